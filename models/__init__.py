@@ -1,0 +1,1 @@
+"""Data of the built-in 1-D models."""

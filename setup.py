@@ -1,0 +1,42 @@
+"""Builds the Cython modules, and maps `models/` into the wheel.
+
+Set TTENGINE_DEBUG=1 to build with bounds checks and symbols.
+"""
+
+import os
+import sys
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, find_packages, setup
+
+DEBUG = bool(os.environ.get("TTENGINE_DEBUG"))
+MODULES = {"ttengine._rays": "rays"}
+# Without errno and traps the compiler may vectorise square roots and comparisons; results stay IEEE.
+FLAGS = [] if sys.platform == "win32" else ["-O3", "-fno-math-errno", "-fno-trapping-math", "-g" if DEBUG else "-g0"]
+
+setup(
+    packages=[*find_packages(include=["ttengine*", "relocate*"]), "ttengine.builtin"],
+    package_dir={"ttengine": "ttengine", "relocate": "relocate", "ttengine.builtin": "models"},
+    ext_modules=cythonize(
+        [
+            Extension(
+                name,
+                [f"src_cython/{source}.pyx"],
+                include_dirs=["src_cython"],
+                depends=[str(path) for path in Path("src_cython", source).glob("*")],
+                extra_compile_args=FLAGS,
+            )
+            for name, source in MODULES.items()
+        ],
+        build_dir="build/cython",
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": DEBUG,
+            "wraparound": False,
+            "cdivision": True,
+            "cpow": True,
+            "initializedcheck": DEBUG,
+        },
+    )
+)

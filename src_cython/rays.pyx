@@ -1,0 +1,209 @@
+"""Tau-p and ray perturbation. The parts are included into one module so that the compiler can inline across them.
+
+The classes copy no data: they keep the arrays that `ttengine.rays` has built and checked.
+"""
+
+import numpy as np
+
+from libc.math cimport (INFINITY, M_PI, NAN, atan2, copysign, cos, expf, expm1, fabs, fmod, hypot, isfinite, log1p, sin,
+                        sqrt, sqrtf)
+from libc.stdlib cimport free, malloc
+from libc.string cimport memmove, memset
+
+cdef extern from "rays/sampling.h" nogil:
+    float clamped(float x, float low, float high)
+    float wrapped(float angle, float start)
+    float quick_atan2(float y, float x)
+    void sines(int n, const float* angle, float* sine, float* cosine)
+    void place(int n, const float* frame, float squash, const float* sine, const float* cosine, const float* along,
+               const float* aside, float* lat, float* lon, float* northing, float* easting, float* secant)
+
+cdef extern from *:
+    """
+    #define RADIUS 6371.0
+    #define DEGREE (3.14159265358979323846 / 180)
+    #define DEEPEST_MOHO 100.0
+    #define CRUSTAL_CREEP (12 * DEGREE)
+    """
+    const double RADIUS, DEGREE, DEEPEST_MOHO, CRUSTAL_CREEP
+
+include "rays/layers.pxi"
+include "rays/route.pxi"
+include "rays/maps.pxi"
+include "rays/crust.pxi"
+include "rays/ends.pxi"
+include "rays/path.pxi"
+include "rays/bend.pxi"
+include "rays/surface.pxi"
+include "rays/trace.pxi"
+
+CRUSTAL_CREEP_RAD = CRUSTAL_CREEP
+
+
+cdef class Table:
+    """A stack of layers with its rays tabulated."""
+
+    cdef Stack stack
+    cdef object arrays
+
+    def __init__(self, const double[:, ::1] rows, int n_mantle, const double[::1] p):
+        if rows.shape[1] * sizeof(double) != sizeof(Layer) or not 0 < n_mantle < rows.shape[0]:
+            raise ValueError("malformed layers")
+        cdef double[::1] sums = np.empty(4 * (n_mantle + 1) * p.shape[0])
+        self.arrays = rows, p, sums
+        self.stack = Stack(<const Layer*>&rows[0, 0], rows.shape[0], n_mantle, &p[0], p.shape[0], &sums[0])
+        with nogil:
+            tabulate(&self.stack, &sums[0])
+
+
+cdef class Plan:
+    """A phase's branches in one table."""
+
+    cdef Phase phase
+    cdef Table table
+    cdef list arrays
+
+    def __init__(self, Table table not None, branches, crust, bint water):
+        self.table, self.arrays = table, []
+        self.phase.crust_wave, self.phase.crust0, self.phase.crust1 = crust
+        self.phase.water = water
+        if len(branches) > MAX_BRANCHES or any(len(branch.legs) > MAX_LEGS for branch in branches):
+            raise ValueError("too many branches or legs")
+        for branch in branches:
+            self.add(branch, &self.phase.branches[self.phase.n])
+            self.phase.n += 1
+
+    cdef add(self, given, Branch* branch):
+        cdef const Stack* stack = &self.table.stack
+        cdef Route route
+        cdef Sum total
+        cdef int j
+        branch.n_legs = len(given.legs)
+        for j, (kind, wave, start, end) in enumerate(given.legs):
+            branch.legs[j] = Leg(kind, wave, start, end)
+        (branch.j0, branch.j1), (branch.k0, branch.k1) = given.rays, given.layers
+        branch.slope, branch.turns = given.slope, given.turns
+        if branch.j0 > branch.j1:
+            return
+        cdef Ends ends = Ends(0, 0, NULL, NULL, N_CRUST)
+        fix_route(stack, branch, &ends, &route)
+        for j in range(route.n):
+            if branch.legs[j].start < 0:
+                route.legs[j].start = level_in(stack, 0, stack.layers[0].z0)
+            if branch.legs[j].end < 0:
+                route.legs[j].end = level_in(stack, 0, stack.layers[0].z0)
+        table = np.zeros((stack.n_p + 2 * BLOCK, 2))
+        cdef double[:, ::1] sums = table
+        for j in range(branch.j0, branch.j1 + 1):
+            total = shoot(&route, stack.p[j])
+            sums[j, 0], sums[j, 1] = total.x, total.tau
+        table[:branch.j0], table[branch.j1:] = table[branch.j0], table[branch.j1]
+        blocks = np.lib.stride_tricks.sliding_window_view(table[:, 0], BLOCK + 1)[::BLOCK]
+        cdef double[:, ::1] spans = np.column_stack([blocks.min(axis=1), blocks.max(axis=1)])
+        cdef double[:, ::1] creeps = np.array([*given.creeps, (0, 0)], dtype=float)
+        self.arrays += [sums, spans, creeps]
+        branch.sums, branch.spans, branch.creeps, branch.n_creeps = &sums[0, 0], &spans[0, 0], &creeps[0, 0], len(given.creeps)
+        branch.reach = M_PI if route.n == 1 or not branch.turns else min(table[:, 0].max() + 1, 6 * M_PI)
+
+
+cdef class Medium:
+    """All that varies laterally, and the figure of the Earth."""
+
+    cdef World world
+    cdef list arrays
+
+    def __init__(self, fields, crust, relief, figure, top_slowness, double level_km, double strongest, double squash):
+        cdef const float[:, :, :, ::1] values
+        cdef const float[:, :, ::1] columns
+        cdef const float[:, ::1] heights
+        cdef const float[::1] depth
+        cdef const int[::1] level
+        cdef const double[:, ::1] shape
+        self.arrays = []
+        self.world.top_slowness = top_slowness
+        self.world.surface.level_km, self.world.strongest, self.world.squash = level_km, strongest, squash
+        if len(fields) > MAX_FIELDS:
+            raise ValueError("too many grids")
+        for axes, depth, level, values in fields:
+            self.world.fields[self.world.n_fields] = Field(
+                read_map(axes, squash), &values[0, 0, 0, 0], &depth[0], &level[0], depth.shape[0], level.shape[0])
+            self.world.n_fields += 1
+            self.arrays += [depth, level, values]
+        if crust is not None:
+            axes, columns = crust
+            self.world.surface.crust_map, self.world.surface.crust = read_map(axes, squash), &columns[0, 0, 0]
+            self.arrays.append(columns)
+        if relief is not None:
+            axes, heights = relief
+            self.world.surface.relief_map, self.world.surface.relief = read_map(axes, squash), &heights[0, 0]
+            self.arrays.append(heights)
+        if figure is not None:
+            shape = figure
+            self.world.figure, self.world.n_figure = &shape[0, 0], shape.shape[0]
+            self.arrays.append(shape)
+
+
+def trace(Medium medium not None, list reference, list background, const int[::1] phase, const double[:, ::1] pairs,
+          bint itemise, double[:, ::1] out, signed char[::1] status):
+    """Fill a row of `out` for each row of `pairs`.
+
+    `phase` indexes the two lists of plans; where it is negative, only distance and azimuth are found.
+    """
+    cdef Py_ssize_t i, n = pairs.shape[0], count = len(reference), layers = 1
+    if pairs.shape[1] != 6 or out.shape[1] * sizeof(double) != sizeof(Answer) or len(background) != count or not (
+            phase.shape[0] == out.shape[0] == status.shape[0] == n):
+        raise ValueError("mismatched arrays")
+    cdef const Stack* stacks[2]
+    stacks[0] = stacks[1] = NULL
+    cdef Plan plan
+    for plan in background:
+        layers = max(layers, plan.table.stack.n)
+    cdef const Phase** phases = <const Phase**>malloc((2 * count + 1) * sizeof(Phase*))
+    cdef Scratch* work = <Scratch*>malloc(sizeof(Scratch))
+    cdef Piece* pieces = <Piece*>malloc((MAX_LEGS * (2 * layers + 4) + MAX_CAPS + 2) * sizeof(Piece))
+    try:
+        if phases == NULL or work == NULL or pieces == NULL:
+            raise MemoryError
+        for i, plan in enumerate(reference + background):
+            phases[i], stacks[i // count] = &plan.phase, &plan.table.stack
+        work.path.pieces = pieces
+        with nogil:
+            for i in range(n):
+                if 0 <= phase[i] < count:
+                    status[i] = trace_pair(&medium.world, stacks[0], phases[phase[i]], stacks[1], phases[count + phase[i]],
+                                           &pairs[i, 0], itemise, work, <Answer*>&out[i, 0])
+                else:
+                    status[i] = trace_pair(&medium.world, NULL, NULL, NULL, NULL, &pairs[i, 0], False, work, <Answer*>&out[i, 0])
+    finally:
+        free(phases)
+        free(work)
+        free(pieces)
+
+
+def layered_times(list plans, const int[::1] phase, const double[::1] distance, const double[::1] source_km,
+                  const double[::1] receiver_km, double[:, ::1] out):
+    """Time, dT/d(distance) in s/rad and dT/d(depth) in s/km of the first 1-D arrival; rows without one stay as they are."""
+    cdef Py_ssize_t i, n = phase.shape[0], count = len(plans)
+    if out.shape[1] != 3 or not distance.shape[0] == source_km.shape[0] == receiver_km.shape[0] == out.shape[0] == n:
+        raise ValueError("mismatched arrays")
+    cdef const Stack* stack = NULL
+    cdef const Arrival* first
+    cdef Plan plan
+    cdef const Phase** phases = <const Phase**>malloc((count + 1) * sizeof(Phase*))
+    cdef Scratch* work = <Scratch*>malloc(sizeof(Scratch))
+    try:
+        if phases == NULL or work == NULL:
+            raise MemoryError
+        for i, plan in enumerate(plans):
+            phases[i], stack = &plan.phase, &plan.table.stack
+        with nogil:
+            first = work.found.items
+            for i in range(n):
+                if 0 <= phase[i] < count and isfinite(
+                        first_time(stack, phases[phase[i]], source_km[i], receiver_km[i], distance[i], work)):
+                    out[i, 0] = first.time
+                    out[i, 1] = -first.p if fmod(first.distance, 2 * M_PI) > M_PI + 1e-9 else first.p
+                    out[i, 2] = -vertical_slowness(first.route, first.p) / (RADIUS - source_km[i])
+    finally:
+        free(phases)
+        free(work)

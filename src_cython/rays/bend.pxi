@@ -1,0 +1,200 @@
+# Bending a 1-D ray in a 3-D model by perturbation theory.
+#
+# With eps the relative change of slowness and x the ray's offsets, the time is T0 + sum(w eps(x)) + x H x / 2,
+# made stationary in x. H is the reference's own Hessian. It is tridiagonal, and its inverse G is known:
+#     in the ray's plane     G(i, j) = C(i) (C - C(j)) / C,  with C(i) = dX/dp from the source to sample i <= j,
+#     across it              G(i, j) = sin X(i) sin (X - X(j)) / (p sin X).
+# So a step costs two running sums, needs no pivoting for minimax phases, and obeys Snell's law at every
+# discontinuity. The offsets are kept together with the forces g = -H x that hold them, so H itself is never needed.
+
+cdef enum:
+    MAX_STEPS = 60
+
+cdef double SETTLED = 1e-3  # seconds that further bending may still gain
+cdef double STRIDE_KM = 80  # the most that a ray moves in one step
+
+cdef struct Field:
+    Map map
+    const float* values  # relative change of velocity: [wave, latitude, longitude, depth]
+    const float* depth
+    const int* level  # the level above each whole km, from depth[0]
+    int n_depth, n_level
+
+cdef struct Offsets:
+    double along[MAX_SAMPLES]  # radians at fixed radius
+    double aside[MAX_SAMPLES]  # radians out of the plane
+
+cdef struct Green:
+    Offsets rising, falling  # G(i, j) = rising(i) * falling(j)
+
+cdef struct Bent:
+    double delay
+    double along, aside  # what bending adds to dT/d(source), per radian
+    double at_source  # eps where the ray enters the grid
+    bint converged
+
+
+cdef double feel(const Samples* s, const Offsets* x, const Field* fields, int n_fields, const float* frame,
+                 Offsets* force, double* at_source) noexcept nogil:
+    """sum(w eps) on the displaced ray; `force` gets its derivatives."""
+    cdef float along[MAX_SAMPLES]
+    cdef float aside[MAX_SAMPLES]
+    cdef float depth[MAX_SAMPLES]
+    cdef float lat[MAX_SAMPLES]
+    cdef float lon[MAX_SAMPLES]
+    cdef float northing[MAX_SAMPLES]
+    cdef float easting[MAX_SAMPLES]
+    cdef float secant[MAX_SAMPLES]
+    cdef float value, d_lat, d_lon, d_depth, row, column, f, h, sw, se, nw, ne, dsw, dse, dnw, dne, south, north
+    cdef float moved, radius, scale
+    cdef const Field* field
+    cdef const float* a
+    cdef const float* b
+    cdef int i, m, k, iy, ix
+    cdef double total = 0
+    for i in range(s.n):
+        moved = <float>x.along[i] * s.cos_i[i]
+        along[i], aside[i] = moved * s.cos_i[i], <float>x.aside[i]
+        depth[i] = s.depth[i] - moved * s.sin_i[i] * (<float>RADIUS - s.depth[i])
+    place(s.n, frame, fields[0].map.squash, s.sine, s.cosine, along, aside, lat, lon, northing, easting, secant)
+    for i in range(s.n):
+        if s.wave[i] == PLAIN:
+            force.along[i] = force.aside[i] = 0
+            continue
+        value = d_lat = d_lon = d_depth = 0
+        moved = clamped(depth[i], s.roof[i], s.floor[i])  # a sample never crosses a discontinuity
+        for m in range(n_fields):
+            field = fields + m
+            row = clamped((lat[i] - field.map.lat0) * field.map.per_lat, 0, field.map.n_lat - 1)
+            column = clamped(wrapped(lon[i] - field.map.lon0, field.map.wrap) * field.map.per_lon, 0, field.map.n_lon - 1)
+            iy, ix = min(<int>row, field.map.n_lat - 2), min(<int>column, field.map.n_lon - 2)
+            k = field.level[<int>clamped(moved - field.depth[0], 0, field.n_level - 1)]
+            while k < field.n_depth - 2 and field.depth[k + 1] <= moved:
+                k += 1
+            h = 1 / (field.depth[k + 1] - field.depth[k])
+            f = (moved - field.depth[k]) * h
+            a = field.values + ((<Py_ssize_t>s.wave[i] * field.map.n_lat + iy) * field.map.n_lon + ix) * field.n_depth + k
+            b = a + <Py_ssize_t>field.map.n_lon * field.n_depth
+            dsw, dse = a[1] - a[0], a[field.n_depth + 1] - a[field.n_depth]
+            dnw, dne = b[1] - b[0], b[field.n_depth + 1] - b[field.n_depth]
+            sw, se, nw, ne = a[0] + f * dsw, a[field.n_depth] + f * dse, b[0] + f * dnw, b[field.n_depth] + f * dne
+            row, column = row - iy, column - ix
+            south, north = sw + column * (se - sw), nw + column * (ne - nw)
+            value += south + row * (north - south)
+            d_lat += (north - south) * field.map.per_lat
+            d_lon += (se - sw + row * (ne - nw - se + sw)) * field.map.per_lon
+            south, north = dsw + column * (dse - dsw), dnw + column * (dne - dnw)
+            d_depth += (south + row * (north - south)) * h
+        scale = 1 / (1 + value)
+        total -= s.weight[i] * value * scale
+        if i == s.source:
+            at_source[0] = -value * scale
+        scale *= -s.weight[i] * scale
+        d_lon *= secant[i]
+        radius = <float>RADIUS - s.depth[i] if moved == depth[i] else 0
+        force.along[i] = scale * s.cos_i[i] * (
+            s.cos_i[i] * (d_lat * northing[i] + d_lon * easting[i]) - s.sin_i[i] * radius * d_depth)
+        force.aside[i] = scale * (d_lat * easting[i] - d_lon * northing[i])
+    return total
+
+
+cdef inline double respond(int n, const double* rising, const double* falling, const double* force, double* out) noexcept nogil:
+    """out = -G force. Returns force . out / 2, the time that this step would add."""
+    cdef double total = 0, gain = 0
+    cdef int i
+    for i in range(n):
+        total += rising[i] * force[i]
+        out[i] = -falling[i] * total
+    total = 0
+    for i in range(n - 1, -1, -1):
+        out[i] -= rising[i] * total
+        total += falling[i] * force[i]
+        gain += force[i] * out[i]
+    return 0.5 * gain
+
+
+cdef bint make_green(const Path* path, const Samples* s, Green* green) noexcept nogil:
+    """Fill in G, kept finite at caustics. Returns whether the ray is a minimum of time."""
+    cdef double spread = path.spread, steepest = 0, least, extra = 0, sine = sin(path.angle), cosine = cos(path.angle)
+    cdef double a, b
+    cdef int i
+    if path.turns:
+        for i in range(path.n):
+            steepest = max(steepest, fabs(path.pieces[i].q0))
+        least = 0.2 / steepest
+        if fabs(spread) < least:
+            extra, spread = -least - spread, -least
+    if fabs(sine) < 0.03 and path.angle > 1:
+        sine = copysign(0.03, sine)
+    cdef bint turned = False
+    for i in range(s.n):
+        turned = turned or i > 0 and s.cos_i[i] < 0 <= s.cos_i[i - 1]
+        green.rising.along[i] = s.spread[i] + (extra if turned else 0)
+        green.falling.along[i] = 1 - green.rising.along[i] / spread
+        a, b = s.sine[i], s.cosine[i]
+        if not 0.01 < s.angle[i] < 3.1:  # too small for float32
+            a, b = sin(s.angle[i]), cos(s.angle[i])
+        green.rising.aside[i], green.falling.aside[i] = a / path.p, b - a * cosine / sine
+    return path.turns == (spread < 0) and path.angle < M_PI
+
+
+cdef Bent bend(const Path* path, const Samples* s, const Frame* frame, const Field* fields, int n_fields) noexcept nogil:
+    """Steps of Barzilai and Borwein (1988), with G as the preconditioner.
+
+    A minimum-time ray takes only steps that lower its time. A minimax ray stops on the gradient.
+    """
+    cdef Bent bent = Bent(0, 0, 0, 0, False)
+    cdef Green green
+    cdef Offsets x, g, force, excess, step
+    cdef float axes[9]
+    cdef int i, n = s.n, count
+    axes[:] = [frame.up.x, frame.up.y, frame.up.z, frame.ahead.x, frame.ahead.y, frame.ahead.z,
+               frame.left.x, frame.left.y, frame.left.z]
+    cdef bint minimum = make_green(path, s, &green)
+    for i in range(n):
+        x.along[i] = x.aside[i] = g.along[i] = g.aside[i] = 0
+    cdef double time = feel(s, &x, fields, n_fields, axes, &force, &bent.at_source), trial, rate = 1, taken = 0
+    cdef double gain_along, gain_aside, gain, widest, slope, change = INFINITY, left
+    cdef int calm = 0
+    count = 0
+    while True:
+        for i in range(n):
+            excess.along[i], excess.aside[i] = force.along[i] - g.along[i], force.aside[i] - g.aside[i]
+        gain_along = respond(n, green.rising.along, green.falling.along, excess.along, step.along)
+        gain_aside = respond(n, green.rising.aside, green.falling.aside, excess.aside, step.aside)
+        gain, left = gain_along + gain_aside, fabs(gain_along) + fabs(gain_aside)
+        calm = calm + 1 if fabs(change) < 0.5 * SETTLED else 0  # it rests on a kink of the grid
+        if left < (4 if count == 0 else 1) * SETTLED or calm >= 2:
+            bent.delay, bent.converged, rate = time + (min(rate, 1.0) * gain if calm < 2 else 0), True, min(rate, 1.0) * (calm < 2)
+            break
+        if count >= MAX_STEPS or not left < 1e6:
+            bent.delay, rate = time, 0
+            break
+        widest = 0
+        for i in range(n):
+            widest = max(widest, (fabs(step.along[i] * s.cos_i[i]) + fabs(step.aside[i])) * (RADIUS - s.depth[i]))
+        rate, taken = min(rate, STRIDE_KM / widest), 0
+        while True:
+            trial = slope = 0
+            for i in range(n):
+                x.along[i] += (rate - taken) * step.along[i]
+                x.aside[i] += (rate - taken) * step.aside[i]
+                g.along[i] += (rate - taken) * excess.along[i]
+                g.aside[i] += (rate - taken) * excess.aside[i]
+                trial -= 0.5 * (g.along[i] * x.along[i] + g.aside[i] * x.aside[i])
+            trial += feel(s, &x, fields, n_fields, axes, &force, &bent.at_source)
+            taken, count = rate, count + 1
+            if not minimum or trial <= time or fabs(rate * gain) < 0.1 * SETTLED or count >= MAX_STEPS:
+                break
+            rate *= min(max(-rate * gain / (trial - time - 2 * rate * gain), 0.15), 0.5)  # the parabola's minimum
+        for i in range(n):
+            slope += (force.along[i] - g.along[i]) * step.along[i] + (force.aside[i] - g.aside[i]) * step.aside[i]
+        change, time = trial - time, trial
+        slope = 1 - slope / (2 * gain) if gain != 0 else 1
+        rate = min(max(rate / slope, 0.05), 3.0) if slope > 0 else min(2 * rate, 3.0) if minimum else 0.5 * rate
+        if not minimum:
+            rate = min(rate, 1.0, 8.0 / count)
+    for i in range(n):
+        bent.along += (g.along[i] + rate * excess.along[i]) * green.falling.along[i]
+        bent.aside += (g.aside[i] + rate * excess.aside[i]) * green.falling.aside[i]
+    return bent

@@ -1,0 +1,94 @@
+# The laterally varying crust and the topography: columns of uniform layers, and what a ray spends in them.
+
+cdef enum:
+    N_CRUST = 7  # ice, three sediments, three crystalline layers
+    BASEMENT = 4  # the first crystalline layer; its rock fills whatever lies above the column
+    CRUST_STRIDE = 24  # a node holds 8 tops, then 7 vertical P times and 7 vertical S times, each padded to 8
+
+cdef struct Surface:
+    Map crust_map, relief_map
+    const float* crust  # or NULL
+    const float* relief  # km above sea level, or NULL
+    double level_km  # the height of the ground where neither says
+
+cdef struct Column:
+    float top[8]  # depths in km; the last is the Moho
+    float slowness[2][8]
+
+
+cdef inline void column_at(const Surface* surface, Vector point, Column* column) noexcept nogil:
+    cdef Cell cell = cell_at(&surface.crust_map, point)
+    cdef float values[CRUST_STRIDE]
+    cdef float thickness
+    cdef int i
+    interpolate(&surface.crust_map, surface.crust, CRUST_STRIDE, 0, CRUST_STRIDE, &cell, values)
+    column.top[0] = values[0]
+    for i in range(N_CRUST):  # after the first, a node holds thicknesses, which keep their precision
+        thickness = values[i + 1]
+        column.top[i + 1] = column.top[i] + thickness
+        thickness = 1 / (thickness + <float>1e-20)
+        column.slowness[0][i], column.slowness[1][i] = values[8 + i] * thickness, values[16 + i] * thickness
+
+
+cdef inline double moho_at(const Surface* surface, Vector point) noexcept nogil:
+    cdef Cell cell = cell_at(&surface.crust_map, point)
+    cdef float depth = 0
+    interpolate(&surface.crust_map, surface.crust, CRUST_STRIDE, 15, 1, &cell, &depth)  # kept in the padding
+    return depth
+
+
+cdef inline double height_at(const Surface* surface, Vector point) noexcept nogil:
+    """The height of the solid surface above sea level, km."""
+    cdef Cell cell
+    cdef float value = 0
+    if surface.relief != NULL:
+        cell = cell_at(&surface.relief_map, point)
+        if cell.inside:
+            interpolate(&surface.relief_map, surface.relief, 1, 0, 1, &cell, &value)
+            return value
+    if surface.crust != NULL:
+        cell = cell_at(&surface.crust_map, point)
+        interpolate(&surface.crust_map, surface.crust, CRUST_STRIDE, 0, 1, &cell, &value)
+        return -value
+    return surface.level_km
+
+
+cdef inline int slice_column(const Column* column, int wave, double upper, double lower, Cap* caps) noexcept nogil:
+    """Write the layers between two depths to `caps`, from the top down, and return their number."""
+    cdef int i, n = 0
+    cdef double a, b, radius
+    for i in range(-1, N_CRUST):
+        a = upper if i < 0 else max(upper, <double>column.top[i])
+        b = min(lower, <double>column.top[i + 1])
+        if b - a > 1e-6:
+            radius = RADIUS - 0.5 * (a + b)
+            caps[n].h = (b - a) / radius
+            caps[n].e2 = (radius * column.slowness[wave][<int>BASEMENT if i < 0 else i]) ** 2
+            n += 1
+    return n
+
+
+cdef inline double column_delay(const Column* column, int wave, double p, double upper, double lower,
+                                double mantle_q) noexcept nogil:
+    """tau between two depths, with `mantle_q` the vertical slowness under the Moho."""
+    cdef Cap caps[8]
+    cdef double tau = max(lower - max(upper, <double>column.top[N_CRUST]), 0.0) * mantle_q / (RADIUS - lower)
+    cdef int i
+    for i in range(slice_column(column, wave, upper, lower, caps)):
+        tau += caps[i].h * root(caps[i].e2 - p * p)
+    return tau
+
+
+cdef inline void slanted_column(const Surface* surface, Vector above, Vector below, Column* column) noexcept nogil:
+    """What a slanting ray meets: the cover at its upper end, and the crystalline layers where it crosses them."""
+    cdef Column deep
+    cdef float f
+    cdef int i
+    column_at(surface, above, column)
+    column_at(surface, below, &deep)
+    for i in range(BASEMENT, N_CRUST):
+        f = (i - BASEMENT + <float>1) / (N_CRUST - BASEMENT)
+        column.top[i + 1] = max(column.top[i], column.top[i + 1] + f * (deep.top[i + 1] - column.top[i + 1]))
+        f -= <float>0.5 / (N_CRUST - BASEMENT)
+        column.slowness[0][i] += f * (deep.slowness[0][i] - column.slowness[0][i])
+        column.slowness[1][i] += f * (deep.slowness[1][i] - column.slowness[1][i])

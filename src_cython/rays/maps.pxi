@@ -1,0 +1,65 @@
+# Positions on the sphere, and look-ups in regular latitude-longitude grids.
+
+cdef struct Vector:
+    double x, y, z
+
+cdef struct Frame:  # the plane of a ray
+    Vector up, ahead, left  # at the source
+
+cdef struct Map:
+    float lat0, lon0  # of the first node, radians
+    float per_lat, per_lon  # nodes per radian
+    float wrap  # longitudes are taken within 2 pi from here, counted from lon0
+    float squash  # tan(geocentric latitude) / tan(grid latitude)
+    int n_lat, n_lon
+
+cdef struct Cell:
+    Py_ssize_t node  # the south-west one
+    float north, east  # fractions
+    bint inside
+
+
+cdef inline Vector mix(double a, const Vector* u, double b, const Vector* v) noexcept nogil:
+    return Vector(a * u.x + b * v.x, a * u.y + b * v.y, a * u.z + b * v.z)
+
+
+cdef inline Vector point_along(const Frame* frame, double angle) noexcept nogil:
+    if fabs(angle) < 0.05:
+        return mix(1 - 0.5 * angle * angle, &frame.up, angle - angle * angle * angle / 6, &frame.ahead)
+    return mix(cos(angle), &frame.up, sin(angle), &frame.ahead)
+
+
+cdef inline Cell cell_at(const Map* grid, Vector point) noexcept nogil:
+    cdef float x = <float>point.x, y = <float>point.y
+    cdef float row = (quick_atan2(<float>point.z, grid.squash * sqrtf(x * x + y * y)) - grid.lat0) * grid.per_lat
+    cdef float column = wrapped(quick_atan2(y, x) - grid.lon0, grid.wrap) * grid.per_lon
+    cdef Cell cell
+    cell.inside = -0.501 <= row <= grid.n_lat - 0.499 and -0.501 <= column <= grid.n_lon - 0.499
+    row, column = clamped(row, 0, grid.n_lat - 1), clamped(column, 0, grid.n_lon - 1)
+    cdef int i = min(<int>row, grid.n_lat - 2), j = min(<int>column, grid.n_lon - 2)
+    cell.node, cell.north, cell.east = <Py_ssize_t>i * grid.n_lon + j, row - i, column - j
+    return cell
+
+
+cdef inline void interpolate(const Map* grid, const float* values, int stride, int first, int count,
+                             const Cell* cell, float* out) noexcept nogil:
+    """Bilinear values `first` to `first + count` of the `stride` that each node holds."""
+    cdef const float* south = values + cell.node * stride + first
+    cdef const float* north = south + <Py_ssize_t>grid.n_lon * stride
+    cdef float a, b
+    cdef int i
+    for i in range(count):
+        a = south[i] + cell.east * (south[i + stride] - south[i])
+        b = north[i] + cell.east * (north[i + stride] - north[i])
+        out[i] = a + cell.north * (b - a)
+
+
+cdef Map read_map(object axes, double squash) except *:
+    """From a `ttengine.model.axes.MapAxes`."""
+    cdef Map grid
+    grid.n_lat, grid.n_lon = axes.shape
+    grid.lat0, grid.lon0 = axes.latitude[0] * DEGREE, axes.longitude[0] * DEGREE
+    grid.per_lat, grid.per_lon = 1 / (axes.steps[0] * DEGREE), 1 / (axes.steps[1] * DEGREE)
+    grid.wrap = (axes.wrap_from - axes.longitude[0]) * DEGREE
+    grid.squash = squash
+    return grid

@@ -1,0 +1,120 @@
+# First-order terms for where a ray really meets the crust and the surface.
+
+cdef double WATER_SLOWNESS = 1 / 1.5
+cdef double PROBE = 2.0 / 6371  # radians by which the source is moved to find the slope of these terms
+
+cdef struct Terms:
+    double crust  # against the columns that the ray was solved with
+    double bounce
+    double water_km  # at the last bounce point
+
+
+cdef inline double vertical(double slowness, double p) noexcept nogil:
+    """s/km, at the surface."""
+    return root(slowness * slowness - (p / RADIUS) ** 2)
+
+
+cdef inline Vector shifted(const Frame* frame, double angle, double aside) noexcept nogil:
+    cdef Vector point = point_along(frame, angle)
+    return mix(1, &point, aside, &frame.left)
+
+
+cdef double crossing(const Surface* surface, const Frame* frame, const Column* used, const Stretch* leg, const Level* level,
+                     double p, double above, double below, double aside, double used_km, double true_km,
+                     double lowest_km) noexcept nogil:
+    """What one passage of the crust gains, from angle `above` at its top to `below` at the Moho."""
+    cdef Column column
+    slanted_column(surface, shifted(frame, above, aside), shifted(frame, below, aside), &column)
+    cdef double lower = min(max(column.top[N_CRUST], used.top[N_CRUST], used_km, true_km), lowest_km)
+    cdef double q = root(level.e2[leg.wave] - p * p)
+    return column_delay(&column, leg.wave, p, true_km, lower, q) - column_delay(used, leg.wave, p, used_km, lower, q)
+
+
+cdef Terms surface_terms(const Surface* surface, const double* top_slowness, const Arrival* arrival, const Path* path,
+                         const Frame* frame, const Ends* ends, bint near_source, double ahead, double aside) noexcept nogil:
+    """The terms either near the source, moved by `ahead` and `aside` radians, or all the others."""
+    cdef const Route* route = arrival.route
+    cdef const Branch* branch = route.branch
+    cdef const Stretch* leg
+    cdef Terms terms = Terms(0, 0, 0)
+    cdef double p = arrival.p, step = path.p * path.scale, sea_km = bounce_depth(ends, branch)
+    cdef double start = ahead, end, head, tail, height = 0, lowest
+    cdef bint depth_phase = branch.legs[0].kind == UP, crust = ends.source != NULL
+    cdef int i, j
+    for i in range(min(route.n, 1 + depth_phase) if near_source else route.n):
+        leg = &route.legs[i]
+        end, head, tail = start, 0, 0
+        if not near_source or i == 0 and depth_phase:
+            for j in range(path.first[i], path.first[i + 1]):
+                end += step * path.pieces[j].sigma
+        for j in range(leg.head, leg.tail):
+            head += step * route.caps[j].h / steep(route.caps[j].e2, p)
+        for j in range(leg.tail, leg.stop):
+            tail += step * route.caps[j].h / steep(route.caps[j].e2, p)
+        if crust and near_source == (i <= depth_phase) and leg.kind != UP:
+            if branch.legs[i].start == SURFACE:
+                terms.crust += crossing(surface, frame, ends.source, leg, &leg.start, p, start, start + head, aside,
+                                        sea_km, -height, INFINITY)
+            elif branch.legs[i].start == SOURCE and ends.source_km < DEEPEST_MOHO and (
+                    leg.kind != DIRECT or leg.start.z < leg.end.z or p * p > 0.8 * leg.start.e2[leg.wave]):
+                terms.crust += crossing(surface, frame, ends.source, leg, &leg.start, p, start, start + head, aside,
+                                        ends.source_km, ends.source_km, INFINITY)
+        if near_source == (i == 0 and depth_phase):
+            lowest = ends.source_km if branch.legs[i].start == SOURCE and leg.kind == UP else INFINITY
+            if branch.legs[i].end == SURFACE:
+                height = height_at(surface, shifted(frame, end, aside))
+                terms.water_km, height = max(-height, 0.0), max(height, -lowest)
+                terms.bounce += (height + sea_km) * (
+                    vertical(top_slowness[leg.wave], p) + vertical(top_slowness[route.legs[i + 1].wave], p))
+                if crust:
+                    terms.crust += crossing(surface, frame, ends.source, leg, &leg.end, p, end, end - tail, aside,
+                                            sea_km, -height, lowest)
+            elif crust and branch.legs[i].end == RECEIVER:
+                if leg.kind == DIRECT and leg.start.z > leg.end.z:
+                    lowest = ends.source_km
+                terms.crust += crossing(surface, frame, ends.receiver, leg, &leg.end, p, end, end - tail, aside,
+                                        ends.receiver_km, ends.receiver_km, lowest)
+        start = end
+    if crust:  # the columns have counted the bounce point's height
+        terms.crust -= terms.bounce
+    return terms
+
+
+cdef double moho_detour(const Surface* surface, const Samples* s, const Path* path, const Frame* frame,
+                        const Stretch* leg) noexcept nogil:
+    """The time that a shallow mantle ray loses in passing under a crustal root, pulled taut like a string."""
+    cdef double angle[MAX_SAMPLES + 2]
+    cdef double drop[MAX_SAMPLES + 2]
+    cdef double start = 0, end = 0, first, last, through = 0, extra = 0, a, d
+    cdef int i, n = 1
+    for i in range(path.n):
+        if path.pieces[i].layer != NULL:
+            end += path.pieces[i].sigma * path.p * path.scale
+        elif end == start:
+            start = end = end + path.pieces[i].sigma * path.p * path.scale
+    if end - start < 1e-3:
+        return 0
+    # At its two ends `crossing` has already followed the Moho.
+    first = max(moho_at(surface, point_along(frame, start)) + RADIUS * expm1(-leg.start.z), 0.0)
+    last = max(moho_at(surface, point_along(frame, end)) + RADIUS * expm1(-leg.end.z), 0.0)
+    angle[0], drop[0] = start, 0
+    for i in range(s.n + 1):
+        if i == s.n:
+            a, d = end, 0
+        elif s.depth[i] < DEEPEST_MOHO and fabs(s.cos_i[i]) < 0.35 and start + 1e-6 < s.turned[i] < end - 1e-6:
+            a = s.turned[i]
+            d = moho_at(surface, mix(s.cosine[i], &frame.up, s.sine[i], &frame.ahead)) - s.depth[i]
+            d -= first + (last - first) * (a - start) / (end - start)
+            if d <= 0:
+                continue
+            through += 0.15 * s.weight[i]  # the lower crust is about that much slower
+        else:
+            continue
+        while n > 1 and (drop[n - 1] - drop[n - 2]) * (a - angle[n - 2]) <= (d - drop[n - 2]) * (angle[n - 1] - angle[n - 2]):
+            n -= 1
+        angle[n], drop[n] = a, d
+        n += 1
+    for i in range(1, n):
+        a = RADIUS * (angle[i] - angle[i - 1])
+        extra += hypot(a, drop[i] - drop[i - 1]) - a
+    return min(extra * path.p / RADIUS, through)

@@ -1,0 +1,223 @@
+# One source, one station, one phase: from the 1-D arrivals to the earliest in 3-D.
+
+cdef enum:  # as in ttengine.predictor.Status
+    OK = 0
+    NO_SUCH_ARRIVAL = 2
+    NOT_CONVERGED = 6
+    NO_WATER = 7
+
+cdef enum:
+    MAX_BRANCHES = 4
+    MAX_FIELDS = 8
+
+cdef struct Phase:
+    int n
+    Branch branches[MAX_BRANCHES]
+    int crust_wave, crust0, crust1  # it may also run in these layers of a laterally varying crust
+    bint water  # it bounces off the sea surface
+
+cdef struct World:
+    Surface surface
+    Field fields[MAX_FIELDS]
+    int n_fields
+    double strongest  # the greatest relative anomaly
+    double top_slowness[2]  # of the reference
+    double squash  # tan(geocentric latitude) / tan(geographic latitude)
+    const double* figure  # NULL on a sphere
+    int n_figure
+
+cdef struct Answer:  # a row of the output
+    double time, time_1d, ellipticity, elevation, bounce
+    double distance, azimuth, slowness, takeoff
+    double north, east, down  # dT/d(source), s/km
+
+cdef struct Scratch:
+    Route routes[MAX_BRANCHES]
+    Guide guides[N_CRUST]
+    Column source, receiver
+    Arrivals found
+    Path path
+    Samples samples
+
+cdef struct Timed:  # an arrival with all that the 3-D model adds
+    double time, ellipticity, bounce
+    double p, q  # at the source, s/rad
+    double ahead, left  # dT/d(source), s/rad
+    int status
+
+
+cdef void find_arrivals(const Stack* stack, const Phase* phase, const Ends* ends, double distance, Scratch* work) noexcept nogil:
+    # From a source in the crust, a steep ray that only touches the mantle is a reflection, not a refraction.
+    cdef double lowest = 0.9 if ends.source != NULL and max(
+        ends.source_km - ends.source.top[N_CRUST], ends.receiver_km - ends.receiver.top[N_CRUST]) < 0 else 0
+    cdef int i
+    work.found.n = 0
+    for i in range(phase.n):
+        fix_route(stack, &phase.branches[i], ends, &work.routes[i])
+        solve(&work.routes[i], distance, lowest, &work.found)
+
+
+cdef double first_time(const Stack* stack, const Phase* phase, double source_km, double receiver_km, double distance,
+                       Scratch* work) noexcept nogil:
+    cdef Ends ends = Ends(source_km, receiver_km, NULL, NULL, N_CRUST)
+    find_arrivals(stack, phase, &ends, distance, work)
+    return work.found.items[0].time if work.found.n else NAN
+
+
+cdef void find_under_crust(const World* world, const Stack* stack, const Phase* phase, Ends* ends, const Frame* frame,
+                           double distance, Scratch* work) noexcept nogil:
+    # Near ends share one column, which makes theirs a plain layered problem that always has an answer.
+    cdef double inset = min(0.5 * distance, 30 / RADIUS) if distance < 10 * DEGREE else 0
+    cdef Column mean, column
+    cdef int i, k, count, wave = phase.crust_wave
+    column_at(&world.surface, point_along(frame, inset), &work.source)
+    column_at(&world.surface, point_along(frame, distance - inset), &work.receiver)
+    ends.source, ends.receiver = &work.source, &work.receiver
+    find_arrivals(stack, phase, ends, distance, work)
+    if phase.crust0 == phase.crust1 or ends.source_km >= work.source.top[N_CRUST] or distance > 2 * CRUSTAL_CREEP:
+        return
+    if work.found.n and distance > 6 * DEGREE:  # far beyond the crossover, even under Tibet
+        return
+    count = 1 + <int>(distance / (0.5 * DEGREE))
+    memset(&mean, 0, sizeof(Column))
+    for i in range(count):  # slownesses weighted by thickness; `top` holds the thicknesses at first
+        column_at(&world.surface, point_along(frame, distance * (i + 0.5) / count), &column)
+        for k in range(N_CRUST):
+            mean.top[k + 1] += column.top[k + 1] - column.top[k]
+            mean.slowness[wave][k] += column.slowness[wave][k] * (column.top[k + 1] - column.top[k])
+    for k in range(N_CRUST):
+        mean.slowness[wave][k] /= mean.top[k + 1] + <float>1e-20
+        mean.top[k + 1] = mean.top[k] + mean.top[k + 1] / count
+    for k in range(phase.crust0, phase.crust1):
+        solve_in_crust(ends, &mean, wave, k, distance, &work.guides[k], &work.found)
+
+
+cdef Timed follow(const World* world, const Phase* phase, const Arrival* arrival, const Ends* ends, const Frame* towards,
+                  double distance, Scratch* work) noexcept nogil:
+    """Add the 3-D terms and the ellipticity to one 1-D arrival."""
+    cdef const Route* route = arrival.route
+    cdef double p = arrival.p, q = vertical_slowness(route, p), e2, eps = 0, change, base
+    cdef double way = -1 if fmod(arrival.distance, 2 * M_PI) > M_PI + 1e-9 else 1
+    cdef Timed timed = Timed(arrival.time, 0, 0, p, q, -p, 0, OK)
+    cdef const Surface* surface = &world.surface
+    cdef bint mantle = route.stack.n > 1, crust = ends.source != NULL and mantle, bounces = False
+    cdef Frame frame = Frame(towards.up, mix(way, &towards.ahead, 0, &towards.ahead), mix(way, &towards.left, 0, &towards.left))
+    cdef Terms near, far, moved
+    cdef Bent bent
+    cdef int i
+    if surface.relief != NULL or surface.crust != NULL or surface.level_km != 0:
+        for i in range(route.n):
+            bounces = bounces or route.branch.legs[i].end == SURFACE
+    if world.figure != NULL or world.n_fields or crust or bounces:
+        walk(arrival, &work.path)
+        sample(&work.path, arrival.time, &work.samples)
+    if world.figure != NULL:
+        timed.ellipticity = ellipticity(&work.samples, &frame, world.figure, world.n_figure)
+    if world.n_fields and work.samples.source >= 0 and arrival.time > 1e-6:
+        bent = bend(&work.path, &work.samples, &frame, world.fields, world.n_fields)
+        if work.samples.source == 0:
+            eps = bent.at_source
+        e2, change = p * p + q * q, p * bent.at_source - bent.along
+        base = sqrt(e2) * (1 + eps)
+        timed.q = min(max(q + (e2 * eps - p * change) / copysign(max(fabs(q), LEAST_Q), q), -base), base)
+        timed.time, timed.p, timed.ahead, timed.left = timed.time + bent.delay, p + change, -p - change, bent.aside
+        if not bent.converged:
+            timed.status = NOT_CONVERGED
+    near.water_km = 0
+    if crust or bounces:
+        near = surface_terms(surface, world.top_slowness, arrival, &work.path, &frame, ends, True, 0, 0)
+        far = surface_terms(surface, world.top_slowness, arrival, &work.path, &frame, ends, False, 0, 0)
+        change = 2 * vertical(WATER_SLOWNESS, p) * phase.water
+        timed.bounce = near.bounce + far.bounce + change * near.water_km
+        timed.time += timed.bounce + near.crust + far.crust
+        base = near.crust + near.bounce + change * near.water_km
+        if base != 0 or ends.source_km < DEEPEST_MOHO:
+            moved = surface_terms(surface, world.top_slowness, arrival, &work.path, &frame, ends, True, PROBE, 0)
+            timed.ahead += (moved.crust + moved.bounce + change * moved.water_km - base) / PROBE
+            moved = surface_terms(surface, world.top_slowness, arrival, &work.path, &frame, ends, True, 0, PROBE)
+            timed.left += (moved.crust + moved.bounce + change * moved.water_km - base) / PROBE
+    if crust and route.n == 1 and distance < 25 * DEGREE:
+        timed.time += moho_detour(surface, &work.samples, &work.path, &frame, &route.legs[0])
+    if phase.water and near.water_km <= 0:
+        timed.status = NO_WATER
+    timed.time += timed.ellipticity
+    timed.ahead, timed.left = way * timed.ahead, way * timed.left
+    return timed
+
+
+cdef Timed earliest(const World* world, const Phase* phase, const Ends* ends, const Frame* frame, double distance,
+                    Scratch* work) noexcept nogil:
+    """Follow each arrival that the 3-D model could make the first."""
+    cdef const Arrival* arrivals = work.found.items
+    cdef Timed best = follow(world, phase, arrivals, ends, frame, distance, work), other
+    cdef double time = arrivals[0].time
+    cdef double window = min(world.strongest * time, max(0.012 * time, 3.0)) + 0.5 * (ends.source != NULL)
+    cdef int i, j
+    for i in range(1, work.found.n):
+        if arrivals[i].time >= time + window:
+            break
+        if arrivals[i].backward:  # it always follows a forward branch
+            continue
+        for j in range(i):
+            if not arrivals[j].backward and fabs(arrivals[i].p - arrivals[j].p) < 2e-3 * arrivals[j].p and (
+                    arrivals[i].route.stack == arrivals[j].route.stack):
+                break  # the same ray, in effect
+        else:
+            other = follow(world, phase, arrivals + i, ends, frame, distance, work)
+            if other.time < best.time:
+                best = other
+    return best
+
+
+cdef inline Vector direction(double latitude, double longitude, double squash, Vector* north, Vector* east) noexcept nogil:
+    cdef double s = sin(latitude * DEGREE) * squash, c = cos(latitude * DEGREE), scale = 1 / sqrt(s * s + c * c)
+    cdef double x = cos(longitude * DEGREE), y = sin(longitude * DEGREE)
+    s, c = s * scale, c * scale
+    north[0], east[0] = Vector(-s * x, -s * y, c), Vector(-y, x, 0)
+    return Vector(c * x, c * y, s)
+
+
+cdef inline double dot(const Vector* a, const Vector* b) noexcept nogil:
+    return a.x * b.x + a.y * b.y + a.z * b.z
+
+
+cdef int trace_pair(const World* world, const Stack* reference, const Phase* plain, const Stack* background,
+                    const Phase* phase, const double* pair, bint itemise, Scratch* work, Answer* out) noexcept nogil:
+    """`pair` is the source's latitude, longitude and depth, then the receiver's. Returns the status."""
+    cdef Vector north, east
+    cdef Vector station = direction(pair[3], pair[4], world.squash, &north, &east)
+    cdef Frame frame
+    frame.up = direction(pair[0], pair[1], world.squash, &north, &east)
+    cdef double n = dot(&station, &north), e = dot(&station, &east), across = sqrt(n * n + e * e)
+    cdef double distance = atan2(across if across > 1e-14 else 0.0, dot(&station, &frame.up))
+    n, e = (n / across, e / across) if across > 1e-14 else (1.0, 0.0)
+    frame.ahead, frame.left = mix(n, &north, e, &east), mix(e, &north, -n, &east)
+    out.distance, out.azimuth = distance / DEGREE, fmod(atan2(e, n) / DEGREE + 360, 360)
+    if phase == NULL:
+        return NO_SUCH_ARRIVAL
+
+    cdef Ends ends = Ends(pair[2], pair[5], NULL, NULL, N_CRUST)
+    if world.surface.crust != NULL:
+        find_under_crust(world, background, phase, &ends, &frame, distance, work)
+    else:
+        find_arrivals(background, phase, &ends, distance, work)
+    if work.found.n == 0:
+        return NO_SUCH_ARRIVAL
+    cdef double layered = work.found.items[0].time, radius = RADIUS - pair[2], raised
+    cdef Timed best = earliest(world, phase, &ends, &frame, distance, work)
+    if best.status == NO_WATER:
+        return NO_WATER
+    if not isfinite(best.time + best.ahead + best.left + best.q):
+        return NOT_CONVERGED
+    out.time, out.ellipticity, out.bounce = best.time, best.ellipticity, best.bounce
+    out.slowness, out.takeoff = fabs(best.p) * DEGREE, atan2(fabs(best.p), best.q) / DEGREE
+    out.north, out.east = (best.ahead * n + best.left * e) / radius, (best.ahead * e - best.left * n) / radius
+    out.down = -best.q / radius
+    if itemise:
+        # Where the reference lacks the phase, the 1-D time is that in the model's own layers.
+        raised = layered if background == reference else first_time(reference, plain, pair[2], pair[5], distance, work)
+        out.time_1d = raised if pair[5] == 0 else first_time(reference, plain, pair[2], 0, distance, work)
+        if not isfinite(out.time_1d):
+            out.time_1d = raised if isfinite(raised) else layered
+        out.elevation = raised - out.time_1d if isfinite(raised) else 0
+    return best.status

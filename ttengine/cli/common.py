@@ -1,0 +1,93 @@
+"""What both commands share: error handling, messages, progress and common options.
+
+Commands import the numerical code inside their functions, which keeps `--help` quick.
+"""
+
+import logging
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ttengine.errors import InputError, log
+
+PATH = click.Path(path_type=Path)
+model_option = click.option(
+    "--model", "-m", required=True, metavar="M", help="ak135, iasp91, prem, a 1-D or 3-D model file, or a bundle."
+)
+sphere_option = click.option("--sphere", is_flag=True, help="Take latitudes as they are, and apply no ellipticity.")
+jobs_option = click.option("--jobs", "-j", type=click.IntRange(min=1), metavar="N", help="Threads.  [default: all cores]")
+
+
+def output_option(metavar: str, text: str) -> Callable[[Any], Any]:
+    return click.option("--output", "-o", required=True, type=PATH, metavar=metavar, help=text)
+
+
+def say(message: str) -> None:
+    click.echo(message, err=True)
+
+
+class _Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(f"{'Note: ' * (record.levelno >= logging.WARNING)}{record.getMessage()}", file=sys.stderr)
+
+
+class Program(click.Group):
+    """A top-level command: messages go to stderr, and bad input ends it with one line and status 2."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **{**kwargs, "context_settings": {"help_option_names": ["-h", "--help"], "max_content_width": 110}})
+
+    def invoke(self, ctx: click.Context) -> Any:
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our own threads do the parallel work
+        handler, level = _Messages(), log.level
+        log.addHandler(handler)
+        log.setLevel(logging.INFO)
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            say(f"Error: {error}")
+            ctx.exit(2)
+        except MemoryError:
+            say("Error: out of memory")
+            ctx.exit(2)
+        except KeyboardInterrupt:
+            say("Interrupted.")
+            ctx.exit(130)
+        finally:
+            log.removeHandler(handler)
+            log.setLevel(level)
+
+
+@contextmanager
+def progress_bar(what: str) -> Iterator[Callable[[int, int | None], None]]:
+    """A function to call with the number done and the total, if known. Without a terminal it prints now and then."""
+    if not sys.stderr.isatty():
+        import time
+
+        last = time.monotonic()
+
+        def report(done: int, total: int | None) -> None:
+            nonlocal last
+            if time.monotonic() - last > 30:
+                last = time.monotonic()
+                say(f"{what}: {done:,}" + (f" of {total:,}" if total else ""))
+
+        yield report
+        return
+    from rich import console, progress
+
+    columns = progress.TextColumn(what), progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn()
+    with progress.Progress(*columns, console=console.Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(what, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def check_distinct(output: Path, *inputs: Path | str | None) -> None:
+    """Refuse to write over an input."""
+    if any(path and output.exists() and Path(path).exists() and output.samefile(path) for path in inputs):
+        raise InputError(f"{output}: it is also an input; write to another name")

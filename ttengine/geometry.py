@@ -1,0 +1,66 @@
+"""Geometry on the sphere. Angles are degrees; latitudes are geographic unless `sphere` takes them as they are."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ttengine.arrays import Floats
+
+RADIUS_KM = 6371.0
+KM_PER_DEG = RADIUS_KM * np.pi / 180
+SQUASH = (1 - 1 / 298.257223563) ** 2
+"""tan(geocentric latitude) / tan(geographic latitude) on WGS84."""
+
+HIGHEST_KM = -10.0
+"""The least depth of any source or station."""
+
+
+def squash(sphere: bool) -> float:
+    return 1.0 if sphere else SQUASH
+
+
+def wrap_longitude(longitude: ArrayLike, start: float = -180.0) -> Floats:
+    """Into [start, start + 360). Values already there keep every bit."""
+    longitude = np.asarray(longitude, float)
+    with np.errstate(invalid="ignore"):
+        return longitude - 360 * np.floor((longitude - start) / 360)
+
+
+def compass(latitude: ArrayLike, longitude: ArrayLike, *, sphere: bool = False) -> tuple[Floats, Floats, Floats]:
+    """Unit vectors up, north and east, with x, y, z on the last axis."""
+    lat, lon = np.broadcast_arrays(np.radians(np.asarray(latitude, float)), np.radians(np.asarray(longitude, float)))
+    s, c = np.sin(lat) * squash(sphere), np.cos(lat)
+    scale = 1 / np.sqrt(s * s + c * c)
+    s, c, x, y = s * scale, c * scale, np.cos(lon), np.sin(lon)
+    return np.stack([c * x, c * y, s], -1), np.stack([-s * x, -s * y, c], -1), np.stack([-y, x, np.zeros_like(x)], -1)
+
+
+def coordinates(vector: Floats, *, sphere: bool = False) -> tuple[Floats, Floats]:
+    """Latitude and longitude of vectors of any length."""
+    x, y, z = np.moveaxis(vector, -1, 0)
+    return np.degrees(np.arctan2(z, squash(sphere) * np.hypot(x, y))), np.degrees(np.arctan2(y, x))
+
+
+def distance_azimuth(
+    lat1: ArrayLike, lon1: ArrayLike, lat2: ArrayLike, lon2: ArrayLike, *, sphere: bool = False
+) -> tuple[Floats, Floats]:
+    """Arc from the first point to the second, and its azimuth at the first in [0, 360)."""
+    target = compass(lat2, lon2, sphere=sphere)[0]
+    up, north, east = (np.einsum("...i,...i", axis, target) for axis in compass(lat1, lon1, sphere=sphere))
+    return np.degrees(np.arctan2(np.hypot(north, east), up)), (np.degrees(np.arctan2(east, north)) + 360) % 360
+
+
+def destination(
+    latitude: ArrayLike, longitude: ArrayLike, distance_deg: ArrayLike, azimuth_deg: ArrayLike, *, sphere: bool = False
+) -> tuple[Floats, Floats]:
+    """The point at a distance and azimuth."""
+    up, north, east = compass(latitude, longitude, sphere=sphere)
+    arc, turn = (np.radians(np.asarray(angle, float))[..., None] for angle in (distance_deg, azimuth_deg))
+    return coordinates(up * np.cos(arc) + (north * np.cos(turn) + east * np.sin(turn)) * np.sin(arc), sphere=sphere)
+
+
+def displace(
+    latitude: ArrayLike, longitude: ArrayLike, north_km: ArrayLike, east_km: ArrayLike, *, sphere: bool = False
+) -> tuple[Floats, Floats]:
+    """The point at an offset, measured at the surface. It works at the poles."""
+    arc, azimuth = np.hypot(north_km, east_km) / KM_PER_DEG, np.degrees(np.arctan2(east_km, north_km))
+    return destination(latitude, longitude, arc, azimuth, sphere=sphere)

@@ -1,0 +1,112 @@
+"""The one place where text files are opened: it undoes gzip, and finds the encoding and the line ends."""
+
+import codecs
+import gzip
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from io import BufferedIOBase
+from pathlib import Path
+
+from ttengine.errors import InputError, log, where
+
+BLOCK_BYTES = 4 << 20
+MAX_LINE_BYTES = 1 << 20
+MAX_WHOLE_BYTES = 1 << 30
+"""Of a file that is read at once, after decompression. Bulletins and tables are read in blocks and have no limit."""
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_WINDOWS = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
+
+
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return _WINDOWS[error.object[error.start]], error.start + 1
+
+
+codecs.register_error("ttengine-windows", _as_windows)
+
+
+@contextmanager
+def open_bytes(path: Path) -> Iterator[BufferedIOBase]:
+    """The bytes of a file, gzipped or not. Any failure to read them is an `InputError`."""
+    try:
+        with path.open("rb") as raw:
+            yield gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: the gzip data are damaged or cut short ({error})") from None
+    except OSError as error:
+        raise InputError(f"{path}: {(error.strerror or str(error)).lower()}") from None
+
+
+def text_blocks(path: Path, block_bytes: int = BLOCK_BYTES, *, quiet: bool = False) -> Iterator[tuple[int, str]]:
+    """The text in blocks of whole lines, each ending in "\\n", with the number of the block's first line.
+
+    Bytes that are not UTF-8 are read as Windows-1252, which covers Latin-1, and a message says so.
+    """
+    with open_bytes(path) as stream:
+        data = stream.read(max(block_bytes, 4096))
+        encoding = _encoding(data)
+        decoder = codecs.getincrementaldecoder(encoding)()
+        line, rest = 1, ""
+        while data or rest:
+            state = decoder.getstate()
+            try:
+                text = rest + decoder.decode(data, final=not data)
+            except UnicodeError:
+                if not encoding.startswith("utf-8"):
+                    raise InputError(f"{where(path, line)} or later: the {encoding} text is damaged") from None
+                if not quiet:
+                    log.warning(f"{path} is not UTF-8; reading it as Windows-1252")
+                decoder.setstate(state)
+                decoder.errors = "ttengine-windows"
+                text = rest + decoder.decode(data, final=not data)
+            if "\0" in text:
+                raise InputError(f"{path}: this is not a text file")
+            held = "\r" if data and text.endswith("\r") else ""  # its "\n" may be in the next block
+            text = text.removesuffix(held)
+            if "\r" in text:
+                text = text.replace("\r\n", "\n").replace("\r", "\n")
+            cut = text.rfind("\n") + 1 if data else len(text)
+            text, rest = text[:cut], text[cut:] + held
+            if not data:
+                text = text.rstrip("\x1a")
+            if text:
+                yield line, text if text.endswith("\n") else text + "\n"
+                line += text.count("\n")
+            if len(rest) > MAX_LINE_BYTES:
+                raise InputError(f"{where(path, line)}: the line is over {MAX_LINE_BYTES:,} characters long")
+            data = stream.read(block_bytes)
+
+
+def read_text(path: Path) -> str:
+    """A whole file."""
+    blocks, size = [], 0
+    for _, text in text_blocks(path):
+        blocks.append(text)
+        if (size := size + len(text)) > MAX_WHOLE_BYTES:
+            raise InputError(f"{path}: it holds over {MAX_WHOLE_BYTES >> 20} MB of text, too much for such a file")
+    return "".join(blocks)
+
+
+def head(path: Path) -> str:
+    """The first lines, for telling the format."""
+    return next(text_blocks(path, 1 << 16, quiet=True), (1, ""))[1]
+
+
+def _encoding(start: bytes) -> str:
+    for mark, name in _MARKS:
+        if start.startswith(mark):
+            return name
+    even, odd = start[:2000:2], start[1:2000:2]
+    if odd.count(0) > 0.8 * len(odd) and not even.count(0):
+        return "utf-16-le"
+    if even.count(0) > 0.8 * len(even) and not odd.count(0):
+        return "utf-16-be"
+    return "utf-8"

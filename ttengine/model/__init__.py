@@ -1,0 +1,1 @@
+"""Earth models: a 1-D reference, 3-D volumes, a crust and topography."""

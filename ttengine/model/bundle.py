@@ -1,0 +1,74 @@
+"""An Earth model as one HDF5 file. The layout is in docs/formats.md."""
+
+import json
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from ttengine.errors import InputError
+from ttengine.io.stored import creating, numbers, opening
+from ttengine.model.axes import MapAxes
+from ttengine.model.earth import EarthModel
+from ttengine.model.radial import RadialModel
+from ttengine.model.surface import Crust, Topography
+from ttengine.model.volume import Volume
+
+FORMAT, VERSION = "ttengine-model", 1
+
+
+def write(model: EarthModel, path: Path) -> None:
+    with creating(path, FORMAT, VERSION, model.fingerprint) as file:
+        write_group(model, file)
+
+
+def read(path: Path) -> EarthModel:
+    with opening(path, FORMAT, VERSION) as file:
+        model = read_group(file)
+        if model.fingerprint != file.attrs["model_hash"]:
+            raise InputError("its contents do not match its hash: it is damaged, or was edited. Build it again")
+    return model
+
+
+def write_group(model: EarthModel, root: h5py.Group) -> None:
+    def add(key: str, name: str, axes: MapAxes | None, **arrays: np.ndarray | None) -> h5py.Group:
+        group = root.create_group(key)
+        group.attrs["name"] = name
+        for label, values in {**arrays, **({"latitude": axes.latitude, "longitude": axes.longitude} if axes else {})}.items():
+            if values is not None:
+                group[label] = values
+        return group
+
+    root.attrs["remarks"] = json.dumps(model.remarks)
+    plain = model.reference
+    group = add("reference", plain.name, None, depth_km=plain.depth_km, vp=plain.vp, vs=plain.vs)
+    group.attrs["sea_floor_km"] = plain.sea_floor_km
+    if plain.named_moho_km is not None:
+        group.attrs["moho_km"] = plain.named_moho_km
+    for number, volume in enumerate(model.volumes):
+        add(f"volumes/{number}", volume.name, volume.axes, depth_km=volume.depth_km, dvp=volume.dvp, dvs=volume.dvs)
+    if crust := model.crust:
+        add("crust", crust.name, crust.axes, top_km=crust.top_km, vp=crust.vp, vs=crust.vs)
+    if relief := model.topography:
+        add("topography", relief.name, relief.axes, height_km=relief.height_km)
+
+
+def read_group(root: h5py.Group) -> EarthModel:
+    def head(group: h5py.Group) -> tuple[str, MapAxes]:
+        return str(group.attrs["name"]), MapAxes(numbers(group, "latitude"), numbers(group, "longitude"))
+
+    def volume(group: h5py.Group) -> Volume:
+        dvp, dvs = (numbers(group, key, np.float32) if key in group else None for key in ("dvp", "dvs"))
+        return Volume(*head(group), numbers(group, "depth_km"), dvp, dvs)
+
+    group = root["reference"]
+    depth, vp, vs = (numbers(group, key) for key in ("depth_km", "vp", "vs"))
+    moho = float(group.attrs["moho_km"]) if "moho_km" in group.attrs else None
+    reference = RadialModel(str(group.attrs["name"]), depth, vp, vs, moho, float(group.attrs["sea_floor_km"]))
+    volumes = tuple(volume(root[f"volumes/{number}"]) for number in range(len(root.get("volumes", ()))))
+    crust = relief = None
+    if group := root.get("crust"):
+        crust = Crust(*head(group), *(numbers(group, key, np.float32) for key in ("top_km", "vp", "vs")))
+    if group := root.get("topography"):
+        relief = Topography(*head(group), numbers(group, "height_km", np.float32))
+    return EarthModel(reference, volumes, crust, relief, tuple(map(str, json.loads(root.attrs["remarks"]))))

@@ -1,0 +1,120 @@
+"""A whole Earth model."""
+
+import hashlib
+from dataclasses import dataclass, field, fields, is_dataclass
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ttengine.arrays import Floats
+from ttengine.errors import InputError
+from ttengine.model.fields import Field, is_supplemented, make_fields
+from ttengine.model.radial import RadialModel
+from ttengine.model.surface import BASEMENT, DEEPEST_MOHO_KM, Crust, Topography
+from ttengine.model.volume import Volume
+
+MAX_VOLUMES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class EarthModel:
+    """A 1-D reference, with optional 3-D volumes, crust and topography.
+
+    A crust replaces the reference's own and all that the volumes hold above the Moho, so none is counted twice.
+    """
+
+    reference: RadialModel
+    volumes: tuple[Volume, ...] = ()
+    crust: Crust | None = None
+    topography: Topography | None = None
+    remarks: tuple[str, ...] = field(default=())
+    """What was assumed in reading it."""
+
+    def __post_init__(self) -> None:
+        if len(self.volumes) > MAX_VOLUMES:
+            raise InputError(f"a model holds at most {MAX_VOLUMES} velocity grids, not {len(self.volumes)}")
+        if self.crust and self.reference.moho_km > DEEPEST_MOHO_KM:
+            raise InputError(f"{self.reference.name} has no Moho above {DEEPEST_MOHO_KM:g} km to put a crust on")
+
+    @property
+    def name(self) -> str:
+        parts = [part.name for part in (*self.volumes, self.crust, self.topography) if part]
+        return f"{' + '.join(parts)} on {self.reference.name}" if parts else self.reference.name
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of its numbers; names and remarks do not count."""
+        digest = hashlib.sha256()
+
+        def add(part: object) -> None:
+            if is_dataclass(part):
+                add(tuple(getattr(part, item.name) for item in fields(part) if item.name not in ("name", "remarks")))
+            elif isinstance(part, tuple):
+                digest.update(f"({len(part)}".encode())
+                for item in part:
+                    add(item)
+            elif part is not None:
+                numbers = np.ascontiguousarray(part, "<f4")
+                digest.update(str(numbers.shape).encode())
+                digest.update(numbers.data)
+            else:
+                digest.update(b"-")
+
+        add(self)
+        return digest.hexdigest()[:16]
+
+    @cached_property
+    def fields(self) -> list[Field]:
+        """Their sum is the relative change of the reference's speeds."""
+        return make_fields(self.volumes, self.reference, self.crust is not None)
+
+    @cached_property
+    def background(self) -> RadialModel:
+        """The 1-D model that the volumes change: the reference, less its crust if the model has another."""
+        return self.reference.without_crust() if self.crust else self.reference
+
+    @property
+    def notes(self) -> list[str]:
+        """All that a user should know of how it was put together."""
+        notes = list(self.remarks)
+        for volume in self.volumes:
+            if not is_supplemented(volume, self.volumes):
+                given, scaled = ("P", "S") if volume.dvs is None else ("S", "P")
+                notes.append(f"{volume.name} holds {given} only; {scaled} is scaled from it by dlnVs/dlnVp (1.345 to 3.45)")
+            if self.crust and volume.depth_km[0] < self.reference.moho_km:
+                notes.append(f"{self.crust.name} replaces what {volume.name} holds above {self.reference.moho_km:g} km")
+        return notes
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write it as a bundle, which `ttengine.load` and `--model` take."""
+        from ttengine.model import bundle
+
+        bundle.write(self, Path(path))
+
+    def ground_km(self, latitude: ArrayLike, longitude: ArrayLike) -> Floats:
+        """Depth of the solid surface, NaN where the model does not say."""
+        depth = np.full(np.broadcast(latitude, longitude).shape, self.reference.sea_floor_km or np.nan)
+        if self.crust:
+            depth = self.crust.axes.sample(self.crust.top_km[..., 0], latitude, longitude)
+        if relief := self.topography:
+            inside = relief.axes.contains(latitude, longitude, 0.501)
+            depth = np.where(inside, -relief.axes.sample(relief.height_km, latitude, longitude), depth)
+        return depth
+
+    def speed(self, wave: str, latitude: ArrayLike, longitude: ArrayLike, depth_km: ArrayLike) -> Floats:
+        """km/s of "P" or "S". Rock goes on above the ground, in place of air and water."""
+        shape = np.broadcast(latitude, longitude, depth_km).shape
+        depth = np.asarray(depth_km, float)
+        change = sum((grid.sample(wave, latitude, longitude, depth) for grid in self.fields), np.zeros(shape))
+        speed = self.background.speed(wave, depth) * (1 + change)
+        if self.crust:
+            top = self.crust.axes.sample(self.crust.top_km, latitude, longitude)
+            times = self.crust.axes.sample(self.crust.vertical_times(wave), latitude, longitude)
+            layers = np.diff(top) / np.maximum(times, 1e-20)
+            speed = np.where(depth < top[..., 0], layers[..., BASEMENT], speed)
+            for k in range(layers.shape[-1]):
+                speed = np.where((top[..., k] <= depth) & (depth < top[..., k + 1]), layers[..., k], speed)
+        return speed

@@ -1,0 +1,111 @@
+"""Reading 1-D models: the built-in ones, and TauP's `.tvel` and `.nd` files."""
+
+import re
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+
+from ttengine.arrays import Floats
+from ttengine.errors import InputError, log, where
+from ttengine.geometry import HIGHEST_KM, RADIUS_KM
+from ttengine.io.text import read_text
+from ttengine.model.radial import RadialModel
+
+BUILT_IN = ("ak135", "iasp91", "prem")
+SUFFIXES = (".tvel", ".nd")
+_BOUNDARIES = {"mantle", "moho", "outer-core", "cmb", "inner-core", "icocb", "iocb"}
+
+
+def is_radial(source: str | Path) -> bool:
+    return str(source).lower() in BUILT_IN or str(source).lower().removesuffix(".gz").endswith(SUFFIXES)
+
+
+def read_radial(source: str | Path) -> RadialModel:
+    """A built-in model by its name, or a `.tvel` or `.nd` file.
+
+    A model that stops short of the centre goes on as ak135. An ocean on top gives way to the rock under it.
+    """
+    if str(source).lower() in BUILT_IN:
+        return _built_in(str(source).lower())
+    if not is_radial(source):
+        raise InputError(f"{source}: a 1-D model is one of {', '.join(BUILT_IN)}, or a .tvel or .nd file")
+    path = Path(source)
+    return _assemble(path.stem, path, *_parse(read_text(path), path))
+
+
+@cache
+def built_in_rows(name: str) -> tuple[Floats, float | None]:
+    """Depth, vp, vs and density; and the Moho."""
+    return _parse(files("ttengine.builtin").joinpath(f"{name}.nd").read_text("utf-8"), Path(f"{name}.nd"))
+
+
+@cache
+def _built_in(name: str) -> RadialModel:
+    return _assemble(name, Path(name), *built_in_rows(name))
+
+
+def _parse(text: str, path: Path) -> tuple[Floats, float | None]:
+    rows: list[list[float]] = []
+    moho = None
+    for number, full in enumerate(text.splitlines(), 1):
+        line = re.split(r"#|//", full)[0].strip()
+        spaced = re.search(r"\d,\d", line) and re.search(r"[\s;]", line) and "." not in line  # decimal commas
+        words = re.split(r"[\s;,]+", line.replace(",", ".") if spaced else line)
+        try:
+            row = [float(word) for word in words if word]
+        except ValueError:
+            if words[0].lower() in ("mantle", "moho") and rows:
+                moho = rows[-1][0]
+            elif rows and not (len(words) == 1 and (words[0].lower() in _BOUNDARIES or words[0][0].isalpha())):
+                raise InputError(f"{where(path, number)}: expected depth, vp and vs, found {line[:60]!r}") from None
+            continue
+        if not row or (len(row) < 3 and not rows):  # a title may be a number
+            continue
+        _check_row(row, rows, where(path, number))
+        if len(rows) > 1 and rows[-2][0] == row[0]:
+            rows.pop()
+        rows.append([*row, np.nan][:4])
+    if len(rows) < 2:
+        raise InputError(f"{path}: found no model; it needs two or more rows of depth (km), vp and vs (km/s)")
+    return np.array(rows), moho
+
+
+def _check_row(row: list[float], earlier: list[list[float]], place: str) -> None:
+    if len(row) < 3:
+        raise InputError(f"{place}: expected depth, vp and vs, found only {len(row)} of them")
+    depth, vp, vs = row[:3]
+    if not HIGHEST_KM <= depth <= RADIUS_KM + 10:
+        raise InputError(f"{place}: depth {depth:g} is outside {HIGHEST_KM:g} to {RADIUS_KM:g}. Is it in km?")
+    if earlier and depth < earlier[-1][0]:
+        raise InputError(f"{place}: depth {depth:g} is less than the one before. Is it a radius?")
+    if not (0 < vp < 30 and 0 <= vs < vp):
+        raise InputError(f"{place}: vp {vp:g} and vs {vs:g} must be in km/s, with vs below vp")
+
+
+def _assemble(name: str, path: Path, rows: Floats, moho: float | None) -> RadialModel:
+    rows, sea_floor = rows[:, :3].copy(), 0.0
+    if not rows[:, 2].any():
+        raise InputError(f"{path}: vs is 0 everywhere")
+    if rows[0, 2] == 0:
+        rows = rows[np.argmax(rows[:, 2] > 0) :]
+        sea_floor = float(rows[0, 0])
+    if rows[0, 0] > 0:
+        rows = np.vstack([[0, *rows[0, 1:]], rows])
+    last = rows[-1, 0]
+    if last < RADIUS_KM - 10:
+        log.warning(f"{path} ends at {last:g} km; below that, ak135 holds")
+        deep = _built_in("ak135")
+        if (rows[-1, 2] == 0) != (deep.speed("S", last) == 0) and (rows[:, 2] == 0).any():
+            raise InputError(f"{path}: it ends in a core that does not match ak135's; continue it to {RADIUS_KM:g} km")
+        start = [last, deep.speed("P", last), deep.speed("S", last)]
+        below = np.column_stack([deep.depth_km, deep.vp, deep.vs])[deep.depth_km > last]
+        if rows[-2, 0] == last:  # the top of a half-space that ak135 now fills
+            rows = rows[:-1]
+        rows = np.vstack([rows, start, below])
+    rows = np.vstack([rows[rows[:, 0] < min(rows[-1, 0], RADIUS_KM)], [RADIUS_KM, *rows[-1, 1:]]])
+    try:
+        return RadialModel(name, *rows.T.copy(), moho, sea_floor)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None

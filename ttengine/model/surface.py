@@ -1,0 +1,108 @@
+"""What varies laterally at the top of the Earth: topography, and a layered crust."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ttengine.arrays import Floats
+from ttengine.errors import InputError
+from ttengine.geometry import HIGHEST_KM
+from ttengine.io.text import read_text
+from ttengine.model.axes import MapAxes, regular_map
+
+CRUST_LAYERS = ("ice", "upper sediments", "middle sediments", "lower sediments", "upper", "middle", "lower")
+BASEMENT = 4
+"""The first crystalline layer. Its rock fills the space between the crust and a station above it."""
+DEEPEST_MOHO_KM = 100.0
+
+
+@dataclass(frozen=True, eq=False)
+class Topography:
+    """Height of the solid surface above sea level, bilinear between nodes."""
+
+    name: str
+    axes: MapAxes
+    height_km: Floats
+
+    def __post_init__(self) -> None:
+        if self.height_km.shape != self.axes.shape or not ((self.height_km > -12) & (self.height_km < 10)).all():
+            raise InputError("topography must fill its grid, with heights from -12000 to 10000 m")
+
+
+@dataclass(frozen=True, eq=False)
+class Crust:
+    """The seven uniform `CRUST_LAYERS` under each node of a global grid. An absent layer has no thickness.
+
+    Between nodes, the depths and each layer's vertical travel time are bilinear.
+    """
+
+    name: str
+    axes: MapAxes
+    top_km: Floats
+    """Depths of the layers' tops and of the Moho: (latitude, longitude, 8)."""
+    vp: Floats
+    vs: Floats
+
+    def __post_init__(self) -> None:
+        if self.top_km.shape != (*self.axes.shape, 8) or not self.vp.shape == self.vs.shape == (*self.axes.shape, 7):
+            raise InputError("a crust needs seven layers at each node")
+        thickness = np.diff(self.top_km)
+        if not ((thickness >= 0).all() and self.top_km.min() >= HIGHEST_KM and self.top_km.max() <= DEEPEST_MOHO_KM):
+            raise InputError(f"crustal layers must lie in order from {HIGHEST_KM:g} to {DEEPEST_MOHO_KM:g} km deep")
+        if not (thickness[..., BASEMENT:] > 0).all():
+            raise InputError("the three crystalline layers must be present everywhere")
+        if not (((self.vs > 0.01) & (self.vs < self.vp) & (self.vp < 10)) | (thickness == 0)).all():
+            raise InputError("crustal speeds must be in km/s, with 0 < vs < vp < 10")
+
+    @property
+    def moho_km(self) -> Floats:
+        return self.top_km[..., -1]
+
+    def vertical_times(self, wave: str) -> Floats:
+        """Seconds through each layer."""
+        thickness = np.diff(self.top_km)
+        return thickness / np.where(thickness > 0, {"P": self.vp, "S": self.vs}[wave], 1)
+
+
+def layered_crust(name: str, latitude: Floats, longitude: Floats, top_km: Floats, vp: Floats, vs: Floats) -> Crust:
+    """A `Crust` from columns in any order. An absent crystalline layer becomes a film of its neighbour's rock."""
+    thickness, speeds = np.diff(top_km), np.stack([vp, vs])
+    for layer, other in ((5, 4), (5, 6), (4, 5), (6, 5)):
+        absent = ~(speeds[0, ..., layer] > 0) | ((thickness[..., layer] == 0) & (speeds[0, ..., other] > 0))
+        speeds[:, absent, layer] = speeds[:, absent, other]
+    thickness[..., BASEMENT:][thickness[..., BASEMENT:] == 0] = 0.001
+    top_km = np.cumsum(np.concatenate([top_km[..., :1], thickness], -1), -1)
+    axes, values = regular_map(latitude, longitude, np.concatenate([top_km, *speeds], -1).astype(np.float32))
+    return Crust(name, axes, values[..., :8], values[..., 8:15], values[..., 15:])
+
+
+def read_crust1(folder: Path) -> Crust:
+    """CRUST1.0 (Laske et al., 2013) from the folder with `crust1.bnds`, `.vp` and `.vs`, gzipped or not.
+
+    Its ninth column, the speed under the Moho, is not used: the mantle is the reference's or the volume's.
+    """
+    bounds, vp, vs = (_read_columns(folder, part).reshape(180, 360, 9) for part in ("bnds", "vp", "vs"))
+    try:
+        latitude, longitude = np.arange(89.5, -90, -1), np.arange(-179.5, 180)
+        return layered_crust("CRUST1.0", latitude, longitude, -bounds[..., 1:], vp[..., 1:8], vs[..., 1:8])
+    except InputError as error:
+        raise InputError(f"{folder}: {error}") from None
+
+
+def _read_columns(folder: Path, part: str) -> Floats:
+    if not folder.is_dir():
+        raise InputError(f"{folder}: no such folder. Give the folder that holds crust1.bnds, crust1.vp and crust1.vs")
+    found = [path for path in folder.iterdir() if path.name.lower().removesuffix(".gz") == f"crust1.{part}"]
+    if not found:
+        raise InputError(f"{folder}: it holds no crust1.{part}")
+    rows = [(number, line.split()) for number, line in enumerate(read_text(found[0]).splitlines(), 1) if line.strip()]
+    for number, words in rows:
+        if len(words) != 9:
+            raise InputError(f"{found[0]}, line {number}: expected 9 numbers, found {len(words)}")
+    if len(rows) != 64800:
+        raise InputError(f"{found[0]}: expected 64800 rows, one for each cell, found {len(rows)}")
+    try:
+        return np.array([words for _, words in rows], float)
+    except ValueError as error:
+        raise InputError(f"{found[0]}: {error}") from None

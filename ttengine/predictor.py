@@ -1,0 +1,203 @@
+"""What every source of travel times offers: times and source gradients for arrays of (source, station, phase)."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields
+from enum import IntEnum
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ttengine import phases
+from ttengine.arrays import Bools, Floats, Ints
+from ttengine.geometry import HIGHEST_KM, distance_azimuth
+
+if TYPE_CHECKING:
+    from ttengine.rays.tracer import RayPredictor
+
+
+class Status(IntEnum):
+    """Why a pair has a time or has none. Only `OK` and `NOT_CONVERGED` can come with one."""
+
+    OK = 0
+    UNKNOWN_PHASE = 1
+    NO_SUCH_ARRIVAL = 2
+    BAD_POSITION = 3
+    BAD_DEPTH = 4
+    BAD_ELEVATION = 5
+    NOT_CONVERGED = 6
+    NO_WATER = 7
+    SOURCE_NOT_COVERED = 8
+    STATION_NOT_COVERED = 9
+    PHASE_NOT_COVERED = 10
+
+    @property
+    def text(self) -> str:
+        return STATUS_TEXTS[self]
+
+
+STATUS_TEXTS = (
+    "ok",
+    "unknown phase",
+    "phase does not exist at this distance and depth",
+    "latitude or longitude is missing or out of range",
+    "source depth is missing, over 10 km above sea level, or in the core",
+    "station is over 10 km above sea level, or in the core",
+    "ray did not converge",
+    "phase does not exist: no water at the bounce point",
+    "source is outside the grids",
+    "station has no grid",
+    "phase has no grid",
+)
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """Checked, flat arrays of one length, as a `Predictor` subclass gets them."""
+
+    source_lat: Floats
+    source_lon: Floats
+    source_depth_km: Floats
+    station_lat: Floats
+    station_lon: Floats
+    station_depth_km: Floats
+    phase: pd.Categorical
+    """IASPEI names."""
+
+    def __len__(self) -> int:
+        return len(self.source_lat)
+
+    def __getitem__(self, rows: Bools | Ints | slice) -> Self:
+        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """One row for each pair, NaN where there is no answer.
+
+    `time_s` is the sum of `time_1d_s`, `correction_3d_s`, `ellipticity_s`, `elevation_s` and `bounce_s`.
+    """
+
+    time_s: Floats
+    time_1d_s: Floats
+    """In the spherical reference model, to a station at sea level."""
+    ellipticity_s: Floats
+    elevation_s: Floats
+    bounce_s: Floats
+    """For the height of the ground, or the water, where the ray bounces."""
+    distance_deg: Floats
+    azimuth_deg: Floats
+    slowness_s_deg: Floats
+    takeoff_deg: Floats
+    """From straight down."""
+    gradient_s_km: Floats
+    """Of `time_s` as the source moves north, east and down: shape (n, 3)."""
+    status: Ints
+    """Values of `Status`."""
+
+    @classmethod
+    def from_table(cls, table: Floats, status: Ints) -> Self:
+        """From 12 columns: the fields in their order, the gradient last."""
+        return cls(*table.T[:9], table[:, 9:], status)  # type: ignore[call-arg]
+
+    @classmethod
+    def blank(cls, n: int, status: Status) -> Self:
+        return cls.from_table(np.full((n, 12), np.nan), np.full(n, status, np.int8))
+
+    def __setitem__(self, rows: Bools | Ints | slice, other: Self) -> None:
+        for field in fields(self):
+            getattr(self, field.name)[rows] = getattr(other, field.name)
+
+    def __getitem__(self, rows: Bools | Ints | slice) -> Self:
+        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    @property
+    def correction_3d_s(self) -> Floats:
+        """All that the 3-D model, its crust included, adds to the reference."""
+        return self.time_s - self.time_1d_s - self.ellipticity_s - self.elevation_s - self.bounce_s
+
+    def to_frame(self) -> pd.DataFrame:
+        """The columns that `ttengine times` writes."""
+        names = "distance_deg azimuth_deg time_s time_1d_s correction_3d_s ellipticity_s elevation_s bounce_s"
+        columns = {name: getattr(self, name) for name in [*names.split(), "slowness_s_deg", "takeoff_deg"]}
+        return pd.DataFrame({**columns, "status": pd.Categorical.from_codes(self.status, STATUS_TEXTS)})
+
+
+class Predictor(ABC):
+    """Travel times in one model. Get one from `ttengine.load`; threads may share it."""
+
+    name: str
+    sphere: bool
+    """Latitudes are taken as they are, and there is no ellipticity."""
+    fingerprint: str
+    """A hash of the model, the same for all that give the same times."""
+    deepest_km: float
+    """Sources and stations must lie above this depth."""
+
+    @property
+    @abstractmethod
+    def reference(self) -> "RayPredictor":
+        """The 1-D reference model alone."""
+
+    def predict(
+        self,
+        source_lat: ArrayLike,
+        source_lon: ArrayLike,
+        source_depth_km: ArrayLike,
+        station_lat: ArrayLike,
+        station_lon: ArrayLike,
+        phase: ArrayLike = "P",
+        station_elevation_m: ArrayLike = 0.0,
+        *,
+        itemise: bool = True,
+    ) -> Prediction:
+        """Times for the flattened broadcast of the arguments.
+
+        A bad row gets a status, never an exception. A missing elevation is sea level. Without `itemise` the
+        split of `time_s` into its terms may be left out, which is faster.
+        """
+        names = phases.categories(phase)
+        numbers = (source_lat, source_lon, source_depth_km, station_lat, station_lon, station_elevation_m)
+        *columns, codes = np.broadcast_arrays(
+            *(np.asarray(values, float) for values in numbers), names.codes.reshape(np.shape(phase))
+        )
+        lat, lon, depth, site_lat, site_lon, elevation = (column.ravel() for column in columns)
+        names = pd.Categorical.from_codes(codes.ravel(), dtype=names.dtype, validate=False)
+        site_depth = np.where(np.isnan(elevation), 0.0, elevation / -1000) + 0.0
+
+        status = np.zeros(len(lat), np.int8)
+        status[~((site_depth >= HIGHEST_KM) & (site_depth < self.deepest_km))] = Status.BAD_ELEVATION
+        status[~((depth >= HIGHEST_KM) & (depth < self.deepest_km))] = Status.BAD_DEPTH
+        placed = (abs(lat) <= 90) & (abs(site_lat) <= 90) & (abs(lon) <= 720) & (abs(site_lon) <= 720)
+        status[~placed] = Status.BAD_POSITION
+
+        def arcs(rows: Bools) -> tuple[Floats, Floats]:
+            return distance_azimuth(lat[rows], lon[rows], site_lat[rows], site_lon[rows], sphere=self.sphere)
+
+        if phases.P_OR_PKP in names.categories:
+            distance = np.zeros(len(lat))
+            distance[placed] = arcs(placed)[0]
+            names = phases.resolve(names, distance)
+        known = np.array([phases.parse(name) is not None for name in names.categories], bool)
+        status[~known[names.codes] & (status == Status.OK)] = Status.UNKNOWN_PHASE
+
+        pairs, good = Pairs(lat, lon, depth, site_lat, site_lon, site_depth, names), status == Status.OK
+        if good.all():
+            return self._predict(pairs, itemise)
+        prediction = Prediction.from_table(np.full((len(lat), 12), np.nan), status)
+        prediction[good] = self._predict(pairs[good], itemise)
+        prediction.distance_deg[placed & ~good], prediction.azimuth_deg[placed & ~good] = arcs(placed & ~good)
+        return prediction
+
+    @abstractmethod
+    def _predict(self, pairs: Pairs, itemise: bool) -> Prediction:
+        """Answer pairs whose positions are valid and whose phases are known."""
+
+    @abstractmethod
+    def ground_km(self, latitude: Floats, longitude: Floats) -> Floats:
+        """Depth of the solid surface, NaN where the model does not say."""
+
+    @abstractmethod
+    def interfaces_km(self, latitude: Floats, longitude: Floats) -> Floats:
+        """Depths at which a time's slope with source depth jumps, under each point: shape (n, any)."""

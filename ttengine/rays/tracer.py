@@ -1,0 +1,93 @@
+"""The `Predictor` that traces rays."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ttengine import _rays, phases
+from ttengine.arrays import Floats
+from ttengine.geometry import HIGHEST_KM
+from ttengine.model.earth import EarthModel
+from ttengine.predictor import Pairs, Prediction, Predictor
+from ttengine.rays.layers import Layers
+from ttengine.rays.medium import Medium, Plans, make_media
+
+
+class RayPredictor(Predictor):
+    """Tau-p in a 1-D model; in a 3-D one, those rays bent."""
+
+    def __init__(self, model: EarthModel, *, sphere: bool = False) -> None:
+        self.model, self.name, self.sphere, self.fingerprint = model, model.name, sphere, model.fingerprint
+        self._media = make_media(model, sphere)
+        self._plain = self._media[0].plans
+        if self._plain.layers.model is not model.reference:
+            self._plain = Plans(Layers(model.reference))
+        self.deepest_km = float(self._plain.layers.depth_km[self._plain.layers.n_mantle])
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _rebuild, (self.model, self.sphere)
+
+    @cached_property
+    def reference(self) -> "RayPredictor":
+        model = self.model
+        if model.volumes or model.crust or model.topography:
+            return RayPredictor(EarthModel(model.reference), sphere=self.sphere)
+        return self
+
+    def layered(
+        self, phase: ArrayLike, distance_deg: ArrayLike, source_depth_km: ArrayLike, station_depth_km: ArrayLike = 0.0
+    ) -> Floats:
+        """Times in the spherical reference alone, for the broadcast of the arguments.
+
+        The last axis holds the time, its slope with distance (s/deg) and its slope with source depth (s/km).
+        They are NaN where there is no such arrival.
+        """
+        names = phases.categories(phase)
+        plans, index = self._plain(names)
+        numbers = (np.asarray(values, float) for values in (distance_deg, source_depth_km, station_depth_km))
+        index, distance, source, station = np.broadcast_arrays(index.reshape(np.shape(phase)), *numbers)
+        valid = (distance >= 0) & (distance <= 180)
+        valid &= (np.minimum(source, station) >= HIGHEST_KM) & (np.maximum(source, station) < self.deepest_km)
+        out = np.full((index.size, 3), np.nan)
+        codes = np.where(valid, index, np.int32(-1)).ravel()
+        _rays.layered_times(plans, codes, np.radians(distance).ravel(), source.ravel(), station.ravel(), out)
+        out[:, 1] *= np.pi / 180
+        return out.reshape(*index.shape, 3)
+
+    def ground_km(self, latitude: Floats, longitude: Floats) -> Floats:
+        return self.model.ground_km(latitude, longitude)
+
+    def interfaces_km(self, latitude: Floats, longitude: Floats) -> Floats:
+        jumps = np.unique(np.concatenate([medium.plans.layers.model.jumps_km(0.02) for medium in self._media]))
+        depths = np.broadcast_to(jumps, (len(latitude), len(jumps)))
+        if crust := self.model.crust:  # the base of the sediments, the two inner boundaries and the Moho
+            return np.column_stack([crust.axes.sample(crust.top_km[..., 4:], latitude, longitude), depths])
+        return depths
+
+    def _predict(self, pairs: Pairs, itemise: bool) -> Prediction:
+        if len(self._media) == 1:
+            return self._trace(self._media[0], pairs, itemise)
+        chosen = np.zeros(len(pairs), int)
+        for number, medium in enumerate(self._media):
+            if box := medium.box:
+                ends = (pairs.source_lat, pairs.source_lon), (pairs.station_lat, pairs.station_lon)
+                chosen[box.contains(*ends[0]) & box.contains(*ends[1])] = number
+        prediction = Prediction.from_table(np.empty((len(pairs), 12)), np.empty(len(pairs), np.int8))
+        for number, medium in enumerate(self._media):
+            prediction[chosen == number] = self._trace(medium, pairs[chosen == number], itemise)
+        return prediction
+
+    def _trace(self, medium: Medium, pairs: Pairs, itemise: bool) -> Prediction:
+        names: pd.Categorical = pairs.phase
+        (plain, index), (plans, _) = self._plain(names), medium.plans(names)
+        source = pairs.source_lat, pairs.source_lon, pairs.source_depth_km
+        ends = np.column_stack([*source, pairs.station_lat, pairs.station_lon, pairs.station_depth_km])
+        table, status = np.full((len(pairs), 12), np.nan), np.empty(len(pairs), np.int8)
+        _rays.trace(medium.kernel, plain, plans, index, ends, itemise, table, status)
+        return Prediction.from_table(table, status)
+
+
+def _rebuild(model: EarthModel, sphere: bool) -> RayPredictor:
+    return RayPredictor(model, sphere=sphere)
