@@ -11,7 +11,11 @@ from Cython.Build import cythonize
 from setuptools import Extension, find_packages, setup
 
 DEBUG = bool(os.environ.get("TTENGINE_DEBUG"))
-MODULES = {"ttengine._rays": "rays"}
+# src_cython/rays.pyx is ttengine._rays, and src_cython/relocate_x.pyx is relocate._x.
+SOURCES = sorted(path.stem for path in Path("src_cython").glob("*.pyx"))
+MODULES = {
+    name.replace("_", "._", 1) if name.startswith("relocate_") else f"ttengine._{name}": name for name in SOURCES
+}
 # Without errno and traps the compiler may vectorise square roots and comparisons; results stay IEEE.
 FLAGS = [] if sys.platform == "win32" else ["-O3", "-fno-math-errno", "-fno-trapping-math", "-g" if DEBUG else "-g0"]
 
@@ -38,5 +42,5 @@ setup(
             "cpow": True,
             "initializedcheck": DEBUG,
         },
-    )
+    ),
 )

@@ -38,6 +38,7 @@ include "rays/surface.pxi"
 include "rays/trace.pxi"
 
 CRUSTAL_CREEP_RAD = CRUSTAL_CREEP
+SAMPLE_LIMIT = MAX_SAMPLES
 
 
 cdef class Table:
@@ -144,14 +145,20 @@ cdef class Medium:
 
 
 def trace(Medium medium not None, list reference, list background, const int[::1] phase, const double[:, ::1] pairs,
-          bint itemise, double[:, ::1] out, signed char[::1] status):
+          bint itemise, double[:, ::1] out, signed char[::1] status, float[:, :, ::1] points=None, int[::1] counts=None,
+          int fewest=FEWEST_SAMPLES):
     """Fill a row of `out` for each row of `pairs`.
 
     `phase` indexes the two lists of plans; where it is negative, only distance and azimuth are found.
+    `points` and `counts`, if given, get the samples of each ray, about `fewest` or more.
     """
     cdef Py_ssize_t i, n = pairs.shape[0], count = len(reference), layers = 1
     if pairs.shape[1] != 6 or out.shape[1] * sizeof(double) != sizeof(Answer) or len(background) != count or not (
             phase.shape[0] == out.shape[0] == status.shape[0] == n):
+        raise ValueError("mismatched arrays")
+    cdef bint drawing = points is not None
+    if drawing and (counts is None or counts.shape[0] != n or points.shape[0] != n or points.shape[1] != MAX_SAMPLES
+                    or points.shape[2] != 6):
         raise ValueError("mismatched arrays")
     cdef const Stack* stacks[2]
     stacks[0] = stacks[1] = NULL
@@ -166,12 +173,14 @@ def trace(Medium medium not None, list reference, list background, const int[::1
             raise MemoryError
         for i, plan in enumerate(reference + background):
             phases[i], stacks[i // count] = &plan.phase, &plan.table.stack
-        work.path.pieces = pieces
+        work.path.pieces, work.path.fewest, work.drawing = pieces, max(fewest, 1), drawing
         with nogil:
             for i in range(n):
                 if 0 <= phase[i] < count:
                     status[i] = trace_pair(&medium.world, stacks[0], phases[phase[i]], stacks[1], phases[count + phase[i]],
                                            &pairs[i, 0], itemise, work, <Answer*>&out[i, 0])
+                    if drawing and status[i] == OK:
+                        counts[i] = draw(&medium.world, work, &points[i, 0, 0])
                 else:
                     status[i] = trace_pair(&medium.world, NULL, NULL, NULL, NULL, &pairs[i, 0], False, work, <Answer*>&out[i, 0])
     finally:

@@ -6,6 +6,7 @@ from ttengine.model.axes import MapAxes
 from ttengine.rays.legs import Branch
 
 CRUSTAL_CREEP_RAD: float
+SAMPLE_LIMIT: int
 
 class Table:
     def __init__(self, rows: np.ndarray, n_mantle: int, p: np.ndarray) -> None: ...
@@ -35,6 +36,9 @@ def trace(
     itemise: bool,
     out: np.ndarray,
     status: np.ndarray,
+    points: np.ndarray | None = ...,
+    counts: np.ndarray | None = ...,
+    fewest: int = ...,
 ) -> None: ...
 def layered_times(
     plans: list[Plan],

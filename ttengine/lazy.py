@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Mapping
 from importlib import import_module
+from pkgutil import iter_modules
+from types import ModuleType
 from typing import Any
 
 
@@ -14,3 +16,9 @@ def exports(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]:
         return getattr(import_module(f"{package}.{homes[name]}"), name)
 
     return get
+
+
+def submodules(package: str) -> dict[str, ModuleType]:
+    """Every module of a package, imported, by its own name."""
+    names = (item.name for item in iter_modules(import_module(package).__path__))
+    return {name: import_module(f"{package}.{name}") for name in names if not name.startswith("_")}

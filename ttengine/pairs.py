@@ -25,7 +25,9 @@ SCHEMA = (
 TERMS = ("time_1d_s", "correction_3d_s", "ellipticity_s", "elevation_s", "bounce_s")
 
 
-def travel_times(pairs: pd.DataFrame | str | PathLike[str], model: Model = "ak135", *, sphere: bool = False) -> pd.DataFrame:
+def travel_times(
+    pairs: pd.DataFrame | str | PathLike[str], model: Model = "ak135", *, sphere: bool = False
+) -> pd.DataFrame:
     """What `ttengine times` writes, for a DataFrame or file of pairs: each row, with its time, terms and status."""
     source = pairs if isinstance(pairs, pd.DataFrame) else Path(pairs)
     table = pd.concat(timed_blocks(source, load(model, sphere=sphere)), ignore_index=True)

@@ -1,7 +1,7 @@
 """What every source of travel times offers: times and source gradients for arrays of (source, station, phase)."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from enum import IntEnum
 from typing import TYPE_CHECKING, Self
 
@@ -67,6 +67,10 @@ class Pairs:
 
     def __len__(self) -> int:
         return len(self.source_lat)
+
+    def arcs(self, sphere: bool) -> tuple[Floats, Floats]:
+        """Distance and azimuth in degrees."""
+        return distance_azimuth(self.source_lat, self.source_lon, self.station_lat, self.station_lon, sphere=sphere)
 
     def __getitem__(self, rows: Bools | Ints | slice) -> Self:
         return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
@@ -157,38 +161,40 @@ class Predictor(ABC):
         A bad row gets a status, never an exception. A missing elevation is sea level. Without `itemise` the
         split of `time_s` into its terms may be left out, which is faster.
         """
+        ends = source_lat, source_lon, source_depth_km, station_lat, station_lon
+        pairs, status = self._checked(*ends, phase, station_elevation_m)
+        if (good := status == Status.OK).all():
+            return self._predict(pairs, itemise)
+        prediction = Prediction.from_table(np.full((len(pairs), 12), np.nan), status)
+        prediction[good] = self._predict(pairs[good], itemise)
+        placed = ~good & (status != Status.BAD_POSITION)
+        prediction.distance_deg[placed], prediction.azimuth_deg[placed] = pairs[placed].arcs(self.sphere)
+        return prediction
+
+    def _checked(self, *columns: ArrayLike) -> tuple[Pairs, Ints]:
+        """The arguments of `predict` as flat arrays, and the status of each row that cannot be answered."""
+        *ends, phase, height = columns
         names = phases.categories(phase)
-        numbers = (source_lat, source_lon, source_depth_km, station_lat, station_lon, station_elevation_m)
-        *columns, codes = np.broadcast_arrays(
-            *(np.asarray(values, float) for values in numbers), names.codes.reshape(np.shape(phase))
+        numbers = (np.asarray(values, float) for values in (*ends, height))
+        lat, lon, depth, site_lat, site_lon, elevation, codes = (
+            column.ravel() for column in np.broadcast_arrays(*numbers, names.codes.reshape(np.shape(phase)))
         )
-        lat, lon, depth, site_lat, site_lon, elevation = (column.ravel() for column in columns)
-        names = pd.Categorical.from_codes(codes.ravel(), dtype=names.dtype, validate=False)
+        names = pd.Categorical.from_codes(codes, dtype=names.dtype, validate=False)
         site_depth = np.where(np.isnan(elevation), 0.0, elevation / -1000) + 0.0
+        pairs = Pairs(lat, lon, depth, site_lat, site_lon, site_depth, names)
 
         status = np.zeros(len(lat), np.int8)
         status[~((site_depth >= HIGHEST_KM) & (site_depth < self.deepest_km))] = Status.BAD_ELEVATION
         status[~((depth >= HIGHEST_KM) & (depth < self.deepest_km))] = Status.BAD_DEPTH
         placed = (abs(lat) <= 90) & (abs(site_lat) <= 90) & (abs(lon) <= 720) & (abs(site_lon) <= 720)
         status[~placed] = Status.BAD_POSITION
-
-        def arcs(rows: Bools) -> tuple[Floats, Floats]:
-            return distance_azimuth(lat[rows], lon[rows], site_lat[rows], site_lon[rows], sphere=self.sphere)
-
         if phases.P_OR_PKP in names.categories:
             distance = np.zeros(len(lat))
-            distance[placed] = arcs(placed)[0]
-            names = phases.resolve(names, distance)
-        known = np.array([phases.parse(name) is not None for name in names.categories], bool)
-        status[~known[names.codes] & (status == Status.OK)] = Status.UNKNOWN_PHASE
-
-        pairs, good = Pairs(lat, lon, depth, site_lat, site_lon, site_depth, names), status == Status.OK
-        if good.all():
-            return self._predict(pairs, itemise)
-        prediction = Prediction.from_table(np.full((len(lat), 12), np.nan), status)
-        prediction[good] = self._predict(pairs[good], itemise)
-        prediction.distance_deg[placed & ~good], prediction.azimuth_deg[placed & ~good] = arcs(placed & ~good)
-        return prediction
+            distance[placed] = pairs[placed].arcs(self.sphere)[0]
+            pairs = replace(pairs, phase=phases.resolve(names, distance))
+        known = np.array([phases.parse(name) is not None for name in pairs.phase.categories], bool)
+        status[~known[pairs.phase.codes] & (status == Status.OK)] = Status.UNKNOWN_PHASE
+        return pairs, status
 
     @abstractmethod
     def _predict(self, pairs: Pairs, itemise: bool) -> Prediction:

@@ -138,14 +138,15 @@ cdef bint make_green(const Path* path, const Samples* s, Green* green) noexcept 
     return path.turns == (spread < 0) and path.angle < M_PI
 
 
-cdef Bent bend(const Path* path, const Samples* s, const Frame* frame, const Field* fields, int n_fields) noexcept nogil:
+cdef Bent bend(const Path* path, const Samples* s, const Frame* frame, const Field* fields, int n_fields,
+               Offsets* x) noexcept nogil:
     """Steps of Barzilai and Borwein (1988), with G as the preconditioner.
 
     A minimum-time ray takes only steps that lower its time. A minimax ray stops on the gradient.
     """
     cdef Bent bent = Bent(0, 0, 0, 0, False)
     cdef Green green
-    cdef Offsets x, g, force, excess, step
+    cdef Offsets g, force, excess, step
     cdef float axes[9]
     cdef int i, n = s.n, count
     axes[:] = [frame.up.x, frame.up.y, frame.up.z, frame.ahead.x, frame.ahead.y, frame.ahead.z,
@@ -153,7 +154,7 @@ cdef Bent bend(const Path* path, const Samples* s, const Frame* frame, const Fie
     cdef bint minimum = make_green(path, s, &green)
     for i in range(n):
         x.along[i] = x.aside[i] = g.along[i] = g.aside[i] = 0
-    cdef double time = feel(s, &x, fields, n_fields, axes, &force, &bent.at_source), trial, rate = 1, taken = 0
+    cdef double time = feel(s, x, fields, n_fields, axes, &force, &bent.at_source), trial, rate = 1, taken = 0
     cdef double gain_along, gain_aside, gain, widest, slope, change = INFINITY, left
     cdef int calm = 0
     count = 0
@@ -182,7 +183,7 @@ cdef Bent bend(const Path* path, const Samples* s, const Frame* frame, const Fie
                 g.along[i] += (rate - taken) * excess.along[i]
                 g.aside[i] += (rate - taken) * excess.aside[i]
                 trial -= 0.5 * (g.along[i] * x.along[i] + g.aside[i] * x.aside[i])
-            trial += feel(s, &x, fields, n_fields, axes, &force, &bent.at_source)
+            trial += feel(s, x, fields, n_fields, axes, &force, &bent.at_source)
             taken, count = rate, count + 1
             if not minimum or trial <= time or fabs(rate * gain) < 0.1 * SETTLED or count >= MAX_STEPS:
                 break

@@ -21,6 +21,7 @@ cdef struct Piece:
 cdef struct Path:
     Piece* pieces
     int n, turns
+    int fewest  # samples
     double p, time, angle, spread
     double scale  # the true distance over `angle`, which misses it slightly
     int first[MAX_LEGS + 1]  # each leg's first piece
@@ -39,6 +40,7 @@ cdef struct Samples:
     float sin_i[MAX_SAMPLES]  # of the angle from the downward vertical
     float cos_i[MAX_SAMPLES]
     float weight[MAX_SAMPLES]  # seconds
+    float slowness[MAX_SAMPLES]  # s/rad
     int wave[MAX_SAMPLES]
 
 
@@ -220,7 +222,7 @@ cdef inline void add_sample(const Path* path, Cursor* at, int stop, double time,
     samples.turned[n] = <float>(samples.angle[n] * path.scale)
     samples.depth[n] = <float>RADIUS * (1 - expf(<float>-z))
     samples.sin_i[n], samples.cos_i[n] = <float>(p * e), <float>(q * e)
-    samples.weight[n], samples.wave[n] = <float>weight, piece.wave
+    samples.weight[n], samples.slowness[n], samples.wave[n] = <float>weight, <float>(1 / e), piece.wave
     if piece.layer != NULL:
         samples.roof[n], samples.floor[n] = <float>piece.layer.roof_km, <float>piece.layer.floor_km
     samples.n += 1
@@ -240,7 +242,7 @@ cdef void sample(Path* path, double time, Samples* samples) noexcept nogil:
         if piece.wave != PLAIN:
             cells = max(cells, min(max(path.p * piece.sigma * piece.layer.across, rise * piece.layer.down),
                                    MOST_SAMPLES * piece.time * per_second))
-        piece.cells = max(cells, FEWEST_SAMPLES * piece.time * per_second)
+        piece.cells = max(cells, path.fewest * piece.time * per_second)
         total += piece.cells
     cdef double thinning = min(1.0, (MAX_SAMPLES - 6.0 * MAX_LEGS) / max(total, 1.0))
     clock = 0

@@ -38,6 +38,9 @@ cdef struct Scratch:
     Arrivals found
     Path path
     Samples samples
+    Offsets offsets
+    Frame frame  # of the ray last followed
+    bint drawing  # the samples and offsets of the earliest ray are wanted
 
 cdef struct Timed:  # an arrival with all that the 3-D model adds
     double time, ellipticity, bounce
@@ -108,13 +111,16 @@ cdef Timed follow(const World* world, const Phase* phase, const Arrival* arrival
     if surface.relief != NULL or surface.crust != NULL or surface.level_km != 0:
         for i in range(route.n):
             bounces = bounces or route.branch.legs[i].end == SURFACE
-    if world.figure != NULL or world.n_fields or crust or bounces:
+    if world.figure != NULL or world.n_fields or crust or bounces or work.drawing:
         walk(arrival, &work.path)
         sample(&work.path, arrival.time, &work.samples)
+    if work.drawing:
+        work.frame = frame
+        memset(&work.offsets, 0, sizeof(Offsets))
     if world.figure != NULL:
         timed.ellipticity = ellipticity(&work.samples, &frame, world.figure, world.n_figure)
     if world.n_fields and work.samples.source >= 0 and arrival.time > 1e-6:
-        bent = bend(&work.path, &work.samples, &frame, world.fields, world.n_fields)
+        bent = bend(&work.path, &work.samples, &frame, world.fields, world.n_fields, &work.offsets)
         if work.samples.source == 0:
             eps = bent.at_source
         e2, change = p * p + q * q, p * bent.at_source - bent.along
@@ -152,7 +158,7 @@ cdef Timed earliest(const World* world, const Phase* phase, const Ends* ends, co
     cdef Timed best = follow(world, phase, arrivals, ends, frame, distance, work), other
     cdef double time = arrivals[0].time
     cdef double window = min(world.strongest * time, max(0.012 * time, 3.0)) + 0.5 * (ends.source != NULL)
-    cdef int i, j
+    cdef int i, j, winner = 0
     for i in range(1, work.found.n):
         if arrivals[i].time >= time + window:
             break
@@ -165,7 +171,9 @@ cdef Timed earliest(const World* world, const Phase* phase, const Ends* ends, co
         else:
             other = follow(world, phase, arrivals + i, ends, frame, distance, work)
             if other.time < best.time:
-                best = other
+                best, winner = other, i
+    if work.drawing and work.found.n > 1:
+        follow(world, phase, arrivals + winner, ends, frame, distance, work)
     return best
 
 
@@ -221,3 +229,22 @@ cdef int trace_pair(const World* world, const Stack* reference, const Phase* pla
             out.time_1d = raised if isfinite(raised) else layered
         out.elevation = raised - out.time_1d if isfinite(raised) else 0
     return best.status
+
+
+cdef int draw(const World* world, const Scratch* work, float* out) noexcept nogil:
+    """Write latitude, longitude, depth, length (km), time and wave for each sample of the last ray; return how many."""
+    cdef const Samples* s = &work.samples
+    cdef Vector point
+    cdef double moved, radius
+    cdef int i, n = 0
+    for i in range(s.n):
+        if s.weight[i] > 0:
+            moved, radius = work.offsets.along[i] * s.cos_i[i], RADIUS - s.depth[i]
+            point = shifted(&work.frame, s.turned[i] + moved * s.cos_i[i], work.offsets.aside[i])
+            out[0] = <float>(atan2(point.z, world.squash * hypot(point.x, point.y)) / DEGREE)
+            out[1], out[2] = <float>(atan2(point.y, point.x) / DEGREE), <float>(s.depth[i] - moved * s.sin_i[i] * radius)
+            if s.wave[i] != PLAIN:
+                out[2] = clamped(out[2], s.roof[i], s.floor[i])
+            out[3], out[4], out[5] = <float>(s.weight[i] * radius / s.slowness[i]), s.weight[i], s.wave[i]
+            out, n = out + 6, n + 1
+    return n

@@ -14,13 +14,16 @@ from typing import Any
 import click
 
 from ttengine.errors import InputError, log
+from ttengine.lazy import submodules
 
 PATH = click.Path(path_type=Path)
 model_option = click.option(
     "--model", "-m", required=True, metavar="M", help="ak135, iasp91, prem, a 1-D or 3-D model file, or a bundle."
 )
 sphere_option = click.option("--sphere", is_flag=True, help="Take latitudes as they are, and apply no ellipticity.")
-jobs_option = click.option("--jobs", "-j", type=click.IntRange(min=1), metavar="N", help="Threads.  [default: all cores]")
+jobs_option = click.option(
+    "--jobs", "-j", type=click.IntRange(min=1), metavar="N", help="Threads.  [default: all cores]"
+)
 
 
 def output_option(metavar: str, text: str) -> Callable[[Any], Any]:
@@ -40,7 +43,9 @@ class Program(click.Group):
     """A top-level command: messages go to stderr, and bad input ends it with one line and status 2."""
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **{**kwargs, "context_settings": {"help_option_names": ["-h", "--help"], "max_content_width": 110}})
+        super().__init__(
+            *args, **{**kwargs, "context_settings": {"help_option_names": ["-h", "--help"], "max_content_width": 110}}
+        )
 
     def invoke(self, ctx: click.Context) -> Any:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our own threads do the parallel work
@@ -81,7 +86,12 @@ def progress_bar(what: str) -> Iterator[Callable[[int, int | None], None]]:
         return
     from rich import console, progress
 
-    columns = progress.TextColumn(what), progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn()
+    columns = (
+        progress.TextColumn(what),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeRemainingColumn(),
+    )
     with progress.Progress(*columns, console=console.Console(stderr=True), transient=True) as bar:
         task = bar.add_task(what, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
@@ -91,3 +101,9 @@ def check_distinct(output: Path, *inputs: Path | str | None) -> None:
     """Refuse to write over an input."""
     if any(path and output.exists() and Path(path).exists() and output.samefile(path) for path in inputs):
         raise InputError(f"{output}: it is also an input; write to another name")
+
+
+def commands_in(package: str) -> list[click.Command]:
+    """A package's commands: each is named as the module that holds it."""
+    found = (getattr(module, name, None) for name, module in submodules(package).items())
+    return [command for command in found if isinstance(command, click.Command)]

@@ -15,12 +15,20 @@ def model() -> None:
 
 @model.command()
 @click.argument("files", nargs=-1, metavar="[FILE]...")
-@click.option("--reference", metavar="R", help="1-D model: a built-in name, or a .tvel or .nd file.  [default: the file's own, else ak135]")
+@click.option(
+    "--reference",
+    metavar="R",
+    help="1-D model: a built-in name, or a .tvel or .nd file.  [default: the file's own, else ak135]",
+)
 @click.option("--crust", metavar="C", help="The folder of CRUST1.0.")
 @click.option("--topography", metavar="T", help="A netCDF map of heights.")
 @click.option("--vp", metavar="NAME", help="The variable that holds P, if its name does not tell.")
 @click.option("--vs", metavar="NAME", help="The variable that holds S, if its name does not tell.")
-@click.option("--units", type=click.Choice(["km/s", "m/s", "percent", "fraction"]), help="Of the variables, if the file does not tell.")
+@click.option(
+    "--units",
+    type=click.Choice(["km/s", "m/s", "percent", "fraction"]),
+    help="Of the variables, if the file does not tell.",
+)
 @output_option("earth.h5", "The bundle to write.")
 def build(files: tuple[str, ...], output: Path, **options: Any) -> None:
     """Bundle 3-D files, a crust and topography into one model.

@@ -35,7 +35,9 @@ def times(pairs: Path, model: str, sphere: bool, output: Path) -> None:
     def counted() -> "Iterator[pd.DataFrame]":
         with progress_bar("pairs") as progress:
             for frame in timed_blocks(pairs, predictor):
-                counts.update(frame["status"].str.replace(r".*, line \d+:.*", "bad row", regex=True).value_counts().to_dict())
+                counts.update(
+                    frame["status"].str.replace(r".*, line \d+:.*", "bad row", regex=True).value_counts().to_dict()
+                )
                 progress(counts.total(), None)
                 yield frame
 

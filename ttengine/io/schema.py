@@ -76,7 +76,9 @@ class BadRows:
     def close(self) -> None:
         if self.count > 1 and self.count > MOST_BAD * self.rows:
             stop = "" if self.first[0].endswith("?") else "."
-            raise InputError(f"{self.first[0]}{stop} {self.count:,} of its {self.rows:,} rows are bad, so it is not used")
+            raise InputError(
+                f"{self.first[0]}{stop} {self.count:,} of its {self.rows:,} rows are bad, so it is not used"
+            )
         for message in self.first:
             log.warning(f"{message} (row left out)")
         if self.count > len(self.first):
@@ -93,9 +95,8 @@ class Typer:
         self.names: list[str] = []
         for number, name in enumerate(header):
             name = self.known[number].name if number in self.known else name.strip() or f"column_{number + 1}"
-            if twin := [c.name for c in match_names([name], schema).values() if c.name == name.casefold()]:
-                if number not in self.known:
-                    raise InputError(f"{source}: two columns are called {twin[0]}")
+            if number not in self.known and any(column.name == name.casefold() for column in schema):
+                raise InputError(f"{source}: two columns are called {name.casefold()}")
             self.names.append(f"{name}_{number + 1}" if name in self.names else name)
         self._clocks = {n: TimeReader(column.kind == "time") for n, column in self.known.items()}
         self._decimal_mark = ""
@@ -130,7 +131,9 @@ class Typer:
             try:
                 text = pc.utf8_trim_whitespace(given.cast(pa.string()))
             except pa.ArrowException:
-                raise InputError(f"{self.source}: column {column.name} holds {given.type}, not a {column.kind}") from None
+                raise InputError(
+                    f"{self.source}: column {column.name} holds {given.type}, not a {column.kind}"
+                ) from None
             if column.kind == "text":
                 if column.filled:
                     blame(pc.equal(text.fill_null(""), ""), f"{column.name} is blank")
@@ -138,14 +141,21 @@ class Typer:
             text = pc.if_else(pc.is_in(pc.ascii_lower(text), _NOTHING), None, text)
             read = {"number": self._numbers, "flag": _flags}.get(column.kind, self._clocks[number])
             values = read(text)
-        meant = {"number": "a number", "flag": "true or false", "time": "a date and a time with seconds", "date": "a date"}
+        meant = {
+            "number": "a number",
+            "flag": "true or false",
+            "time": "a date and a time with seconds",
+            "date": "a date",
+        }
         blame(pc.and_(text.is_valid(), values.is_null()), f"{column.name} '{{}}' is not {meant[column.kind]}")
         if column.filled:
             blame(text.is_null(), f"{column.name} is blank")
         if column.kind == "number":
             low, high = column.limits
             outside = pc.or_(pc.or_(pc.less(values, low), pc.greater(values, high)), pc.is_inf(values))
-            blame(outside, f"{column.name} {{}} is outside {low:g} to {high:g}" + f". {column.hint}" * bool(column.hint))
+            blame(
+                outside, f"{column.name} {{}} is outside {low:g} to {high:g}" + f". {column.hint}" * bool(column.hint)
+            )
         return values.fill_null(False) if column.kind == "flag" else values
 
     def _numbers(self, text: pa.Array) -> pa.Array:

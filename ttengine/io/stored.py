@@ -37,7 +37,9 @@ def opening(path: Path, name: str, version: int) -> Iterator[h5py.File]:
             if file.attrs.get("format") != name:
                 raise InputError(f"this is not a {name} file")
             if (found := int(file.attrs["format_version"])) > version:
-                raise InputError(f"its format version is {found}, and this release reads up to {version}. Upgrade ttengine")
+                raise InputError(
+                    f"its format version is {found}, and this release reads up to {version}. Upgrade ttengine"
+                )
             yield file
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

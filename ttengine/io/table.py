@@ -80,7 +80,7 @@ def _to_arrow(column: pd.Series) -> pa.Array:
 
 
 def _parquet(path: Path) -> tuple[list[str], Iterator[list[pa.Array]]]:
-    import pyarrow.parquet
+    from pyarrow import parquet
 
     def batches() -> Iterator[list[pa.Array]]:
         try:
@@ -92,7 +92,7 @@ def _parquet(path: Path) -> tuple[list[str], Iterator[list[pa.Array]]]:
             raise InputError(f"{path}: the Parquet file is damaged ({error})") from None
 
     try:
-        file = pyarrow.parquet.ParquetFile(path, pre_buffer=False)
+        file = parquet.ParquetFile(path, pre_buffer=False)
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{path}: the Parquet file is damaged ({error})") from None
     return file.schema_arrow.names, batches()

@@ -36,7 +36,10 @@ def csv_rows(frame: pd.DataFrame) -> bytes:
     """UTF-8 lines. Numbers keep every digit, so round them first; times are ISO 8601 with microseconds."""
     if frame.empty:
         return b""
-    cells = [_cells(column.combine_chunks()) for column in pa.Table.from_pandas(frame, preserve_index=False, nthreads=1).columns]
+    cells = [
+        _cells(column.combine_chunks())
+        for column in pa.Table.from_pandas(frame, preserve_index=False, nthreads=1).columns
+    ]
     cells[-1] = pc.binary_join_element_wise(cells[-1], "\n", "", null_handling="replace")
     lines = pc.binary_join_element_wise(*cells, ",", null_handling="replace")
     offsets = np.frombuffer(lines.buffers()[1], np.int32, len(lines) + 1)
@@ -77,7 +80,9 @@ def _write_parquet(frames: Iterable[pd.DataFrame], path: Path) -> None:
         for frame in frames:
             table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1).replace_schema_metadata()
             plain = [item.type.value_type if pa.types.is_dictionary(item.type) else item.type for item in table.schema]
-            writer = writer or pyarrow.parquet.ParquetWriter(path, pa.schema(zip(table.column_names, plain, strict=True)))
+            writer = writer or pyarrow.parquet.ParquetWriter(
+                path, pa.schema(zip(table.column_names, plain, strict=True))
+            )
             writer.write_table(table.cast(writer.schema))
     finally:
         if writer:

@@ -43,7 +43,9 @@ def build_model(
 
     remarks: list[str] = []
     base = read_radial(radial[0]) if radial else None
-    owns = [part.reference if isinstance(part, EarthModel) else base or _named(path, part, remarks) for path, part in parts]
+    owns = [
+        part.reference if isinstance(part, EarthModel) else base or _named(path, part, remarks) for path, part in parts
+    ]
     base = base or next((own for own in owns if own), read_radial("ak135"))
     volumes: list[Volume] = []
     for (path, part), own in zip(parts, owns, strict=True):
@@ -84,7 +86,9 @@ def _read_grid(path: Path, variables: dict[str, str], units: str | None) -> Grid
     from ttengine.model import netcdf  # xarray is slow to import
 
     if not netcdf.is_netcdf(path):
-        raise InputError(f"{path}: not a model that we read: .tvel, .nd, netCDF, or a bundle from `ttengine model build`")
+        raise InputError(
+            f"{path}: not a model that we read: .tvel, .nd, netCDF, or a bundle from `ttengine model build`"
+        )
     return netcdf.read_grid(path, variables, units)
 
 

@@ -34,7 +34,10 @@ def write_group(model: EarthModel, root: h5py.Group) -> None:
     def add(key: str, name: str, axes: MapAxes | None, **arrays: np.ndarray | None) -> h5py.Group:
         group = root.create_group(key)
         group.attrs["name"] = name
-        for label, values in {**arrays, **({"latitude": axes.latitude, "longitude": axes.longitude} if axes else {})}.items():
+        for label, values in {
+            **arrays,
+            **({"latitude": axes.latitude, "longitude": axes.longitude} if axes else {}),
+        }.items():
             if values is not None:
                 group[label] = values
         return group

@@ -13,10 +13,15 @@ def describe(model: EarthModel) -> str:
     rows = [("model", model.name), ("hash", model.fingerprint), ("reference", f"{plain.name}: {boundaries}")]
     for volume in model.volumes:
         depth = volume.depth_km
-        rows += [("volume", f"{volume.name}: {_extent(volume.axes)}"), ("", f"{len(depth)} levels, {_span(depth)} km deep")]
+        rows += [
+            ("volume", f"{volume.name}: {_extent(volume.axes)}"),
+            ("", f"{len(depth)} levels, {_span(depth)} km deep"),
+        ]
         for wave, values in volume.waves.items():
             rms = np.sqrt(np.mean(np.square(values), dtype=float))
-            rows.append(("", f"dV{wave.lower()} {100 * values.min():+.2f}% to {100 * values.max():+.2f}%, rms {100 * rms:.2f}%"))
+            rows.append(
+                ("", f"dV{wave.lower()} {100 * values.min():+.2f}% to {100 * values.max():+.2f}%, rms {100 * rms:.2f}%")
+            )
     if crust := model.crust:
         rows += [("crust", f"{crust.name}: {_extent(crust.axes)}"), ("", f"Moho {_span(crust.moho_km)} km deep")]
     if relief := model.topography:

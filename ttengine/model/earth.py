@@ -83,7 +83,9 @@ class EarthModel:
         for volume in self.volumes:
             if not is_supplemented(volume, self.volumes):
                 given, scaled = ("P", "S") if volume.dvs is None else ("S", "P")
-                notes.append(f"{volume.name} holds {given} only; {scaled} is scaled from it by dlnVs/dlnVp (1.345 to 3.45)")
+                notes.append(
+                    f"{volume.name} holds {given} only; {scaled} is scaled from it by dlnVs/dlnVp (1.345 to 3.45)"
+                )
             if self.crust and volume.depth_km[0] < self.reference.moho_km:
                 notes.append(f"{self.crust.name} replaces what {volume.name} holds above {self.reference.moho_km:g} km")
         return notes

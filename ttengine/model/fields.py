@@ -93,8 +93,8 @@ def _extend_depth(volume: Volume, reference: RadialModel, under_crust: bool) -> 
     if len(kept) == 0:
         return np.array([HIGHEST_KM - 1, RADIUS_KM + 1]), [0, 0], np.zeros(2)
     first, last = int(kept[0]), int(kept[-1])
-    steps = np.diff(np.unique(depth))
-    fade = min(0.1 * np.ptp(depth), TAPER_KM)
+    steps: list[float] = np.diff(np.unique(depth)).tolist()
+    fade = min(0.1 * float(np.ptp(depth)), TAPER_KM)
     rows = [(float(depth[level]), int(level), 1.0) for level in kept]
 
     top = rows[0][0]
@@ -120,10 +120,12 @@ def _extend_map(axes: MapAxes) -> tuple[MapAxes, list[tuple[int, int]], Floats]:
     """Axes with room for the taper; the nodes added at each end; and the weight of each node."""
     if axes.is_global:
         return axes, [(0, 0), (0, 0)], np.ones(axes.shape, np.float32)
-    shrink = max(np.cos(np.radians(axes.latitude.mean())), 0.1)
+    shrink = max(float(np.cos(np.radians(axes.latitude.mean()))), 0.1)
     extended, padding, weights = [], [], []
-    for axis, step, km in zip((axes.latitude, axes.longitude), axes.steps, (KM_PER_DEG, KM_PER_DEG * shrink), strict=True):
-        wanted = max(1, round(min(0.1 * np.ptp(axis), TAPER_KM / km) / step))
+    for axis, step, km in zip(
+        (axes.latitude, axes.longitude), axes.steps, (KM_PER_DEG, KM_PER_DEG * shrink), strict=True
+    ):
+        wanted = max(1, round(min(0.1 * float(np.ptp(axis)), TAPER_KM / km) / step))
         room = (90 + axis[0], 90 - axis[-1]) if axis is axes.latitude else ((360 - np.ptp(axis)) / 2,) * 2
         before, after = (min(wanted, int(space / step + 1e-6)) for space in room)
         ramps = [0.5 - 0.5 * np.cos(np.pi * np.arange(count) / max(count, 1)) for count in (before, after)]

@@ -54,8 +54,14 @@ def read_grid(path: Path, variables: Mapping[str, str], units: str | None) -> Gr
                 grids = [_values(found.variables[name], dims) * np.float32(scale) for name in parts]
                 values[f"{kind}{wave.lower()}"] = _voigt(wave, *grids) if len(grids) == 2 and kind == "v" else grids[0]
         if not values:
-            raise InputError(f"cannot tell which of {', '.join(found.variables)} is vp or vs. Pass --vp NAME or --vs NAME")
-        named = [str(data.attrs[key]) for key in data.attrs if re.fullmatch(r"reference_?(earth_|1d_)?model", str(key).lower())]
+            raise InputError(
+                f"cannot tell which of {', '.join(found.variables)} is vp or vs. Pass --vp NAME or --vs NAME"
+            )
+        named = [
+            str(data.attrs[key])
+            for key in data.attrs
+            if re.fullmatch(r"reference_?(earth_|1d_)?model", str(key).lower())
+        ]
         latitude, longitude = (data[dim].values for dim in dims[1:])
         return GridFile(_depths(data[dims[0]]), latitude, longitude, values, next(iter(named), None), found.remarks)
 
@@ -65,7 +71,9 @@ def read_topography(path: Path) -> Topography:
     with _dataset(path) as data:
         dims = [_axis(data, name) for name in ("latitude", "longitude")]
         maps = {str(name): item for name, item in data.data_vars.items() if set(item.squeeze().dims) == set(dims)}
-        likely = [name for name in maps if re.search(r"elev|topo|height|bathy|relief|altitude|^z$|^band1$", name.lower())]
+        likely = [
+            name for name in maps if re.search(r"elev|topo|height|bathy|relief|altitude|^z$|^band1$", name.lower())
+        ]
         if len(likely or maps) != 1 or "moho" in (likely or list(maps))[0].lower():
             raise InputError(f"expected one map of heights, named elevation, and found {', '.join(maps) or 'none'}")
         variable = maps[(likely or list(maps))[0]]
@@ -98,7 +106,9 @@ class _Finder:
             return parts
         words = rf"\b({letter}[- ](wave|vel)|d?v{letter}\b|{'compressional' if wave == 'P' else 'shear'})"
         described = [name for name in self.variables if re.search(words, self._description(name))]
-        described = [name for name in described if not re.search(r"ratio|vp/vs|error|uncert|std|q", self._description(name))]
+        described = [
+            name for name in described if not re.search(r"ratio|vp/vs|error|uncert|std|q", self._description(name))
+        ]
         return described if len(described) == 1 else []
 
     def units(self, name: str) -> str:

@@ -106,6 +106,7 @@ def _assemble(name: str, path: Path, rows: Floats, moho: float | None) -> Radial
         rows = np.vstack([rows, start, below])
     rows = np.vstack([rows[rows[:, 0] < min(rows[-1, 0], RADIUS_KM)], [RADIUS_KM, *rows[-1, 1:]]])
     try:
-        return RadialModel(name, *rows.T.copy(), moho, sea_floor)
+        depth, vp, vs = rows.T.copy()
+        return RadialModel(name, depth, vp, vs, moho, sea_floor)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -1,6 +1,6 @@
 """3-D velocity grids, held as relative changes of a 1-D reference."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -23,7 +23,7 @@ def shear_ratio(depth_km: ArrayLike) -> Floats:
 
     The two ends are Bolton and Masters's (2001), as Amaru (2007) quotes them.
     """
-    return np.interp(depth_km, [0.0, 2891.0], [1.345, 3.45])
+    return np.interp(np.asarray(depth_km, float), [0.0, 2891.0], [1.345, 3.45])
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +70,8 @@ class Volume:
             wave: (1 + resample(self.depth_km, values, depth)) * _profile(old, wave, depth)
             for wave, values in self.waves.items()
         }
-        return replace(self, depth_km=depth, **_against(new, depth, speeds))
+        changes = _against(new, depth, speeds)
+        return replace(self, depth_km=depth, dvp=changes.get("dvp"), dvs=changes.get("dvs"))
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,12 @@ class GridFile:
 
 def make_volume(name: str, given: GridFile, reference: RadialModel) -> Volume:
     """Where a value is NaN the reference holds, but water or air above a column's rock takes that rock's speed."""
-    depth, latitude, longitude, values = np.asarray(given.depth_km, float), given.latitude, given.longitude, given.values
+    depth, latitude, longitude, values = (
+        np.asarray(given.depth_km, float),
+        given.latitude,
+        given.longitude,
+        given.values,
+    )
     order = np.arange(len(depth))[:: -1 if len(depth) and depth[0] > depth[-1] else 1]
     order = order[np.argsort(depth[order], kind="stable")]
     check_levels(depth[order])
@@ -133,7 +139,7 @@ def _with_knots(depth: Floats, *models: RadialModel) -> Floats:
     return merge_levels(depth, *(m.depth_km[(m.depth_km > depth[0]) & (m.depth_km < depth[-1])] for m in models))
 
 
-def _against(reference: RadialModel, depth: Floats, speeds: dict[str, Floats]) -> dict[str, Floats]:
+def _against(reference: RadialModel, depth: Floats, speeds: Mapping[str, Floats]) -> dict[str, Floats]:
     changes = {}
     for wave, values in speeds.items():
         plain = _profile(reference, wave, depth)

@@ -1,6 +1,7 @@
 """A 1-D model cut into the layers that the tau-p kernel sums."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -76,7 +77,7 @@ class Layers:
         across, down = np.where(np.arange(len(self)) < self.n_mantle, 0.0, -1.0), np.zeros(len(self))
         for field in fields:
             varies = np.ptp(field.values, axis=(1, 2)).any(axis=0)
-            active = field.values.any(axis=(0, 1, 2))
+            active = np.asarray(field.values.any(axis=(0, 1, 2)))
             upper, lower = field.depth_km[:-1], field.depth_km[1:]
             overlap = np.clip(np.minimum(bottom[:, None], lower) - np.maximum(top[:, None], upper), 0, None)
             cells = overlap @ ((active[:-1] | active[1:]) / np.maximum(lower - upper, 1e-9))
@@ -119,7 +120,7 @@ def _needed(depth: Floats, speed: Floats) -> np.ndarray:
     jump = np.diff(depth) < 1e-6
     keep = np.append(True, jump) | np.append(jump, True)
     rows = np.flatnonzero(keep)
-    spans = list(zip(rows[:-1], rows[1:], strict=True))
+    spans = list(pairwise(rows))
     while spans:
         a, b = spans.pop()
         if b - a > 1:

@@ -35,7 +35,8 @@ class Plans:
     def __call__(self, names: pd.Categorical) -> tuple[list[_rays.Plan], np.ndarray]:
         """The plans that these rows need, and each row's index into them: -1 for an unknown phase."""
         present = np.bincount(names.codes, minlength=len(names.categories)) > 0
-        plans, index = [], np.full(len(present), -1, np.int32)
+        plans: list[_rays.Plan] = []
+        index = np.full(len(present), -1, np.int32)
         with self._lock:
             for code in np.flatnonzero(present):
                 name = names.categories[code]
@@ -59,8 +60,8 @@ class Medium:
         crust, relief = model.crust, model.topography
         self.kernel = _rays.Medium(
             [(field.axes, *_depth_index(field.depth_km), np.ascontiguousarray(field.values, "f4")) for field in fields],
-            crust and (crust.axes, _pack(crust)),
-            relief and (relief.axes, np.ascontiguousarray(relief.height_km, "f4")),
+            (crust.axes, _pack(crust)) if crust else None,
+            (relief.axes, np.ascontiguousarray(relief.height_km, "f4")) if relief else None,
             None if sphere else flattening(),
             [1 / float(model.reference.speed(wave, 0.0)) for wave in "PS"],
             -model.reference.sea_floor_km,

@@ -1,18 +1,37 @@
 """The `Predictor` that traces rays."""
 
+from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from ttengine import _rays, phases
-from ttengine.arrays import Floats
+from ttengine.arrays import Floats, Ints
 from ttengine.geometry import HIGHEST_KM
 from ttengine.model.earth import EarthModel
-from ttengine.predictor import Pairs, Prediction, Predictor
+from ttengine.predictor import Pairs, Prediction, Predictor, Status
 from ttengine.rays.layers import Layers
 from ttengine.rays.medium import Medium, Plans, make_media
+
+
+@dataclass(frozen=True)
+class RayPaths:
+    """Points along rays, from the source on. Each stands in the middle of a stretch of its ray."""
+
+    ray: Ints
+    """The row of its pair."""
+    latitude: Floats
+    longitude: Floats
+    depth_km: Floats
+    length_km: Floats
+    time_s: Floats
+    """Spent in the stretch, in the 1-D model that the ray started from."""
+    wave: Ints
+    """0 for P and 1 for S; -1 where the volumes do not apply: in the core, and in a laterally varying crust."""
+    status: Ints
+    """For each pair. Only those that are `OK` have points."""
 
 
 class RayPredictor(Predictor):
@@ -66,26 +85,45 @@ class RayPredictor(Predictor):
             return np.column_stack([crust.axes.sample(crust.top_km[..., 4:], latitude, longitude), depths])
         return depths
 
+    def paths(self, *columns: ArrayLike, samples: int = 100) -> RayPaths:
+        """The bent rays, for all seven arguments of `predict`, with about `samples` points each or more (up to 280)."""
+        pairs, status = self._checked(*columns)
+        parts = [(np.empty(0, int), np.empty((0, 6), np.float32))]
+        for medium, rows in self._shares(pairs, np.flatnonzero(status == Status.OK)):
+            for block in np.array_split(rows, len(rows) // 1000 + 1):
+                points, counts = np.empty((len(block), _rays.SAMPLE_LIMIT, 6), "f4"), np.zeros(len(block), np.int32)
+                status[block] = self._trace(medium, pairs[block], False, points, counts, samples).status
+                parts.append((np.repeat(block, counts), points[np.arange(_rays.SAMPLE_LIMIT) < counts[:, None]]))
+        ray, table = (np.concatenate(column) for column in zip(*parts, strict=True))
+        order = np.argsort(ray, kind="stable")
+        latitude, longitude, depth, length, time, wave = table[order].T
+        return RayPaths(ray[order], latitude, longitude, depth, length, time, wave.astype(np.int8), status)
+
     def _predict(self, pairs: Pairs, itemise: bool) -> Prediction:
         if len(self._media) == 1:
             return self._trace(self._media[0], pairs, itemise)
-        chosen = np.zeros(len(pairs), int)
-        for number, medium in enumerate(self._media):
-            if box := medium.box:
-                ends = (pairs.source_lat, pairs.source_lon), (pairs.station_lat, pairs.station_lon)
-                chosen[box.contains(*ends[0]) & box.contains(*ends[1])] = number
-        prediction = Prediction.from_table(np.empty((len(pairs), 12)), np.empty(len(pairs), np.int8))
-        for number, medium in enumerate(self._media):
-            prediction[chosen == number] = self._trace(medium, pairs[chosen == number], itemise)
+        prediction = Prediction.blank(len(pairs), Status.OK)
+        for medium, rows in self._shares(pairs, np.arange(len(pairs))):
+            prediction[rows] = self._trace(medium, pairs[rows], itemise)
         return prediction
 
-    def _trace(self, medium: Medium, pairs: Pairs, itemise: bool) -> Prediction:
-        names: pd.Categorical = pairs.phase
-        (plain, index), (plans, _) = self._plain(names), medium.plans(names)
+    def _shares(self, pairs: Pairs, rows: Ints) -> list[tuple[Medium, Ints]]:
+        """The medium that serves each of these rows."""
+        chosen, ends = np.zeros(len(rows), int), pairs[rows]
+        for number, medium in enumerate(self._media):
+            if box := medium.box:
+                inside = box.contains(ends.source_lat, ends.source_lon) & box.contains(
+                    ends.station_lat, ends.station_lon
+                )
+                chosen[inside] = number
+        return [(medium, rows[chosen == number]) for number, medium in enumerate(self._media)]
+
+    def _trace(self, medium: Medium, pairs: Pairs, itemise: bool, *drawing: Any) -> Prediction:
+        (plain, index), (plans, _) = self._plain(pairs.phase), medium.plans(pairs.phase)
         source = pairs.source_lat, pairs.source_lon, pairs.source_depth_km
         ends = np.column_stack([*source, pairs.station_lat, pairs.station_lon, pairs.station_depth_km])
         table, status = np.full((len(pairs), 12), np.nan), np.empty(len(pairs), np.int8)
-        _rays.trace(medium.kernel, plain, plans, index, ends, itemise, table, status)
+        _rays.trace(medium.kernel, plain, plans, index, ends, itemise, table, status, *drawing)
         return Prediction.from_table(table, status)
 
 

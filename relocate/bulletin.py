@@ -1,0 +1,161 @@
+"""Events, arrivals and stations as columns: what every reader makes and every locator takes."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ttengine.arrays import Floats, Ints
+from ttengine.errors import InputError
+from ttengine.io.schema import Column, Schema
+
+_SWAPPED = "Are latitude and longitude swapped?"
+_LATITUDE: dict[str, Any] = {"kind": "number", "limits": (-90, 90), "hint": _SWAPPED}
+_LONGITUDE: dict[str, Any] = {"kind": "number", "limits": (-360, 360)}
+_ELEVATION: dict[str, Any] = {"kind": "number", "limits": (-15000, 9000), "hint": "Is it in metres?"}
+
+EXCLUDED = Column("excluded", "text")
+"""Why a row must not be used: it could not be read, or its bulletin rejects it. Blank for a good row."""
+EVENTS = (
+    Column("event_id", "text", required=True, filled=True, aliases="eventid evid id event"),
+    Column("time", "time", required=True, aliases="origin_time"),
+    Column("latitude", required=True, aliases="lat", **_LATITUDE),
+    Column("longitude", required=True, aliases="lon long", **_LONGITUDE),
+    Column("depth_km", "number", required=True, aliases="depth", limits=(-10, 2900), hint="Is it in km?"),
+    Column("depth_fixed", "flag"),
+    EXCLUDED,
+)
+ARRIVALS = (
+    Column("event_id", "text", required=True, filled=True, aliases="eventid evid event"),
+    Column("station", "text", required=True, filled=True, aliases="sta station_code"),
+    Column("network", "text", aliases="net network_code"),
+    Column("phase", "text", required=True),
+    Column("time", "time", required=True, aliases="arrival_time pick_time"),
+    Column("uncertainty_s", "number", aliases="uncertainty"),  # the whole standard error
+    Column("pick_error_s", "number"),  # added in quadrature to the method's default
+    Column("station_correction_s", "number"),  # taken off the time before it is compared with a model
+    Column("station_latitude", **_LATITUDE),  # these three serve where the station is in no list
+    Column("station_longitude", **_LONGITUDE),
+    Column("station_elevation_m", **_ELEVATION),
+    EXCLUDED,
+)
+STATIONS = (
+    Column("station", "text", required=True, filled=True, aliases="sta station_code code"),
+    Column("latitude", required=True, filled=True, aliases="lat", **_LATITUDE),
+    Column("longitude", required=True, filled=True, aliases="lon long", **_LONGITUDE),
+    Column("elevation_m", aliases="elevation elev", **_ELEVATION),
+    Column("network", "text", aliases="net network_code"),
+    Column("start", "date"),
+    Column("end", "date"),
+    Column("placed", "flag"),  # estimated from a bulletin's distances and azimuths, so a pick's own position beats it
+)
+_TYPES = {
+    "text": "str",
+    "number": "float64",
+    "time": "datetime64[us, UTC]",
+    "date": "datetime64[us, UTC]",
+    "flag": "bool",
+}
+_BLANKS = {"text": "", "number": np.nan, "time": pd.NaT, "date": pd.NaT, "flag": False}
+
+
+@dataclass(frozen=True, eq=False)
+class Bulletin:
+    """Three tables with the columns of `events.csv`, `arrivals.csv` and `stations.csv`; others pass through.
+
+    Make one with `read_bulletin` or `Bulletin.from_frames`, which check the rows.
+    """
+
+    events: pd.DataFrame
+    arrivals: pd.DataFrame
+    stations: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def __post_init__(self) -> None:
+        for name, schema in (("events", EVENTS), ("arrivals", ARRIVALS), ("stations", STATIONS)):
+            object.__setattr__(self, name, conform(getattr(self, name), schema, name))
+
+    @classmethod
+    def from_frames(
+        cls, events: pd.DataFrame, arrivals: pd.DataFrame, stations: pd.DataFrame | None = None
+    ) -> "Bulletin":
+        """From DataFrames, which may spell names, times and numbers as the files may."""
+        from relocate.read.tables import read_tables
+
+        return read_tables(events, arrivals, stations)
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        """One after the other. A station row that several of them hold is kept once."""
+        events, arrivals = (stack(getattr(part, name) for part in parts) for name in ("events", "arrivals"))
+        lists = {id(part.stations): part.stations for part in parts}.values()
+        return cls(events, arrivals, stack(lists).drop_duplicates())
+
+    def event_rows(self) -> Ints:
+        """For each arrival, the row of its event; -1 if there is none."""
+        ids = self.events["event_id"]
+        rows = np.flatnonzero((~ids.duplicated() & (ids != "")).to_numpy())
+        codes, names = pd.factorize(self.arrivals["event_id"])
+        return np.append(rows, -1)[pd.Index(ids.iloc[rows]).get_indexer(names)][codes]
+
+    def take(self, events: Ints | slice, arrivals: Ints | slice) -> Self:
+        """These rows, with all the stations."""
+        return replace(self, events=self.events.iloc[events], arrivals=self.arrivals.iloc[arrivals])
+
+    def __repr__(self) -> str:
+        return (
+            f"Bulletin({len(self.events):,} events, {len(self.arrivals):,} arrivals, {len(self.stations):,} stations)"
+        )
+
+
+def conform(frame: pd.DataFrame, schema: Schema, name: str) -> pd.DataFrame:
+    """With rows numbered from 0, the required columns present, and the known ones in their types."""
+    changes = {}
+    for column in schema:
+        dtype = _TYPES[column.kind]
+        if column.name not in frame:
+            if column.required and len(frame):
+                raise InputError(f"{name} has no column {column.name}")
+            if column.required:
+                changes[column.name] = pd.Series([], dtype=dtype)
+        elif (values := frame[column.name]).dtype != dtype or (column.kind == "text" and values.hasnans):
+            if dtype.startswith("datetime"):
+                changes[column.name] = pd.to_datetime(values, utc=True).astype(dtype)
+            else:
+                changes[column.name] = values.astype(object).where(values.notna(), _BLANKS[column.kind]).astype(dtype)
+    frame = frame.assign(**changes) if changes else frame
+    return frame if frame.index.equals(pd.RangeIndex(len(frame))) else frame.reset_index(drop=True)
+
+
+def stack(frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """One under the other, with the union of their columns."""
+    frames = list(frames)
+    return pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
+
+
+def values(frame: pd.DataFrame, name: str, blank: Any = np.nan) -> np.ndarray:
+    """A column as an array, or `blank` if the table lacks it."""
+    return frame[name].to_numpy() if name in frame else np.full(len(frame), blank)
+
+
+def instants(frame: pd.DataFrame, name: str = "time") -> np.ndarray:
+    """A column of times as datetime64[us]."""
+    return frame[name].to_numpy("M8[us]") if name in frame else np.full(len(frame), "NaT", "M8[us]")
+
+
+def seconds(later: np.ndarray, earlier: np.ndarray) -> Floats:
+    return (later - earlier) / np.timedelta64(1, "s")
+
+
+def duration(time_s: Floats) -> np.ndarray:
+    return np.round(time_s * 1e6).astype("m8[us]")
+
+
+def exclude(frame: pd.DataFrame, reasons: dict[int, str]) -> pd.DataFrame:
+    """With these rows, by position, marked `excluded`."""
+    if not reasons:
+        return frame
+    marks = values(frame, "excluded", "").astype(object)
+    marks[list(reasons)] = list(reasons.values())
+    return frame.assign(excluded=pd.array(marks, "str"))

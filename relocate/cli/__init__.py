@@ -1,0 +1,12 @@
+"""The `relocate` command."""
+
+import click
+
+from ttengine import __version__
+from ttengine.cli.common import Program, commands_in
+
+
+@click.group(cls=Program, commands=commands_in(__name__))
+@click.version_option(__version__)
+def main() -> None:
+    """Relocate earthquakes in 1-D and 3-D Earth models."""

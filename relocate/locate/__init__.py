@@ -1,0 +1,1 @@
+"""From a bulletin's rows to hypocentres: select arrivals, locate, assess."""

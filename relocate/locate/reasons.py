@@ -1,0 +1,43 @@
+"""Why an arrival was not used."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from ttengine.predictor import STATUS_TEXTS
+
+
+class Reason(IntEnum):
+    USED = 0
+    # 1 to 31 are the values of `ttengine.Status`.
+    EXCLUDED = 32
+    NO_EVENT = 33
+    NO_TIME = 34
+    NO_STATION = 35
+    NO_EPOCH = 36
+    AMBIGUOUS_STATION = 37
+    NO_PHASE = 38
+    OTHER_PHASE = 39
+    TOO_FAR = 40
+    OUTLIER = 41
+    DUPLICATE = 42
+    EVENT_FAILED = 43
+
+
+_TEXTS = {
+    **dict(enumerate(STATUS_TEXTS)),
+    Reason.USED: "",
+    Reason.EXCLUDED: "excluded",
+    Reason.NO_EVENT: "its event_id is not among the events",
+    Reason.NO_TIME: "no time",
+    Reason.NO_STATION: "station is in no list",
+    Reason.NO_EPOCH: "station has no position for this date",
+    Reason.AMBIGUOUS_STATION: "station has several positions for this date",
+    Reason.NO_PHASE: "no phase name",
+    Reason.OTHER_PHASE: "phase is not among those in use",
+    Reason.TOO_FAR: "beyond the distance limit of its phase",
+    Reason.OUTLIER: "residual over the limit",
+    Reason.DUPLICATE: "duplicate of another pick",
+    Reason.EVENT_FAILED: "its event could not be located",
+}
+TEXTS = np.array([_TEXTS.get(code, "") for code in range(max(Reason) + 1)], object)

@@ -1,0 +1,91 @@
+"""Finding each arrival's station by code, network and date."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from relocate.bulletin import instants, values
+from relocate.locate.reasons import Reason
+from ttengine.arrays import Floats, Ints
+from ttengine.geometry import KM_PER_DEG, distance_azimuth
+
+SAME_SITE_KM = 0.25
+"""Rows for one station that lie closer than this agree."""
+
+
+@dataclass(frozen=True)
+class Sites:
+    """For each arrival."""
+
+    latitude: Floats
+    longitude: Floats
+    elevation_m: Floats
+    row: Ints
+    """In the station table; -1 if the position is the arrival's own, or unknown."""
+    reason: Ints
+
+
+class StationIndex:
+    """A station table, sorted for look-up. Letter case counts only between codes that differ by it alone."""
+
+    def __init__(self, stations: pd.DataFrame) -> None:
+        self.stations = stations
+        codes, self._codes = pd.factorize(stations["station"])
+        upper = self._codes.str.upper()
+        self._lone = np.flatnonzero(~upper.duplicated(keep=False))
+        self._upper = upper[self._lone]
+        self._order = np.argsort(codes, kind="stable")
+        self._count = np.append(np.bincount(codes, minlength=len(self._codes)), 0)
+        self._first = np.cumsum(self._count) - self._count
+        self._network, self._networks = pd.factorize(_networks(stations))
+        self._named = np.asarray(self._networks != "")[self._network]
+        self._start, self._end = instants(stations, "start"), instants(stations, "end")
+        self._placed = values(stations, "placed", False)
+        self._place = np.column_stack([values(stations, name) for name in ("latitude", "longitude", "elevation_m")])
+        for index in (self._codes, self._upper, self._networks):
+            index.get_indexer(index[:1])  # builds the hash table now, not in several threads at once
+
+    def match(self, arrivals: pd.DataFrame) -> Sites:
+        """A row of the arrival's own network beats one with none; a row with dates beats one without."""
+        n = len(arrivals)
+        codes, names = pd.factorize(arrivals["station"])
+        found = self._codes.get_indexer(names)
+        found = np.where(found >= 0, found, np.append(self._lone, -1)[self._upper.get_indexer(names.str.upper())])[
+            codes
+        ]
+        count = self._count[found]
+        pick = np.repeat(np.arange(n), count)
+        row = self._order[np.arange(len(pick)) + np.repeat(self._first[found] - (np.cumsum(count) - count), count)]
+
+        networks = _networks(arrivals)
+        own = self._named[row] & (self._networks.get_indexer(networks)[pick] == self._network[row])
+        fits = own | ~self._named[row] | (networks == "").to_numpy()[pick]
+        reason = np.full(n, Reason.NO_STATION, np.int8)
+        reason[pick[fits]] = Reason.NO_EPOCH
+        time = instants(arrivals)[pick]
+        fits &= ~(time < self._start[row]) & ~(time >= self._end[row])
+        rank = 4 * ~self._placed[row] + 2 * own + ~(np.isnat(self._start[row]) & np.isnat(self._end[row]))
+        best = np.full(n, -1)
+        np.maximum.at(best, pick[fits], rank[fits])
+        pick, row = (column[fits & (rank == best[pick])] for column in (pick, row))
+
+        chosen = np.full(n, -1)
+        chosen[pick[::-1]] = row[::-1]
+        reason[pick] = Reason.USED
+        rival = np.flatnonzero(row != chosen[pick])
+        apart = distance_azimuth(*self._place[row[rival], :2].T, *self._place[chosen[pick[rival]], :2].T)[0]
+        reason[pick[rival[apart * KM_PER_DEG > SAME_SITE_KM]]] = Reason.AMBIGUOUS_STATION
+        chosen[reason != Reason.USED] = -1
+
+        place = np.vstack([self._place, [np.nan] * 3])[chosen]
+        given = np.column_stack(
+            [values(arrivals, f"station_{name}") for name in ("latitude", "longitude", "elevation_m")]
+        )
+        fall_back = np.append(self._placed, True)[chosen] & ~np.isnan(given[:, :2]).any(axis=1)
+        place[fall_back], chosen[fall_back], reason[fall_back] = given[fall_back], -1, Reason.USED
+        return Sites(place[:, 0], place[:, 1], place[:, 2], chosen, reason)
+
+
+def _networks(frame: pd.DataFrame) -> pd.Series:
+    return frame["network"].str.upper() if "network" in frame else pd.Series("", frame.index, "str")

@@ -1,0 +1,91 @@
+"""Relocating a bulletin: in chunks of events, on threads."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from relocate.bulletin import Bulletin, stack
+from relocate.locate.assess import assess
+from relocate.locate.batch import Batch
+from relocate.locate.reasons import Reason
+from relocate.locate.select import select, wanted_phases
+from relocate.locate.sites import StationIndex
+from relocate.methods.grid import GridSearch
+from relocate.result import Result
+from relocate.settings import Method
+from ttengine.arrays import Ints
+from ttengine.loading import Model, load
+from ttengine.predictor import Predictor
+from ttengine.threads import ordered_map
+
+CHUNK_ARRIVALS = 20_000
+"""About this many are located at once: enough to hide Python's overhead, few enough to stay in the cache."""
+
+
+@dataclass(frozen=True)
+class Relocator:
+    """Locates chunks. Threads may share it."""
+
+    predictor: Predictor
+    method: Method
+    stations: StationIndex
+
+    def __call__(self, chunk: Bulletin) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The result's events and arrivals."""
+        selection = select(chunk, self.stations, self.method, self.predictor.sphere)
+        picks = selection.picks[selection.reason[selection.picks.row] == Reason.USED]
+        at_start = picks.predict(self.predictor, selection.start[picks.event], itemise=True)
+        start = selection.start.copy()
+        start.latitude[selection.failure != ""] = start.longitude[selection.failure != ""] = 0.0  # they have no picks
+        batch = Batch(start, selection.depth_fixed, picks, at_start)
+        return assess(chunk, selection, batch, self.method.locate(batch, self.predictor), self.predictor)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        model = {
+            "model": self.predictor.name,
+            "model_hash": self.predictor.fingerprint,
+            "sphere": self.predictor.sphere,
+        }
+        return {**model, **self.method.as_dict()}
+
+
+def run(
+    bulletin: Bulletin,
+    model: Model = "ak135",
+    method: Method | None = None,
+    *,
+    sphere: bool = False,
+    jobs: int | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Result:
+    """Relocate every event, by default with `GridSearch()`.
+
+    `model` is whatever `ttengine.load` takes. `jobs` is the number of threads, by default one for each core; the
+    result does not depend on it. `progress` is called with the number of events done and their total.
+    """
+    method = method or GridSearch()
+    wanted_phases(method)
+    relocator = Relocator(load(model, sphere=sphere), method, StationIndex(bulletin.stations))
+    chunks, parts, done = split(bulletin), [], 0
+    for part in ordered_map(lambda rows: relocator(bulletin.take(*rows)), chunks, jobs):
+        parts.append(part)
+        done += len(part[0])
+        if progress:
+            progress(done, len(bulletin.events))
+    events, arrivals = (stack(tables) for tables in zip(*parts, strict=True))
+    arrivals = arrivals.iloc[np.argsort(np.concatenate([rows for _, rows in chunks]))]
+    named = bulletin.stations["station"].str.upper().isin(arrivals["station"].drop_duplicates().str.upper())
+    return Result(events, arrivals, bulletin.stations[named], settings=relocator.settings)
+
+
+def split(bulletin: Bulletin) -> list[tuple[Ints, Ints]]:
+    """Rows of the events and of the arrivals in each chunk. Arrivals with no event go with the first."""
+    event, n = bulletin.event_rows(), len(bulletin.events)
+    size = np.bincount(event[event >= 0], minlength=n) + 10
+    cuts = np.flatnonzero(np.diff((np.cumsum(size) - size) // CHUNK_ARRIVALS)) + 1
+    order = np.argsort(event, kind="stable")
+    return list(zip(np.split(np.arange(n), cuts), np.split(order, np.searchsorted(event[order], cuts)), strict=True))

@@ -1,0 +1,55 @@
+"""A bulletin as tables: a folder of CSV or Parquet files, or DataFrames."""
+
+from pathlib import Path
+from typing import TypeAlias
+
+import pandas as pd
+
+from relocate.bulletin import ARRIVALS, EVENTS, STATIONS, Bulletin, exclude
+from ttengine.errors import InputError
+from ttengine.io.table import read_table
+
+Table: TypeAlias = Path | pd.DataFrame
+_SUFFIXES = (".csv", ".parquet", ".tsv", ".txt", ".csv.gz", ".tsv.gz", ".txt.gz")
+
+
+def find_table(folder: Path, name: str) -> Path | None:
+    """`events`, `arrivals` or `stations` in a folder, in any letter case."""
+    found = sorted(path for path in folder.iterdir() if path.name.lower() in [name + suffix for suffix in _SUFFIXES])
+    if len(found) > 1:
+        raise InputError(f"{folder}: it holds both {found[0].name} and {found[1].name}; keep one")
+    return found[0] if found else None
+
+
+def read_folder(folder: Path) -> Bulletin:
+    events, arrivals, stations = (find_table(folder, name) for name in ("events", "arrivals", "stations"))
+    if not events or not arrivals:
+        raise InputError(f"{folder}: it holds no {'arrivals' if events else 'events'}.csv")
+    return read_tables(events, arrivals, stations)
+
+
+def read_tables(events: Table, arrivals: Table, stations: Table | None) -> Bulletin:
+    return Bulletin(
+        read_events(events),
+        exclude(*read_table(arrivals, ARRIVALS, "arrivals")),
+        pd.DataFrame() if stations is None else read_station_table(stations),
+    )
+
+
+def read_events(source: Table) -> pd.DataFrame:
+    events = exclude(*read_table(source, EVENTS, "events"))
+    check_unique(events["event_id"], "events" if isinstance(source, pd.DataFrame) else str(source))
+    return events
+
+
+def read_station_table(source: Table) -> pd.DataFrame:
+    """The good rows; the bad ones are reported."""
+    stations, bad = read_table(source, STATIONS, "stations")
+    return stations.drop(index=list(bad))
+
+
+def check_unique(ids: pd.Series, source: str) -> None:
+    repeated = ids[ids.duplicated() & (ids != "")]
+    if len(repeated):
+        rows = " and ".join(str(row + 1) for row in (ids == repeated.iloc[0]).to_numpy().nonzero()[0][:2])
+        raise InputError(f"{source}: events {rows} share the event_id {repeated.iloc[0]}; each needs its own")

@@ -1,0 +1,67 @@
+"""What every location method gives."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from relocate.bulletin import Bulletin
+
+ACCEPTED, REJECTED, FAILED = "accepted", "rejected", "failed"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Result(Bulletin):
+    """A bulletin with new hypocentres: every event and arrival of the input, in its order, with the columns added.
+
+    It keeps the stations that its arrivals name.
+    """
+
+    settings: Mapping[str, Any]
+    """Of the method, and the model's name and hash."""
+
+    def write(self, folder: str | PathLike[str], *, force: bool = False) -> None:
+        """Write the folder that `relocate run` writes. A finished result there is replaced only with `force`."""
+        from relocate.write.folder import write_result
+
+        write_result(self, Path(folder), force)
+
+    def summary(self) -> str:
+        """What was used, what was not, and why."""
+        from relocate.write.summary import Summary
+
+        return str(Summary().add(self.events, self.arrivals))
+
+    def __repr__(self) -> str:
+        counts = self.events["status"].value_counts()
+        return f"Result({', '.join(f'{counts.get(status, 0):,} {status}' for status in (ACCEPTED, REJECTED, FAILED))})"
+
+
+def with_columns(frame: pd.DataFrame, columns: Mapping[str, Any]) -> pd.DataFrame:
+    """A table with these columns set: in their place if it is the bulletin's own, else at the end.
+
+    A column of the input that has such a name is from an earlier result and goes, unless the input is no result. Then
+    it is the user's and is kept as `input_<name>`.
+    """
+    main = ("time", "latitude", "longitude", "depth_km")
+    earlier = {"status", "initial_time"} <= set(frame.columns) or {"used", "phase_used"} <= set(frame.columns)
+    table = {}
+    for name in frame.columns:
+        if name not in columns or name in main:
+            table[name] = frame[name]
+        elif not earlier:
+            table[f"input_{name}"] = frame[name]
+    for name, column in columns.items():
+        kind = column.dtype.kind if isinstance(column, np.ndarray) else ""
+        table[name] = (
+            pd.DatetimeIndex(column, tz="UTC")
+            if kind == "M"
+            else pd.array(column, "str")
+            if kind in ("O", "U")
+            else column
+        )
+    return pd.DataFrame(table, frame.index, copy=False)

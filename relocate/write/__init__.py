@@ -1,0 +1,1 @@
+"""From a `Bulletin` or `Result` to files."""

@@ -1,0 +1,47 @@
+"""The folder of a result. `settings.toml` is written last, and marks it as finished."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from relocate.result import Result
+from ttengine import __version__
+from ttengine.errors import InputError
+from ttengine.io.atomic import replacing
+from ttengine.io.write import write_table
+
+FORMAT, VERSION = "relocate-result", 1
+SETTINGS = "settings.toml"
+TABLES = ("events", "arrivals", "stations")
+
+
+def check_free(folder: Path, force: bool) -> None:
+    """Refuse to write over a finished result, or over tables that are not ours."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: this is a file; a result is a folder")
+    taken = [name for name in (SETTINGS, *(f"{table}.csv" for table in TABLES)) if (folder / name).exists()]
+    if taken and not force:
+        held = "a finished result" if SETTINGS in taken else taken[0]
+        raise InputError(f"{folder}: it already holds {held}. Pass --force to replace it, or write to another folder")
+
+
+def write_result(result: Result, folder: Path, force: bool) -> None:
+    check_free(folder, force)
+    (folder / SETTINGS).unlink(missing_ok=True)
+    for name in TABLES:
+        write_table(getattr(result, name), folder / f"{name}.csv")
+    write_settings(result.settings, folder / SETTINGS)
+
+
+def write_settings(settings: Mapping[str, Any], path: Path) -> None:
+    """As TOML that `--config` takes: the method's settings, then a table `run` that only describes."""
+    about = {"format": FORMAT, "format_version": VERSION, "ttengine": __version__}
+    about |= {key: value for key, value in settings.items() if key.startswith("model") or key == "sphere"}
+    lines = [_line(key, value) for key, value in settings.items() if key not in about]
+    with replacing(path) as temporary:
+        temporary.write_text("\n".join([*lines, "", "[run]", *(_line(*item) for item in about.items()), ""]), "utf-8")
+
+
+def _line(key: str, value: Any) -> str:
+    return f"{key} = {value!r}" if isinstance(value, float) else f"{key} = {json.dumps(value, ensure_ascii=False)}"
