@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,14 @@ CHUNK_ARRIVALS = 20_000
 """About this many are located at once: enough to hide Python's overhead, few enough to stay in the cache."""
 
 
+class Part(NamedTuple):
+    """A chunk's share of a result."""
+
+    events: pd.DataFrame
+    arrivals: pd.DataFrame
+    arrays: dict[str, np.ndarray]
+
+
 @dataclass(frozen=True)
 class Relocator:
     """Locates chunks. Threads may share it."""
@@ -33,15 +41,17 @@ class Relocator:
     method: Method
     stations: StationIndex
 
-    def __call__(self, chunk: Bulletin) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """The result's events and arrivals."""
+    def __call__(self, chunk: Bulletin) -> Part:
+        chunk = self.method.prepare(chunk)
         selection = select(chunk, self.stations, self.method, self.predictor.sphere)
         picks = selection.picks[selection.reason[selection.picks.row] == Reason.USED]
         at_start = picks.predict(self.predictor, selection.start[picks.event], itemise=True)
         start = selection.start.copy()
         start.latitude[selection.failure != ""] = start.longitude[selection.failure != ""] = 0.0  # they have no picks
         batch = Batch(start, selection.depth_fixed, picks, at_start)
-        return assess(chunk, selection, batch, self.method.locate(batch, self.predictor), self.predictor)
+        solution = self.method.locate(batch, self.predictor)
+        tables = self.method.finish(*assess(chunk, selection, batch, solution, self.predictor))
+        return Part(*tables, getattr(solution, "arrays", {}))
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -76,10 +86,11 @@ def run(
         done += len(part[0])
         if progress:
             progress(done, len(bulletin.events))
-    events, arrivals = (stack(tables) for tables in zip(*parts, strict=True))
+    events, arrivals = stack(part.events for part in parts), stack(part.arrivals for part in parts)
+    arrays = {key: np.concatenate([part.arrays[key] for part in parts]) for key in parts[0].arrays}
     arrivals = arrivals.iloc[np.argsort(np.concatenate([rows for _, rows in chunks]))]
     named = bulletin.stations["station"].str.upper().isin(arrivals["station"].drop_duplicates().str.upper())
-    return Result(events, arrivals, bulletin.stations[named], settings=relocator.settings)
+    return Result(events, arrivals, bulletin.stations[named], settings=relocator.settings, arrays=arrays)
 
 
 def split(bulletin: Bulletin) -> list[tuple[Ints, Ints]]:

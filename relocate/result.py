@@ -1,7 +1,7 @@
 """What every location method gives."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,8 @@ class Result(Bulletin):
 
     settings: Mapping[str, Any]
     """Of the method, and the model's name and hash."""
+    arrays: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """What a method gives for each event beyond its row, such as samples of a posterior. Stored as `posteriors.h5`."""
 
     def write(self, folder: str | PathLike[str], *, force: bool = False) -> None:
         """Write the folder that `relocate run` writes. A finished result there is replaced only with `force`."""

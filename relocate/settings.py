@@ -6,11 +6,14 @@ This module imports nothing heavy, because `--help` is made from it.
 import math
 from dataclasses import asdict, dataclass, field, fields
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from ttengine.errors import InputError
 
 if TYPE_CHECKING:
+    import pandas as pd
+
+    from relocate.bulletin import Bulletin
     from relocate.locate.batch import Batch, Solution
     from ttengine.predictor import Predictor
 
@@ -21,11 +24,34 @@ def setting(default: Any, text: str, low: float = 1e-6, high: float = math.inf) 
 
 
 @dataclass(frozen=True, kw_only=True)
-class Method:
-    """What all location methods share."""
+class Settings:
+    """Fields made by `setting`, checked when they are set."""
 
     name: ClassVar[str]
-    """For `--method`; `relocate.locate.<name>.locate` does the work."""
+
+    def __post_init__(self) -> None:
+        for item in fields(self):
+            object.__setattr__(
+                self, item.name, _checked(item.name, getattr(self, item.name), item.default, *item.metadata["range"])
+            )
+
+    def as_dict(self) -> dict[str, Any]:
+        return {"method": self.name, **asdict(self)}
+
+    @classmethod
+    def from_dict(cls, given: dict[str, Any]) -> Self:
+        """From any of the keys of `as_dict`."""
+        options = dict(given)
+        if (name := options.pop("method", cls.name)) != cls.name:
+            raise InputError(f"these are settings of {name}, not of {cls.name}")
+        if unknown := sorted(set(options) - {item.name for item in fields(cls)}):
+            raise InputError(f"{cls.name} has no setting {unknown[0]}")
+        return cls(**options)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method(Settings):
+    """What all single-event methods share. `relocate.locate.<name>.locate` does the work."""
 
     phases: tuple[str, ...] = setting(
         ("P", "S", "pP", "pwP", "sP", "PKPdf", "PKiKP"),
@@ -41,21 +67,21 @@ class Method:
     teleseismic_deg: float = setting(28.0, "Picks are teleseismic from this distance.", 0)
     time_window_s: float = setting(20.0, "The origin time is free within this of the start.", 0)
     fix_depth: bool = setting(False, "Keep every event at its starting depth.")
+    reidentify: bool = setting(False, "Name each pick anew by the phase that fits it best.")
     default_depth_km: float = setting(10.0, "Starting depth of an event that has none.", -10, 800)
     max_depth_km: float = setting(800.0, "No event is moved below this.")
     min_stations: int = setting(3, "An event with fewer fails.", 1)
 
-    def __post_init__(self) -> None:
-        for item in fields(self):
-            object.__setattr__(
-                self, item.name, _checked(item.name, getattr(self, item.name), item.default, *item.metadata["range"])
-            )
-
     def locate(self, batch: "Batch", predictor: "Predictor") -> "Solution":
         return import_module(f"relocate.locate.{self.name}").locate(batch, predictor, self)
 
-    def as_dict(self) -> dict[str, Any]:
-        return {"method": self.name, **asdict(self)}
+    def prepare(self, chunk: "Bulletin") -> "Bulletin":
+        """A method's chance to change a chunk before it is located."""
+        return chunk
+
+    def finish(self, events: "pd.DataFrame", arrivals: "pd.DataFrame") -> tuple["pd.DataFrame", "pd.DataFrame"]:
+        """A method's chance to add to a chunk's result."""
+        return events, arrivals
 
 
 def _checked(name: str, value: Any, default: Any, low: float, high: float) -> Any:

@@ -4,12 +4,12 @@ import tomllib
 from collections.abc import Callable
 from dataclasses import Field, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import click
 
 from relocate.methods import METHODS, make_method
-from relocate.settings import Method
+from relocate.settings import Method, Settings
 from ttengine.cli.common import PATH
 from ttengine.errors import InputError
 
@@ -25,30 +25,49 @@ stations_option = click.option(
 force_option = click.option("--force", is_flag=True, help="Replace a finished result.")
 
 
-def method_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add `--method`, `--config` and a flag for each setting. Pass what they give to `chosen_method`."""
+Command = Callable[..., Any]
+Chosen = TypeVar("Chosen", bound=Settings)
+
+
+def settings_options(*kinds: type[Settings]) -> Callable[[Command], Command]:
+    """Add `--config` and a flag for each setting. Pass what they give to `chosen_settings`."""
     owners: dict[str, dict[str, Field[Any]]] = {}
-    for name, method in METHODS.items():
-        for item in fields(method):
-            owners.setdefault(item.name, {})[name] = item
-    for key, items in reversed(owners.items()):
-        command = _flag(key, items)(command)
-    command = click.option(
-        "--config", type=PATH, metavar="FILE.toml", help="Settings, such as a result's settings.toml. Flags come first."
-    )(command)
-    return click.option("--method", type=click.Choice(list(METHODS)), help="How to locate.  [default: grid]")(command)
+    for kind in kinds:
+        for item in fields(kind):
+            owners.setdefault(item.name, {})[kind.name] = item
+
+    def decorate(command: Command) -> Command:
+        for key, items in reversed(owners.items()):
+            command = _flag(key, items, len(items) == len(kinds))(command)
+        text = "Settings, such as a result's settings.toml. Flags come first."
+        return click.option("--config", type=PATH, metavar="FILE.toml", help=text)(command)
+
+    return decorate
+
+
+def method_options(command: Command) -> Command:
+    """Add `--method` and the options of all methods. Pass what they give to `chosen_method`."""
+    names = sorted(METHODS, key=lambda name: name != "grid")
+    command = settings_options(*(METHODS[name] for name in names))(command)
+    return click.option("--method", type=click.Choice(names), help="How to locate.  [default: grid]")(command)
+
+
+def chosen_settings(kind: type[Chosen], config: Path | None, **flags: Any) -> Chosen:
+    return _chosen(kind.from_dict, config, flags)
 
 
 def chosen_method(config: Path | None, **flags: Any) -> Method:
+    return _chosen(make_method, config, flags)
+
+
+def _chosen(make: Callable[[dict[str, Any]], Chosen], config: Path | None, flags: dict[str, Any]) -> Chosen:
     given = {key: value for key, value in flags.items() if value is not None}
-    if config is None:
-        return make_method(given)
-    saved = read_config(config)
+    saved = read_config(config) if config else {}
     try:
-        make_method(saved | {key: given[key] for key in {"method"} & set(given)})
+        return make(saved | given)
     except InputError as error:
-        raise InputError(f"{config}: {error}") from None
-    return make_method(saved | given)
+        blamed = any(key in str(error) for key in saved.keys() - given.keys())
+        raise InputError(f"{config}: {error}" if blamed else str(error)) from None
 
 
 def read_config(path: Path) -> dict[str, Any]:
@@ -61,9 +80,9 @@ def read_config(path: Path) -> dict[str, Any]:
     return {key.replace("-", "_"): value for key, value in saved.items() if key != "run"}
 
 
-def _flag(key: str, items: dict[str, "Field[Any]"]) -> Callable[[Any], Any]:
+def _flag(key: str, items: dict[str, "Field[Any]"], shared: bool) -> Callable[[Any], Any]:
     flag, item = f"--{key.replace('_', '-')}", next(iter(items.values()))
-    text = item.metadata["help"] if len(items) == len(METHODS) else f"({', '.join(items)}) {item.metadata['help']}"
+    text = item.metadata["help"] if shared else f"({', '.join(items)}) {item.metadata['help']}"
     shown: dict[str, list[str]] = {}
     for name, own in items.items():
         shown.setdefault(",".join(own.default) if isinstance(own.default, tuple) else str(own.default), []).append(name)

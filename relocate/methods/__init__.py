@@ -1,6 +1,5 @@
 """The location methods' settings, a module for each. They import nothing heavy, because `--help` is made from them."""
 
-from dataclasses import fields
 from typing import Any
 
 from relocate.settings import Method
@@ -17,10 +16,7 @@ METHODS: dict[str, type[Method]] = {
 
 def make_method(given: dict[str, Any]) -> Method:
     """From the keys of `as_dict`, any of them."""
-    options = dict(given)
-    name = options.pop("method", "grid")
+    name = given.get("method", "grid")
     if not isinstance(name, str) or name not in METHODS:
         raise InputError(f"method must be one of {', '.join(METHODS)}, not {name!r}")
-    if unknown := sorted(set(options) - {item.name for item in fields(METHODS[name])}):
-        raise InputError(f"method {name} has no setting {unknown[0]}")
-    return METHODS[name](**options)
+    return METHODS[name].from_dict(given)

@@ -1,18 +1,25 @@
 """The folder of a result. `settings.toml` is written last, and marks it as finished."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from itertools import chain
 from pathlib import Path
 from typing import Any
+
+import h5py
+import numpy as np
+import pandas as pd
 
 from relocate.result import Result
 from ttengine import __version__
 from ttengine.errors import InputError
 from ttengine.io.atomic import replacing
+from ttengine.io.stored import creating
 from ttengine.io.write import write_table
 
 FORMAT, VERSION = "relocate-result", 1
 SETTINGS = "settings.toml"
+ARRAYS, ARRAYS_FORMAT, ARRAYS_VERSION = "posteriors.h5", "relocate-posteriors", 1
 TABLES = ("events", "arrivals", "stations")
 
 
@@ -31,7 +38,27 @@ def write_result(result: Result, folder: Path, force: bool) -> None:
     (folder / SETTINGS).unlink(missing_ok=True)
     for name in TABLES:
         write_table(getattr(result, name), folder / f"{name}.csv")
+    write_arrays([(result.events["event_id"], result.arrays)], result.settings, folder)
     write_settings(result.settings, folder / SETTINGS)
+
+
+def write_arrays(
+    blocks: Iterable[tuple[pd.Series, Mapping[str, np.ndarray]]], settings: Mapping[str, Any], folder: Path
+) -> None:
+    """`posteriors.h5`, from blocks of event ids and their arrays; no file if the method gives no arrays."""
+    first = next(rest := iter(blocks))
+    if not first[1]:
+        (folder / ARRAYS).unlink(missing_ok=True)
+        return
+    with creating(folder / ARRAYS, ARRAYS_FORMAT, ARRAYS_VERSION, str(settings["model_hash"])) as file:
+        for ids, arrays in chain([first], rest):
+            for key, block in {"event_id": ids.to_numpy(h5py.string_dtype()), **arrays}.items():
+                if key not in file:
+                    tail, kind = block.shape[1:], h5py.string_dtype() if key == "event_id" else block.dtype
+                    file.create_dataset(key, (0, *tail), kind, maxshape=(None, *tail), chunks=(32, *tail))
+                start = len(file[key])
+                file[key].resize(start + len(block), axis=0)
+                file[key][start:] = block
 
 
 def write_settings(settings: Mapping[str, Any], path: Path) -> None:

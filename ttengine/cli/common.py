@@ -24,6 +24,7 @@ sphere_option = click.option("--sphere", is_flag=True, help="Take latitudes as t
 jobs_option = click.option(
     "--jobs", "-j", type=click.IntRange(min=1), metavar="N", help="Threads.  [default: all cores]"
 )
+scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
 
 
 def output_option(metavar: str, text: str) -> Callable[[Any], Any]:
