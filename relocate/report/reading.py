@@ -1,0 +1,88 @@
+"""Reading the folder of a result."""
+
+import tomllib
+from collections.abc import Iterator
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from relocate.bulletin import ARRIVALS, EVENTS, conform, exclude, stack
+from relocate.read.tables import find_table, read_station_table
+from relocate.result import Result
+from ttengine.errors import InputError
+from ttengine.io.schema import Column, Schema
+from ttengine.io.table import table_blocks
+from ttengine.io.text import read_text
+from ttengine.pairs import TERMS
+
+_PLACE = ("latitude", "longitude", "depth_km")
+_SHIFTS = ("shift_km", "depth_shift_km", "time_shift_s")
+_EVENT_NUMBERS = (
+    *(f"initial_{name}" for name in _PLACE),
+    *_SHIFTS,
+    *("rms_s", "initial_rms_s", "n_used", "gap_deg", "secondary_gap_deg", "iterations"),
+    *("ellipse_major_km", "ellipse_minor_km", "ellipse_azimuth_deg", "depth_error_km", "time_error_s"),
+    *(f"trial_{name}" for name in (*_PLACE, *_SHIFTS, "rms_s")),
+)
+_ARRIVAL_NUMBERS = ("distance_deg", "azimuth_deg", "residual_s", "residual_1d_s", "weight", *TERMS)
+_COUNTS = ("n_used", "iterations")
+_SCHEMAS: dict[str, Schema] = {
+    "events": (
+        *EVENTS,
+        Column("status", "text", required=True),
+        *(Column(name, "text") for name in ("reason", "remark")),
+        *(Column(name, "time") for name in ("initial_time", "trial_time")),
+        *(Column(name, "number") for name in _EVENT_NUMBERS),
+    ),
+    "arrivals": (
+        *ARRIVALS,
+        Column("used", "flag", required=True),
+        *(Column(name, "text") for name in ("reason", "phase_used")),
+        *(Column(name, "number") for name in _ARRIVAL_NUMBERS),
+    ),
+}
+
+
+def read_result(folder: str | PathLike[str]) -> Result:
+    """A finished result, from CSV or Parquet tables.
+
+    The columns that all methods write get their types; any other column of a CSV file stays text.
+    """
+    folder = Path(folder)
+    settings = read_settings(folder)
+    events, arrivals = (stack(result_blocks(folder, name)) for name in ("events", "arrivals"))
+    stations = find_table(folder, "stations")
+    return Result(events, arrivals, read_station_table(stations) if stations else pd.DataFrame(), settings=settings)
+
+
+def result_blocks(folder: Path, name: str) -> Iterator[pd.DataFrame]:
+    """A result's `events` or `arrivals`, in blocks of bounded size."""
+    if not (path := find_table(folder, name)):
+        raise InputError(f"{folder}: it holds no {name}.csv")
+    for frame, bad in table_blocks(path, _SCHEMAS[name], name):
+        whole = [count for count in _COUNTS if count in frame and (frame[count] % 1 == 0).all()]
+        yield conform(exclude(frame, bad), _SCHEMAS[name], name).astype(dict.fromkeys(whole, "int64"))
+
+
+def read_settings(folder: Path) -> dict[str, Any]:
+    """What `Result.settings` held when the folder was written."""
+    from relocate.write.folder import FORMAT, SETTINGS, VERSION  # which imports this package
+
+    path = folder / SETTINGS
+    if not folder.is_dir():
+        raise InputError(f"{folder}: {'this is a file; a result is a folder' if folder.exists() else 'no such folder'}")
+    if not path.exists():
+        raise InputError(f"{folder}: it holds no {SETTINGS}, so it is not a finished result")
+    try:
+        saved = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: {error}") from None
+    about = saved.pop("run", None)
+    if not isinstance(about, dict) or about.pop("format", None) != FORMAT:
+        raise InputError(f"{path}: these are not the settings of a result")
+    if (version := about.pop("format_version", None)) not in range(1, VERSION + 1):
+        raise InputError(f"{path}: its format version is {version}, and this release reads up to {VERSION}")
+    about.pop("ttengine", None)
+    return {key: tuple(value) if isinstance(value, list) else value for key, value in (about | saved).items()}
