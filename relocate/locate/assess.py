@@ -30,7 +30,10 @@ def assess(
     phase = every.phase.set_categories(names).copy()
     phase[given] = solution.phase.set_categories(names)
     every = replace(every, phase=phase, sigma_s=every.sigma_s.copy())
-    every.sigma_s[given] = batch.picks.sigma_s
+    every.sigma_s[given] = batch.picks.sigma_s if solution.sigma_s is None else solution.sigma_s
+    if solution.correction_s is not None:
+        every = replace(every, time_s=every.time_s.copy())
+        every.time_s[given] -= solution.correction_s
     reason = selection.reason[every.row]
     reason[given] = solution.reason
 
@@ -53,6 +56,9 @@ def assess(
     objection = _objections(figures, shifts, solution)
     accepted = located & (objection == "")
 
+    for test in ("gt5_2004", "gt5_2009"):
+        figures[test] &= accepted
+
     final = trial.copy()
     final[~accepted] = start[~accepted]
     back = (located & ~accepted)[every.event]
@@ -66,7 +72,7 @@ def assess(
         "reason": np.where(located, objection, _explained(failure, bulletin, selection, every, reason)),
     }
     events = _event_rows(bulletin.events, trial, shifts, verdict, figures, trial_rms, solution)
-    return events, _arrival_rows(bulletin.arrivals, selection, every, reason, rays, residual)
+    return events, _arrival_rows(bulletin.arrivals, selection, every, reason, rays, residual, solution)
 
 
 def _rms(picks: Picks, used: Bools, residual: Floats, n: int) -> Floats:
@@ -80,18 +86,19 @@ def _figures(
 ) -> dict[str, np.ndarray]:
     n, event = len(found.time_s), picks.event[used]
     residual = picks.time_s - found.time_s[picks.event] - rays.time_s
-    spread = quality.covariance(
-        event, rays.gradient_s_km[used], picks.sigma_s[used] ** -2, residual[used], solution.depth_fixed
-    )
+    spread = solution.covariance
+    if spread is None:
+        weight = picks.sigma_s[used] ** -2
+        spread = quality.covariance(event, rays.gradient_s_km[used], weight, residual[used], solution.depth_fixed)
+    spread = spread.copy()
     spread[:, range(3), range(3)] += solution.resolution_km[:, [0, 0, 1]] ** 2
     station = (np.diff(event, prepend=-1) != 0) | (np.diff(picks.site[used], prepend=-1) != 0)
-    gap, secondary = quality.gaps(event[station], rays.azimuth_deg[used][station], n)
+    rows = np.flatnonzero(used)[station]
     return {
         "rms_s": _rms(picks, used, residual, n),
         "initial_rms_s": np.full(n, np.nan),
         "n_used": np.bincount(event, minlength=n),
-        "gap_deg": gap,
-        "secondary_gap_deg": secondary,
+        **quality.network(event[station], rays.azimuth_deg[rows], rays.distance_deg[rows], n),
         "iterations": solution.iterations,
         **quality.error_bars(spread, solution.depth_fixed),
         **solution.columns,
@@ -193,10 +200,16 @@ def _event_rows(
 
 
 def _arrival_rows(
-    given: pd.DataFrame, selection: Selection, picks: Picks, reason: Ints, rays: Prediction, residual: Floats
+    given: pd.DataFrame,
+    selection: Selection,
+    picks: Picks,
+    reason: Ints,
+    rays: Prediction,
+    residual: Floats,
+    solution: Solution,
 ) -> pd.DataFrame:
     def placed(column: Floats, decimals: int = 4, blank: float = np.nan) -> Floats:
-        full = np.full(len(given), blank)
+        full = np.full(len(given), blank, float)
         full[picks.row] = rounded(column, decimals)
         return full
 
@@ -218,5 +231,9 @@ def _arrival_rows(
         "residual_1d_s": placed(residual + rays.correction_3d_s),
         "weight": placed(np.where(reason == Reason.USED, 1 / picks.sigma_s, 0), 6, blank=0),
         **{name: placed(getattr(rays, name)) for name in TERMS},
+        **{
+            name: rounded(column, 4) if column.dtype.kind == "f" else column
+            for name, column in solution.arrival_columns.items()
+        },
     }
     return with_columns(given, columns)

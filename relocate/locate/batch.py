@@ -6,6 +6,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from relocate.bulletin import Bulletin
+from relocate.locate.sites import Sites
 from ttengine.arrays import Bools, Floats, Ints
 from ttengine.predictor import Prediction, Predictor
 
@@ -51,6 +53,10 @@ class Picks:
     sigma_s: Floats
     distance_deg: Floats
     """From the start."""
+    own_sigma: Bools
+    """`sigma_s` is the pick's own `uncertainty_s`, not made from a default."""
+    pick_error_s: Floats
+    """The picking error that goes in quadrature with a default; 0 if none is given."""
 
     def __len__(self) -> int:
         return len(self.row)
@@ -74,6 +80,20 @@ class Batch:
     """Those that passed the selection."""
     at_start: Prediction
     """For each pick, itemised."""
+    bulletin: Bulletin = None  # type: ignore[assignment]
+    """The chunk as it was read: its events are the batch's, in order, and `Picks.row` points into its arrivals."""
+    sites: Sites = None  # type: ignore[assignment]
+    """Of all the bulletin's arrivals."""
+
+    @property
+    def event_id(self) -> np.ndarray:
+        return self.bulletin.events["event_id"].to_numpy()
+
+    def for_arrivals(self, column: Floats) -> Floats:
+        """A value for each pick, as one for each of the bulletin's arrivals."""
+        full = np.full(len(self.bulletin.arrivals), np.nan)
+        full[self.picks.row] = column
+        return full
 
     def __len__(self) -> int:
         return len(self.depth_fixed)
@@ -100,6 +120,29 @@ class Solution:
     """An event is rejected from these on: rise of the rms (s), shift of the epicentre and of the depth (km)."""
     columns: dict[str, np.ndarray] = field(default_factory=dict)
     """For each event: further output columns, or the method's own values of shared ones such as the ellipse."""
+    arrays: dict[str, np.ndarray] = field(default_factory=dict)
+    """For each event, arrays of a fixed trailing shape; a result stores them in posteriors.h5."""
+    arrival_columns: dict[str, np.ndarray] = field(default_factory=dict)
+    """For each of the bulletin's arrivals: further output columns."""
+    sigma_s: Floats | None = None
+    """For each pick, its standard error, if the method has its own."""
+    correction_s: Floats | None = None
+    """For each pick, what the method took off its time."""
+    covariance: Floats | None = None
+    """Of north, east, depth and time, if the method has its own: (event, 4, 4)."""
+
+    @classmethod
+    def at_start(cls, batch: Batch) -> Self:
+        """With every event where it starts and every pick in use."""
+        n, picks = len(batch), batch.picks
+        failure, remark = (np.full(n, "", object) for _ in range(2))
+        choice = picks.phase.copy(), np.zeros(len(picks), np.int8)
+        depth_fixed = batch.depth_fixed.copy()
+        return cls(batch.start.copy(), np.zeros(n, int), failure, remark, *choice, depth_fixed, np.zeros((n, 2)))
+
+    def add_remarks(self, remarks: dict[str, Bools]) -> None:
+        for text, applies in remarks.items():
+            self.remark[applies] = [f"{said}; {text}".removeprefix("; ") for said in self.remark[applies]]
 
 
 def bounds(event: Ints, n: int) -> Ints:

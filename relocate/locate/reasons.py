@@ -22,6 +22,10 @@ class Reason(IntEnum):
     OUTLIER = 41
     DUPLICATE = 42
     EVENT_FAILED = 43
+    NOT_IN_MASTER = 44
+    UNIDENTIFIED = 45
+    UNPAIRED = 46
+    LONE_PATH = 47
 
 
 _TEXTS = {
@@ -39,5 +43,9 @@ _TEXTS = {
     Reason.OUTLIER: "residual over the limit",
     Reason.DUPLICATE: "duplicate of another pick",
     Reason.EVENT_FAILED: "its event could not be located",
+    Reason.NOT_IN_MASTER: "the master event has no such pick",
+    Reason.UNIDENTIFIED: "its time fits no phase",
+    Reason.UNPAIRED: "in no differential time",
+    Reason.LONE_PATH: "no other event has this station and phase",
 }
 TEXTS = np.array([_TEXTS.get(code, "") for code in range(max(Reason) + 1)], object)

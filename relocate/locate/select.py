@@ -11,7 +11,7 @@ from relocate.locate.reasons import Reason
 from relocate.locate.sites import Sites, StationIndex
 from relocate.settings import Method
 from ttengine import phases
-from ttengine.arrays import Bools, Floats, Ints
+from ttengine.arrays import Bools, Ints
 from ttengine.errors import InputError
 from ttengine.geometry import distance_azimuth
 from ttengine.predictor import Prediction, Predictor, Status
@@ -91,12 +91,15 @@ def select(bulletin: Bulletin, stations: StationIndex, method: Method, sphere: b
     leave_out(row, np.array(verdicts, np.int8)[phase.codes])
     leave_out(row[distance >= np.array([np.inf, method.max_p_deg, method.max_s_deg])[family]], Reason.TOO_FAR)
 
-    sigma = _sigma(arrivals, row, np.array([method.sigma_other_s, method.sigma_p_s, method.sigma_s_s])[family])
+    whole, picking = (np.fmax(values(arrivals, name)[row], 0) for name in ("uncertainty_s", "pick_error_s"))
+    default = np.array([method.sigma_other_s, method.sigma_p_s, method.sigma_s_s])[family]
+    sigma = np.clip(np.where(whole > 0, whole, np.hypot(default, picking)), 1e-6, 1e6)
     site = pd.factorize(arrivals["station"].array[row].astype("str"), sort=True)[0]
     if "network" in arrivals:  # one code in two networks is two stations if they lie apart
         site = site * len(row) + pd.factorize(np.round(latitude, 2) * 1e6 + np.round(longitude, 2), sort=True)[0]
     travel = seconds(time[row], origin[event]) - np.nan_to_num(values(arrivals, "station_correction_s")[row])
-    picks = Picks(row, event, site, latitude, longitude, sites.elevation_m[row], phase, family, travel, sigma, distance)
+    place = latitude, longitude, sites.elevation_m[row]
+    picks = Picks(row, event, site, *place, phase, family, travel, sigma, distance, whole > 0, picking)
     order = np.lexsort((sigma, phase.codes, travel, family, site, event))
     return Selection(start, depth_fixed, failure, sites, picks[order], reason)
 
@@ -117,9 +120,3 @@ def predict_or_first(
         picks = replace(picks, phase=phase)
         prediction[absent] = picks[absent].predict(predictor, source[absent], itemise=itemise)
     return picks, prediction
-
-
-def _sigma(arrivals: pd.DataFrame, row: Ints, default: Floats) -> Floats:
-    whole, picking = (values(arrivals, name)[row] for name in ("uncertainty_s", "pick_error_s"))
-    sigma = np.where(whole > 0, whole, np.hypot(default, np.where(picking > 0, picking, 0)))
-    return np.clip(sigma, 1e-6, 1e6)
