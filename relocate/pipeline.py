@@ -8,11 +8,9 @@ import numpy as np
 import pandas as pd
 
 from relocate.bulletin import Bulletin, stack
-from relocate.locate.assess import assess
-from relocate.locate.batch import Batch
-from relocate.locate.reasons import Reason
-from relocate.locate.select import select, wanted_phases
+from relocate.locate.select import wanted_phases
 from relocate.locate.sites import StationIndex
+from relocate.locate.steps import locate_chunk
 from relocate.methods.grid import GridSearch
 from relocate.result import Result
 from relocate.settings import Method
@@ -43,15 +41,8 @@ class Relocator:
 
     def __call__(self, chunk: Bulletin) -> Part:
         chunk = self.method.prepare(chunk)
-        selection = select(chunk, self.stations, self.method, self.predictor.sphere)
-        picks = selection.picks[selection.reason[selection.picks.row] == Reason.USED]
-        at_start = picks.predict(self.predictor, selection.start[picks.event], itemise=True)
-        start = selection.start.copy()
-        start.latitude[selection.failure != ""] = start.longitude[selection.failure != ""] = 0.0  # they have no picks
-        batch = Batch(start, selection.depth_fixed, picks, at_start)
-        solution = self.method.locate(batch, self.predictor)
-        tables = self.method.finish(*assess(chunk, selection, batch, solution, self.predictor))
-        return Part(*tables, getattr(solution, "arrays", {}))
+        events, arrivals, arrays = (*locate_chunk(chunk, self.stations, self.predictor, self.method), {})[:3]
+        return Part(*self.method.finish(events, arrivals), arrays)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -79,6 +70,7 @@ def run(
     """
     method = method or GridSearch()
     wanted_phases(method)
+    method.check()
     relocator = Relocator(load(model, sphere=sphere), method, StationIndex(bulletin.stations))
     chunks, parts, done = split(bulletin), [], 0
     for part in ordered_map(lambda rows: relocator(bulletin.take(*rows)), chunks, jobs):

@@ -75,6 +75,9 @@ class Method(Settings):
     def locate(self, batch: "Batch", predictor: "Predictor") -> "Solution":
         return import_module(f"relocate.locate.{self.name}").locate(batch, predictor, self)
 
+    def check(self) -> None:
+        """Refuse, before any work, files that the settings name and that cannot be read."""
+
     def prepare(self, chunk: "Bulletin") -> "Bulletin":
         """A method's chance to change a chunk before it is located."""
         return chunk

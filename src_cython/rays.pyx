@@ -5,7 +5,7 @@ The classes copy no data: they keep the arrays that `ttengine.rays` has built an
 
 import numpy as np
 
-from libc.math cimport (INFINITY, M_PI, NAN, atan2, copysign, cos, expf, expm1, fabs, fmod, hypot, isfinite, log1p, sin,
+from libc.math cimport (INFINITY, M_PI, NAN, atan2, copysign, cos, expm1, fabs, fmod, hypot, isfinite, log1p, sin,
                         sqrt, sqrtf)
 from libc.stdlib cimport free, malloc
 from libc.string cimport memmove, memset
@@ -14,9 +14,36 @@ cdef extern from "rays/sampling.h" nogil:
     float clamped(float x, float low, float high)
     float wrapped(float angle, float start)
     float quick_atan2(float y, float x)
-    void sines(int n, const float* angle, float* sine, float* cosine)
-    void place(int n, const float* frame, float squash, const float* sine, const float* cosine, const float* along,
-               const float* aside, float* lat, float* lon, float* northing, float* easting, float* secant)
+
+    enum: MAX_SAMPLES
+
+    ctypedef struct Map:
+        float lat0, lon0, per_lat, per_lon, wrap, squash
+        int n_lat, n_lon
+
+    ctypedef struct Field:
+        Map map
+        const float* values
+        const float* depth
+        const int* level
+        int n_depth, n_level
+
+    ctypedef struct Samples:
+        int n, source
+        double[MAX_SAMPLES] angle, spread
+        float[MAX_SAMPLES] turned, sine, cosine, z, depth, roof, floor, q, slowness, sin_i, cos_i, weight
+        int[MAX_SAMPLES] wave
+
+    ctypedef struct Offsets:
+        double[MAX_SAMPLES] along, aside
+
+    ctypedef struct Probe:
+        float[MAX_SAMPLES] value
+
+    void complete(Samples* s, float p)
+    void displace(const Samples* s, const Offsets* offsets, const float* frame, float squash, Probe* at)
+    void add_field(const Samples* s, const Field* field, Probe* at)
+    void pull(const Samples* s, Probe* at, Offsets* force)
 
 cdef extern from *:
     """

@@ -138,6 +138,8 @@ class Predictor(ABC):
     """A hash of the model, the same for all that give the same times."""
     deepest_km: float
     """Sources and stations must lie above this depth."""
+    source_depths_km: tuple[float, float] = (HIGHEST_KM, np.inf)
+    """The sources that it covers, if it is limited."""
 
     @property
     @abstractmethod

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from relocate.locate.batch import Batch, Hypocentres, Picks, Solution, bounds, spread
+from relocate.locate.batch import Batch, Hypocentres, Solution, bounds, spread
+from relocate.locate.central import CentralRays
 from relocate.locate.ground import SURFACE_REMARK, DepthLimits
 from relocate.locate.nodes import Grids, best_nodes
 from relocate.locate.screen import screen, shortfall
-from relocate.locate.select import predict_or_first
 from relocate.methods.grid import GridSearch
 from ttengine.arrays import Ints
 from ttengine.geometry import KM_PER_DEG, displace
-from ttengine.predictor import Prediction, Predictor
+from ttengine.predictor import Predictor
 
 
 def locate(batch: Batch, predictor: Predictor, method: GridSearch) -> Solution:
@@ -41,6 +41,7 @@ class _Search:
         self.batch, self.predictor, self.method, self.solution = batch, predictor, method, solution
         self.limits = DepthLimits(batch, predictor, method)
         self.edges = bounds(batch.picks.event, len(batch))
+        self.rays = CentralRays(batch, predictor, reach_km=method.grid_width_deg * KM_PER_DEG)
         self.scale = np.ones(len(batch))
         """Each event's spacing, over that of the first grid."""
 
@@ -48,12 +49,12 @@ class _Search:
         """Search one grid for each of these events, and return those that need another."""
         method, solution, scale = self.method, self.solution, self.scale[events]
         rows, owner = spread(self.edges[events], np.diff(self.edges)[events])
-        grids, first = self._grids(events), not solution.iterations[events].any()
-        picks, central = self._at_centre(replace(self.batch.picks[rows], event=owner), grids.centre, rows, first)
-
         solution.iterations[events] += 1
         last = solution.iterations[events] >= method.max_iterations
         finest = scale * method.spacing_deg <= method.final_spacing_deg * (1 + 1e-9)
+        grids, picks = self._grids(events), replace(self.batch.picks[rows], event=owner)
+        picks, central = self.rays.at(events, rows, picks, grids.centre, exact=last | finest)
+
         coarse = (scale == 1) & ~last & ~finest  # the centre may still be a grid's width off
         slack = coarse[owner] * np.hypot(*central.gradient_s_km[:, :2].T) * method.grid_width_deg * KM_PER_DEG
         reason, shift = screen(picks, len(events), central, method, slack)
@@ -109,13 +110,3 @@ class _Search:
         levels = np.where(free[:, None], levels, centre.depth_km[:, None])
         spacing = self.scale[events] * self.method.spacing_deg * KM_PER_DEG
         return Grids(replace(centre, depth_km=levels[:, down]), levels, spacing, across)
-
-    def _at_centre(self, picks: Picks, centre: Hypocentres, rows: Ints, first: bool) -> tuple[Picks, Prediction]:
-        if not first:
-            return predict_or_first(picks, self.predictor, centre[picks.event])
-        central = self.batch.at_start[rows]
-        again = (central.status != 0) | (centre.depth_km != self.batch.start.depth_km)[picks.event]
-        renamed, central[again] = predict_or_first(picks[again], self.predictor, centre[picks.event[again]])
-        phase = picks.phase.copy()
-        phase[again] = renamed.phase
-        return replace(picks, phase=phase), central

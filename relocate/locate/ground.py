@@ -5,7 +5,6 @@ import numpy as np
 from relocate.locate.batch import Batch, bounds
 from relocate.settings import Method
 from ttengine.arrays import Floats, Ints
-from ttengine.geometry import HIGHEST_KM
 from ttengine.predictor import Predictor
 
 SURFACE_REMARK = "depth held at the ground"
@@ -28,7 +27,7 @@ class DepthLimits:
             picks.distance_deg[nearest],
             np.nan_to_num(picks.elevation_m[nearest]) / -1000,
         )
-        self.deepest_km = min(method.max_depth_km, predictor.deepest_km - 1e-3)
+        self.deepest_km = min(method.max_depth_km, predictor.deepest_km - 1e-3, predictor.source_depths_km[1])
 
     def ground_km(self, events: Ints, latitude: Floats, longitude: Floats) -> Floats:
         model, distance, station = (
@@ -38,4 +37,4 @@ class DepthLimits:
         )
         guess = np.where(distance <= _NEAR_DEG, np.minimum(station, 0), 0.0)
         known = np.where(distance <= _VERY_NEAR_DEG, np.minimum(model, station), model)
-        return np.maximum(np.where(np.isnan(model), guess, known), HIGHEST_KM)
+        return np.maximum(np.where(np.isnan(model), guess, known), self._predictor.source_depths_km[0])

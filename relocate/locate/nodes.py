@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from relocate.locate import misfit
-from relocate.locate.batch import Hypocentres, Picks, bounds, spread
+from relocate.locate.batch import P_WAVE, Hypocentres, Picks, bounds, spread
 from ttengine.arrays import Floats, Ints
 from ttengine.geometry import KM_PER_DEG, RADIUS_KM
 from ttengine.predictor import Prediction, Predictor
@@ -22,7 +22,7 @@ STRAIGHT_FROM_DEG = 30.0
 """Beyond this a 1-D time is linear in distance and depth across the first grid, within 5 ms, and 0.3 ms in the last."""
 TOLERANCE_S_KM = 0.004
 """A quadratic must fit within this times the spacing: about 3% of the change in time from node to node."""
-KNOTS = 7
+KNOTS = 5
 """Distances at each level of a table."""
 
 
@@ -73,7 +73,8 @@ def best_nodes(
     curves = _Curves(predictor, picks[pick[near]], rows[near], reach[near])
     top, bottom = (grids.depth_km[owner[near], level[slab[near]]] for level in (first, stop - 1))
     rows[near, misfit.CURVES :], error = curves.quadratic(top, bottom)
-    rough = np.flatnonzero(~(error <= TOLERANCE_S_KM * grids.spacing_km[owner[near]]) & curves.exists)
+    allowed = TOLERANCE_S_KM * grids.spacing_km[owner[near]] * np.where(picks.family[pick[near]] == P_WAVE, 1, 2)
+    rough = np.flatnonzero(~(error <= allowed) & curves.exists)
     count = (stop - first)[slab[near[rough]]]
     level, which = spread(first[slab[near[rough]]], count)
     table = curves.table(rough[which], grids.depth_km[owner[near[rough[which]]], level])
@@ -113,11 +114,17 @@ class _Curves:
         self._distance, self._depth = rows[:, misfit.DISTANCE], rows[:, misfit.DEPTH]
         self._near, self._far = np.maximum(self._distance - reach_km, 0), self._distance + reach_km
         self._plane = self._times(np.arange(len(rows)), self._distance, self._depth)
+        # A slab has no interface in it, so it must not take on the kink of one that only the reference has.
+        walls = predictor.reference.interfaces_km(np.zeros(1), np.zeros(1))[0]
+        walls = np.concatenate([[-np.inf], walls, [np.inf]])
+        layer = np.searchsorted(walls, self._depth, "right")
+        self._roof, self._floor = walls[layer - 1], np.maximum(walls[layer] - 1e-6, self._depth)
+        self._close = self._distance < 8 * reach_km  # here the distance itself is no quadratic
         self.exists = ~np.isnan(self._plane[:, 0])
 
     def quadratic(self, top_km: Floats, bottom_km: Floats) -> tuple[Floats, Floats]:
         """Second derivatives (distance², distance × depth, depth²), and the greatest misfit of that quadratic."""
-        rows = np.arange(len(top_km))
+        rows, top_km, bottom_km = np.arange(len(top_km)), *np.clip([top_km, bottom_km], self._roof, self._floor)
         a, b = self._near - self._distance, self._far - self._distance
         up, down = top_km - self._depth, bottom_km - self._depth
         # The plane fixes the middle, so two opposite corners and their slopes fix the quadratic and test it.
@@ -129,12 +136,13 @@ class _Curves:
         error = np.zeros(len(rows))
         for corner, x, z in ((first, a, up), (second, b, down), (third, b, up)):
             error = np.maximum(error, abs(corner[:, 0] - (dd * x * x / 2 + dz * x * z + zz * z * z / 2)))
-        error[self._distance < 6 * (self._far - self._distance)] = np.inf  # the distance itself is no quadratic
+        error[self._close] = np.inf
         return np.nan_to_num(np.column_stack([dd, dz, zz])), error
 
     def table(self, rows: Ints, depth_km: Floats) -> Floats:
         """For each row at its depth: the first knot, the step, the plane's slope, then each knot's value and slope."""
         near, step = self._near[rows], (self._far - self._near)[rows] / (KNOTS - 1)
+        depth_km = np.where(self._close[rows], depth_km, np.clip(depth_km, self._roof[rows], self._floor[rows]))
         knots = (near[:, None] + step[:, None] * np.arange(KNOTS)).ravel()
         departure = self._departure(np.repeat(rows, KNOTS), knots, np.repeat(depth_km, KNOTS))
         pairs = np.nan_to_num(departure[:, :2]).reshape(len(rows), 2 * KNOTS)  # past its branch's end, the plane

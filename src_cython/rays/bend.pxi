@@ -13,17 +13,6 @@ cdef enum:
 cdef double SETTLED = 1e-3  # seconds that further bending may still gain
 cdef double STRIDE_KM = 80  # the most that a ray moves in one step
 
-cdef struct Field:
-    Map map
-    const float* values  # relative change of velocity: [wave, latitude, longitude, depth]
-    const float* depth
-    const int* level  # the level above each whole km, from depth[0]
-    int n_depth, n_level
-
-cdef struct Offsets:
-    double along[MAX_SAMPLES]  # radians at fixed radius
-    double aside[MAX_SAMPLES]  # radians out of the plane
-
 cdef struct Green:
     Offsets rising, falling  # G(i, j) = rising(i) * falling(j)
 
@@ -37,64 +26,16 @@ cdef struct Bent:
 cdef double feel(const Samples* s, const Offsets* x, const Field* fields, int n_fields, const float* frame,
                  Offsets* force, double* at_source) noexcept nogil:
     """sum(w eps) on the displaced ray; `force` gets its derivatives."""
-    cdef float along[MAX_SAMPLES]
-    cdef float aside[MAX_SAMPLES]
-    cdef float depth[MAX_SAMPLES]
-    cdef float lat[MAX_SAMPLES]
-    cdef float lon[MAX_SAMPLES]
-    cdef float northing[MAX_SAMPLES]
-    cdef float easting[MAX_SAMPLES]
-    cdef float secant[MAX_SAMPLES]
-    cdef float value, d_lat, d_lon, d_depth, row, column, f, h, sw, se, nw, ne, dsw, dse, dnw, dne, south, north
-    cdef float moved, radius, scale
-    cdef const Field* field
-    cdef const float* a
-    cdef const float* b
-    cdef int i, m, k, iy, ix
+    cdef Probe probe
     cdef double total = 0
+    cdef int i
+    displace(s, x, frame, fields[0].map.squash, &probe)
+    for i in range(n_fields):
+        add_field(s, fields + i, &probe)
+    pull(s, &probe, force)
     for i in range(s.n):
-        moved = <float>x.along[i] * s.cos_i[i]
-        along[i], aside[i] = moved * s.cos_i[i], <float>x.aside[i]
-        depth[i] = s.depth[i] - moved * s.sin_i[i] * (<float>RADIUS - s.depth[i])
-    place(s.n, frame, fields[0].map.squash, s.sine, s.cosine, along, aside, lat, lon, northing, easting, secant)
-    for i in range(s.n):
-        if s.wave[i] == PLAIN:
-            force.along[i] = force.aside[i] = 0
-            continue
-        value = d_lat = d_lon = d_depth = 0
-        moved = clamped(depth[i], s.roof[i], s.floor[i])  # a sample never crosses a discontinuity
-        for m in range(n_fields):
-            field = fields + m
-            row = clamped((lat[i] - field.map.lat0) * field.map.per_lat, 0, field.map.n_lat - 1)
-            column = clamped(wrapped(lon[i] - field.map.lon0, field.map.wrap) * field.map.per_lon, 0, field.map.n_lon - 1)
-            iy, ix = min(<int>row, field.map.n_lat - 2), min(<int>column, field.map.n_lon - 2)
-            k = field.level[<int>clamped(moved - field.depth[0], 0, field.n_level - 1)]
-            while k < field.n_depth - 2 and field.depth[k + 1] <= moved:
-                k += 1
-            h = 1 / (field.depth[k + 1] - field.depth[k])
-            f = (moved - field.depth[k]) * h
-            a = field.values + ((<Py_ssize_t>s.wave[i] * field.map.n_lat + iy) * field.map.n_lon + ix) * field.n_depth + k
-            b = a + <Py_ssize_t>field.map.n_lon * field.n_depth
-            dsw, dse = a[1] - a[0], a[field.n_depth + 1] - a[field.n_depth]
-            dnw, dne = b[1] - b[0], b[field.n_depth + 1] - b[field.n_depth]
-            sw, se, nw, ne = a[0] + f * dsw, a[field.n_depth] + f * dse, b[0] + f * dnw, b[field.n_depth] + f * dne
-            row, column = row - iy, column - ix
-            south, north = sw + column * (se - sw), nw + column * (ne - nw)
-            value += south + row * (north - south)
-            d_lat += (north - south) * field.map.per_lat
-            d_lon += (se - sw + row * (ne - nw - se + sw)) * field.map.per_lon
-            south, north = dsw + column * (dse - dsw), dnw + column * (dne - dnw)
-            d_depth += (south + row * (north - south)) * h
-        scale = 1 / (1 + value)
-        total -= s.weight[i] * value * scale
-        if i == s.source:
-            at_source[0] = -value * scale
-        scale *= -s.weight[i] * scale
-        d_lon *= secant[i]
-        radius = <float>RADIUS - s.depth[i] if moved == depth[i] else 0
-        force.along[i] = scale * s.cos_i[i] * (
-            s.cos_i[i] * (d_lat * northing[i] + d_lon * easting[i]) - s.sin_i[i] * radius * d_depth)
-        force.aside[i] = scale * (d_lat * easting[i] - d_lon * northing[i])
+        total += s.weight[i] * probe.value[i]
+    at_source[0] = probe.value[s.source]
     return total
 
 
@@ -126,15 +67,18 @@ cdef bint make_green(const Path* path, const Samples* s, Green* green) noexcept 
             extra, spread = -least - spread, -least
     if fabs(sine) < 0.03 and path.angle > 1:
         sine = copysign(0.03, sine)
+    cdef double per_p = 1 / path.p, per_spread = 1 / spread, cotangent = cosine / sine
     cdef bint turned = False
     for i in range(s.n):
         turned = turned or i > 0 and s.cos_i[i] < 0 <= s.cos_i[i - 1]
         green.rising.along[i] = s.spread[i] + (extra if turned else 0)
-        green.falling.along[i] = 1 - green.rising.along[i] / spread
+        green.falling.along[i] = 1 - green.rising.along[i] * per_spread
         a, b = s.sine[i], s.cosine[i]
-        if not 0.01 < s.angle[i] < 3.1:  # too small for float32
+        if s.angle[i] < 0.01:  # near 0 and pi, float32 is too coarse
+            a = s.angle[i]
+        elif s.angle[i] > 3.1:
             a, b = sin(s.angle[i]), cos(s.angle[i])
-        green.rising.aside[i], green.falling.aside[i] = a / path.p, b - a * cosine / sine
+        green.rising.aside[i], green.falling.aside[i] = a * per_p, b - a * cotangent
     return path.turns == (spread < 0) and path.angle < M_PI
 
 

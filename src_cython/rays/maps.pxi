@@ -6,13 +6,6 @@ cdef struct Vector:
 cdef struct Frame:  # the plane of a ray
     Vector up, ahead, left  # at the source
 
-cdef struct Map:
-    float lat0, lon0  # of the first node, radians
-    float per_lat, per_lon  # nodes per radian
-    float wrap  # longitudes are taken within 2 pi from here, counted from lon0
-    float squash  # tan(geocentric latitude) / tan(grid latitude)
-    int n_lat, n_lon
-
 cdef struct Cell:
     Py_ssize_t node  # the south-west one
     float north, east  # fractions

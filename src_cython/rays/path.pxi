@@ -3,7 +3,6 @@
 # With X = p * sigma, q is linear in sigma within a layer, so every piece of a path has closed forms.
 
 cdef enum:
-    MAX_SAMPLES = 384
     FEWEST_SAMPLES = 12
     MOST_SAMPLES = 200  # that a fine model may ask for
     PLAIN = -1  # in place of a wave: the 3-D grid does not apply here
@@ -25,23 +24,6 @@ cdef struct Path:
     double p, time, angle, spread
     double scale  # the true distance over `angle`, which misses it slightly
     int first[MAX_LEGS + 1]  # each leg's first piece
-
-cdef struct Samples:
-    int n
-    int source  # the weightless sample where the ray enters the 3-D grid, or -1
-    double angle[MAX_SAMPLES]  # from the source, before scaling
-    double spread[MAX_SAMPLES]  # dX/dp from the source
-    float turned[MAX_SAMPLES]  # the scaled angle, and its sine and cosine
-    float sine[MAX_SAMPLES]
-    float cosine[MAX_SAMPLES]
-    float depth[MAX_SAMPLES]
-    float roof[MAX_SAMPLES]
-    float floor[MAX_SAMPLES]
-    float sin_i[MAX_SAMPLES]  # of the angle from the downward vertical
-    float cos_i[MAX_SAMPLES]
-    float weight[MAX_SAMPLES]  # seconds
-    float slowness[MAX_SAMPLES]  # s/rad
-    int wave[MAX_SAMPLES]
 
 
 cdef inline void add_piece(Path* path, const Layer* layer, int wave, double sigma, double z, double q0, double q1) noexcept nogil:
@@ -216,13 +198,12 @@ cdef inline void add_sample(const Path* path, Cursor* at, int stop, double time,
         spread = f * piece.spread
     else:
         spread = f * piece.sigma * (1 + p * p / (q * piece.q0))
-    cdef double z = piece.z + 0.5 * f * piece.sigma * (piece.q0 + q) * (piece.layer != NULL), e = 1 / sqrt(p * p + q * q)
+    cdef double z = piece.z + 0.5 * f * piece.sigma * (piece.q0 + q) * (piece.layer != NULL)
     cdef int n = samples.n
     samples.angle[n], samples.spread[n] = p * (at.sigma + f * piece.sigma), at.spread + spread
     samples.turned[n] = <float>(samples.angle[n] * path.scale)
-    samples.depth[n] = <float>RADIUS * (1 - expf(<float>-z))
-    samples.sin_i[n], samples.cos_i[n] = <float>(p * e), <float>(q * e)
-    samples.weight[n], samples.slowness[n], samples.wave[n] = <float>weight, <float>(1 / e), piece.wave
+    samples.z[n], samples.q[n], samples.weight[n], samples.wave[n] = <float>z, <float>q, <float>weight, piece.wave
+    samples.roof[n] = samples.floor[n] = 0
     if piece.layer != NULL:
         samples.roof[n], samples.floor[n] = <float>piece.layer.roof_km, <float>piece.layer.floor_km
     samples.n += 1
@@ -259,9 +240,9 @@ cdef void sample(Path* path, double time, Samples* samples) noexcept nogil:
         if samples.source < 0 and path.pieces[first].wave != PLAIN and count > 0:
             samples.source = samples.n
             add_sample(path, &at, stop, clock, 0, samples)
-        i, passed, before = first, 0, clock
+        i, passed, before, run = first, 0, clock, run / max(count, 1)
         for j in range(1, count + 1):
-            cells = run * j / count
+            cells = run * j
             while i + 1 < stop and passed + path.pieces[i].cells < cells:
                 i, passed, clock = i + 1, passed + path.pieces[i].cells, clock + path.pieces[i].time
             edge = clock + path.pieces[i].time * min((cells - passed) / path.pieces[i].cells, 1.0)
@@ -270,7 +251,7 @@ cdef void sample(Path* path, double time, Samples* samples) noexcept nogil:
         for j in range(i, stop):
             clock += path.pieces[j].time
         first = stop
-    sines(samples.n, samples.turned, samples.sine, samples.cosine)
+    complete(samples, <float>path.p)
 
 
 cdef double ellipticity(const Samples* samples, const Frame* frame, const double* figure, int n_figure) noexcept nogil:

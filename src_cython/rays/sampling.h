@@ -1,6 +1,7 @@
-/* The float32 loops over a ray's samples. They have no branches or calls, so that they vectorise,
+/* The float32 loops over a ray's samples. They are written to vectorise,
    and on x86-64 Linux a wider version is chosen at run time. */
 #include <math.h>
+#include <string.h>
 
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
 #define WIDE __attribute__((target_clones("avx2", "default")))
@@ -39,30 +40,140 @@ static inline float quick_sin(float angle) {
     return a * (1.0f + s * (-1.0f / 6 + s * (1.0f / 120 + s * (-1.0f / 5040 + s * (1.0f / 362880 - s / 39916800)))));
 }
 
-WIDE static void sines(int n, const float *restrict angle, float *restrict sine, float *restrict cosine) {
-    for (int i = 0; i < n; i++) {
-        sine[i] = quick_sin(angle[i]);
-        cosine[i] = quick_sin(angle[i] + 0.5f * PI_F);
+#define MAX_SAMPLES 384
+
+/* A regular latitude-longitude grid. */
+typedef struct {
+    float lat0, lon0;       /* of the first node, radians */
+    float per_lat, per_lon; /* nodes per radian */
+    float wrap;             /* longitudes are taken within 2 pi from here, counted from lon0 */
+    float squash;           /* tan(geocentric latitude) / tan(grid latitude) */
+    int n_lat, n_lon;
+} Map;
+
+typedef struct {
+    Map map;
+    const float *values; /* relative change of velocity: [wave, latitude, longitude, depth] */
+    const float *depth;
+    const int *level; /* the level above each whole km, from depth[0] */
+    int n_depth, n_level;
+} Field;
+
+typedef struct {
+    int n;
+    int source;                 /* the weightless sample where the ray enters the 3-D grid, or -1 */
+    double angle[MAX_SAMPLES];  /* from the source, before scaling */
+    double spread[MAX_SAMPLES]; /* dX/dp from the source */
+    float turned[MAX_SAMPLES], sine[MAX_SAMPLES], cosine[MAX_SAMPLES]; /* the scaled angle */
+    float z[MAX_SAMPLES], depth[MAX_SAMPLES], roof[MAX_SAMPLES], floor[MAX_SAMPLES];
+    float q[MAX_SAMPLES], slowness[MAX_SAMPLES]; /* vertical and whole, s/rad */
+    float sin_i[MAX_SAMPLES], cos_i[MAX_SAMPLES]; /* of the angle from the downward vertical */
+    float weight[MAX_SAMPLES];                    /* seconds */
+    int wave[MAX_SAMPLES];                        /* negative where the 3-D grid does not apply */
+} Samples;
+
+typedef struct {
+    double along[MAX_SAMPLES]; /* radians at fixed radius */
+    double aside[MAX_SAMPLES]; /* radians out of the ray's plane */
+} Offsets;
+
+/* Fill in what follows from each sample's angle, z and q. */
+WIDE static void complete(Samples *restrict s, float p) {
+    for (int i = 0, n = s->n; i < n; i++) {
+        s->sine[i] = quick_sin(s->turned[i]);
+        s->cosine[i] = quick_sin(s->turned[i] + 0.5f * PI_F);
+        float t = s->z[i] * (-1.0f / 16); /* m = exp(-z) - 1, doubled up from a sixteenth */
+        float m = t * (1 + t * (1.0f / 2 + t * (1.0f / 6 + t * (1.0f / 24 + t * (1.0f / 120)))));
+        m *= m + 2, m *= m + 2, m *= m + 2, m *= m + 2;
+        s->depth[i] = -6371.0f * m;
+        s->slowness[i] = sqrtf(p * p + s->q[i] * s->q[i]);
+        s->sin_i[i] = p / s->slowness[i];
+        s->cos_i[i] = s->q[i] / s->slowness[i];
     }
 }
 
-/* Latitude and longitude of samples moved `along` and `aside` (radians) from their place in the ray's plane.
-   `frame` holds the unit vectors up, ahead and left at the source. `northing` and `easting` are the
-   components of the direction of travel, and `secant` is 1 / cos(latitude). */
-WIDE static void place(int n, const float *restrict frame, float squash, const float *restrict sine,
-                       const float *restrict cosine, const float *restrict along, const float *restrict aside,
-                       float *restrict lat, float *restrict lon, float *restrict northing,
-                       float *restrict easting, float *restrict secant) {
+typedef struct { /* a displaced ray, and what the fields hold along it */
+    float lat[MAX_SAMPLES], lon[MAX_SAMPLES], depth[MAX_SAMPLES];
+    float northing[MAX_SAMPLES], easting[MAX_SAMPLES]; /* components of the direction of travel */
+    float secant[MAX_SAMPLES];                         /* of the latitude */
+    float radius[MAX_SAMPLES];                         /* 0 where a discontinuity holds the sample back */
+    float value[MAX_SAMPLES], d_lat[MAX_SAMPLES], d_lon[MAX_SAMPLES], d_depth[MAX_SAMPLES];
+} Probe;
+
+/* `frame` holds the unit vectors up, ahead and left at the source. */
+WIDE static void displace(const Samples *restrict s, const Offsets *restrict offsets, const float *restrict frame,
+                          float squash, Probe *restrict at) {
+    for (int i = 0, n = s->n; i < n; i++) {
+        float normal = (float)offsets->along[i] * s->cos_i[i], along = normal * s->cos_i[i];
+        float aside = (float)offsets->aside[i], radius = 6371.0f - s->depth[i];
+        float depth = s->depth[i] - normal * s->sin_i[i] * radius;
+        float a = s->cosine[i] - along * s->sine[i], b = s->sine[i] + along * s->cosine[i];
+        float x = a * frame[0] + b * frame[3] + aside * frame[6];
+        float y = a * frame[1] + b * frame[4] + aside * frame[7];
+        float z = a * frame[2] + b * frame[5] + aside * frame[8];
+        float flat = sqrtf(x * x + y * y), secant = 1.0f / (flat > 0.01f ? flat : 0.01f);
+        at->lat[i] = quick_atan2(z, squash * flat);
+        at->lon[i] = quick_atan2(y, x);
+        at->depth[i] = clamped(depth, s->roof[i], s->floor[i]);
+        at->radius[i] = at->depth[i] == depth ? radius : 0.0f;
+        at->secant[i] = secant;
+        at->northing[i] = clamped((a * frame[5] - b * frame[2]) * secant, -1.0f, 1.0f);
+        at->easting[i] = clamped(frame[8] * secant, -1.0f, 1.0f);
+        at->value[i] = at->d_lat[i] = at->d_lon[i] = at->d_depth[i] = 0.0f;
+    }
+}
+
+/* Add a field's trilinear values and gradients. Only the middle loop, which fetches them, is scalar. */
+WIDE static void add_field(const Samples *restrict s, const Field *restrict field, Probe *restrict at) {
+    const Map map = field->map;
+    const int n = s->n, levels = field->n_depth;
+    const float top = field->depth[0], last = (float)(field->n_level - 1);
+    int node[MAX_SAMPLES], bin[MAX_SAMPLES];
+    float north[MAX_SAMPLES], east[MAX_SAMPLES], pair[5][2 * MAX_SAMPLES];
     for (int i = 0; i < n; i++) {
-        float c = cosine[i] - along[i] * sine[i], s = sine[i] + along[i] * cosine[i];
-        float x = c * frame[0] + s * frame[3] + aside[i] * frame[6];
-        float y = c * frame[1] + s * frame[4] + aside[i] * frame[7];
-        float z = c * frame[2] + s * frame[5] + aside[i] * frame[8];
-        float flat = sqrtf(x * x + y * y);
-        lat[i] = quick_atan2(z, squash * flat);
-        lon[i] = quick_atan2(y, x);
-        secant[i] = 1.0f / (flat > 0.01f ? flat : 0.01f);
-        northing[i] = clamped((c * frame[5] - s * frame[2]) * secant[i], -1.0f, 1.0f);
-        easting[i] = clamped(frame[8] * secant[i], -1.0f, 1.0f);
+        float row = clamped((at->lat[i] - map.lat0) * map.per_lat, 0.0f, (float)(map.n_lat - 1));
+        float column = clamped(wrapped(at->lon[i] - map.lon0, map.wrap) * map.per_lon, 0.0f, (float)(map.n_lon - 1));
+        int iy = (int)row < map.n_lat - 2 ? (int)row : map.n_lat - 2;
+        int ix = (int)column < map.n_lon - 2 ? (int)column : map.n_lon - 2;
+        node[i] = ((s->wave[i] > 0 ? map.n_lat : 0) + iy) * map.n_lon + ix;
+        north[i] = row - (float)iy;
+        east[i] = column - (float)ix;
+        bin[i] = (int)clamped(at->depth[i] - top, 0.0f, last);
+    }
+    for (int i = 0; i < n; i++) {
+        int k = field->level[bin[i]];
+        while (field->depth[k + 1] <= at->depth[i] && k < levels - 2) k++;
+        const float *south = field->values + (size_t)node[i] * levels + k, *next = south + (size_t)map.n_lon * levels;
+        memcpy(&pair[0][2 * i], south, 2 * sizeof(float));
+        memcpy(&pair[1][2 * i], south + levels, 2 * sizeof(float));
+        memcpy(&pair[2][2 * i], next, 2 * sizeof(float));
+        memcpy(&pair[3][2 * i], next + levels, 2 * sizeof(float));
+        memcpy(&pair[4][2 * i], field->depth + k, 2 * sizeof(float));
+    }
+    for (int i = 0; i < n; i++) {
+        float h = 1.0f / (pair[4][2 * i + 1] - pair[4][2 * i]), f = (at->depth[i] - pair[4][2 * i]) * h;
+        float dsw = pair[0][2 * i + 1] - pair[0][2 * i], dse = pair[1][2 * i + 1] - pair[1][2 * i];
+        float dnw = pair[2][2 * i + 1] - pair[2][2 * i], dne = pair[3][2 * i + 1] - pair[3][2 * i];
+        float sw = pair[0][2 * i] + f * dsw, se = pair[1][2 * i] + f * dse;
+        float nw = pair[2][2 * i] + f * dnw, ne = pair[3][2 * i] + f * dne;
+        float lower = sw + east[i] * (se - sw), upper = nw + east[i] * (ne - nw);
+        at->value[i] += lower + north[i] * (upper - lower);
+        at->d_lat[i] += (upper - lower) * map.per_lat;
+        at->d_lon[i] += (se - sw + north[i] * (ne - nw - se + sw)) * map.per_lon;
+        lower = dsw + east[i] * (dse - dsw), upper = dnw + east[i] * (dne - dnw);
+        at->d_depth[i] += (lower + north[i] * (upper - lower)) * h;
+    }
+}
+
+/* Turn `value` into the relative change of slowness, and find the derivatives of sum(weight * value). */
+WIDE static void pull(const Samples *restrict s, Probe *restrict at, Offsets *restrict force) {
+    for (int i = 0, n = s->n; i < n; i++) {
+        float whole = 1.0f / (1.0f + at->value[i]), scale = s->wave[i] < 0 ? 0.0f : whole;
+        float d_lon = at->d_lon[i] * at->secant[i], c = s->cos_i[i];
+        float ahead = at->d_lat[i] * at->northing[i] + d_lon * at->easting[i];
+        at->value[i] *= -scale;
+        scale *= -s->weight[i] * scale;
+        force->along[i] = scale * c * (c * ahead - s->sin_i[i] * at->radius[i] * at->d_depth[i]);
+        force->aside[i] = scale * (at->d_lat[i] * at->easting[i] - d_lon * at->northing[i]);
     }
 }

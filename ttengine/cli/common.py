@@ -18,7 +18,11 @@ from ttengine.lazy import submodules
 
 PATH = click.Path(path_type=Path)
 model_option = click.option(
-    "--model", "-m", required=True, metavar="M", help="ak135, iasp91, prem, a 1-D or 3-D model file, or a bundle."
+    "--model",
+    "-m",
+    required=True,
+    metavar="M",
+    help="ak135, iasp91, prem, a 1-D or 3-D file, a bundle or a grid store.",
 )
 sphere_option = click.option("--sphere", is_flag=True, help="Take latitudes as they are, and apply no ellipticity.")
 jobs_option = click.option(

@@ -11,6 +11,7 @@ from ttengine import _rays, phases
 from ttengine.arrays import Floats, Ints
 from ttengine.geometry import HIGHEST_KM
 from ttengine.model.earth import EarthModel
+from ttengine.model.surface import BASEMENT
 from ttengine.predictor import Pairs, Prediction, Predictor, Status
 from ttengine.rays.layers import Layers
 from ttengine.rays.medium import Medium, Plans, make_media
@@ -81,8 +82,10 @@ class RayPredictor(Predictor):
     def interfaces_km(self, latitude: Floats, longitude: Floats) -> Floats:
         jumps = np.unique(np.concatenate([medium.plans.layers.model.jumps_km(0.02) for medium in self._media]))
         depths = np.broadcast_to(jumps, (len(latitude), len(jumps)))
-        if crust := self.model.crust:  # the base of the sediments, the two inner boundaries and the Moho
-            return np.column_stack([crust.axes.sample(crust.top_km[..., 4:], latitude, longitude), depths])
+        if crust := self.model.crust:  # the base of the sediments and the Moho
+            return np.column_stack(
+                [crust.axes.sample(crust.top_km[..., BASEMENT :: 7 - BASEMENT], latitude, longitude), depths]
+            )
         return depths
 
     def paths(self, *columns: ArrayLike, samples: int = 100) -> RayPaths:
