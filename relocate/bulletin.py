@@ -10,19 +10,15 @@ import pandas as pd
 from ttengine.arrays import Floats, Ints
 from ttengine.errors import InputError
 from ttengine.io.schema import Column, Schema
-
-_SWAPPED = "Are latitude and longitude swapped?"
-_LATITUDE: dict[str, Any] = {"kind": "number", "limits": (-90, 90), "hint": _SWAPPED}
-_LONGITUDE: dict[str, Any] = {"kind": "number", "limits": (-360, 360)}
-_ELEVATION: dict[str, Any] = {"kind": "number", "limits": (-15000, 9000), "hint": "Is it in metres?"}
+from ttengine.stations.table import ELEVATION, LATITUDE, LONGITUDE, STATIONS
 
 EXCLUDED = Column("excluded", "text")
 """Why a row must not be used: it could not be read, or its bulletin rejects it. Blank for a good row."""
 EVENTS = (
     Column("event_id", "text", required=True, filled=True, aliases="eventid evid id event"),
     Column("time", "time", required=True, aliases="origin_time"),
-    Column("latitude", required=True, aliases="lat", **_LATITUDE),
-    Column("longitude", required=True, aliases="lon long", **_LONGITUDE),
+    Column("latitude", required=True, aliases="lat", **LATITUDE),
+    Column("longitude", required=True, aliases="lon long", **LONGITUDE),
     Column("depth_km", "number", required=True, aliases="depth", limits=(-10, 2900), hint="Is it in km?"),
     Column("depth_fixed", "flag"),
     EXCLUDED,
@@ -36,20 +32,10 @@ ARRIVALS = (
     Column("uncertainty_s", "number", aliases="uncertainty"),  # the whole standard error
     Column("pick_error_s", "number"),  # added in quadrature to the method's default
     Column("station_correction_s", "number"),  # taken off the time before it is compared with a model
-    Column("station_latitude", **_LATITUDE),  # these three serve where the station is in no list
-    Column("station_longitude", **_LONGITUDE),
-    Column("station_elevation_m", **_ELEVATION),
+    Column("station_latitude", **LATITUDE),  # these three serve where the station is in no list
+    Column("station_longitude", **LONGITUDE),
+    Column("station_elevation_m", **ELEVATION),
     EXCLUDED,
-)
-STATIONS = (
-    Column("station", "text", required=True, filled=True, aliases="sta station_code code"),
-    Column("latitude", required=True, filled=True, aliases="lat", **_LATITUDE),
-    Column("longitude", required=True, filled=True, aliases="lon long", **_LONGITUDE),
-    Column("elevation_m", aliases="elevation elev", **_ELEVATION),
-    Column("network", "text", aliases="net network_code"),
-    Column("start", "date"),
-    Column("end", "date"),
-    Column("placed", "flag"),  # estimated from a bulletin's distances and azimuths, so a pick's own position beats it
 )
 _TYPES = {
     "text": "str",

@@ -42,12 +42,15 @@ class StationIndex:
         self._named = np.asarray(self._networks != "")[self._network]
         self._start, self._end = instants(stations, "start"), instants(stations, "end")
         self._placed = values(stations, "placed", False)
+        ranks, priority = np.unique(np.nan_to_num(values(stations, "priority", 0)), return_inverse=True)
+        self._rank = np.where(self._placed, 0, 8 * (len(ranks) - priority))
+        self._rank += ~(np.isnat(self._start) & np.isnat(self._end))
         self._place = np.column_stack([values(stations, name) for name in ("latitude", "longitude", "elevation_m")])
         for index in (self._codes, self._upper, self._networks):
             index.get_indexer(index[:1])  # builds the hash table now, not in several threads at once
 
     def match(self, arrivals: pd.DataFrame) -> Sites:
-        """A row of the arrival's own network beats one with none; a row with dates beats one without."""
+        """Of the rows that fit: those of the first list, of the arrival's own network, of none, then those with dates."""
         n = len(arrivals)
         codes, names = pd.factorize(arrivals["station"])
         found = self._codes.get_indexer(names)
@@ -65,7 +68,7 @@ class StationIndex:
         reason[pick[fits]] = Reason.NO_EPOCH
         time = instants(arrivals)[pick]
         fits &= ~(time < self._start[row]) & ~(time >= self._end[row])
-        rank = 4 * ~self._placed[row] + 2 * own + ~(np.isnat(self._start[row]) & np.isnat(self._end[row]))
+        rank = self._rank[row] + 4 * own + 2 * ~self._named[row]
         best = np.full(n, -1)
         np.maximum.at(best, pick[fits], rank[fits])
         pick, row = (column[fits & (rank == best[pick])] for column in (pick, row))

@@ -1,27 +1,61 @@
 """From files to a `Bulletin`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from os import PathLike
-from pathlib import Path
+from typing import Any
 
-from relocate.bulletin import Bulletin, stack
-from relocate.read.tables import check_unique, read_folder, read_station_table
-from ttengine.errors import InputError
+import pandas as pd
 
-Source = str | PathLike[str]
+from relocate.bulletin import Bulletin, stack, values
+from relocate.locate.sites import StationIndex
+from relocate.read.assemble import Reading
+from relocate.read.files import Source, expand, pieces, stream
+from relocate.read.placed import PlacedStations
+from relocate.read.tables import check_unique
+from ttengine import stations as station_lists
+
+__all__ = [
+    "PlacedStations",
+    "Reading",
+    "expand",
+    "gather_stations",
+    "pieces",
+    "read_bulletin",
+    "read_stations",
+    "stream",
+]
 
 
-def read_bulletin(*sources: Source, stations: Source | Iterable[Source] = ()) -> Bulletin:
-    """Bulletins in any format that we read, as one. `stations` are lists that come before the bulletins' own."""
-    if not sources:
-        raise InputError("no bulletin was given")
-    for source in sources:
-        if not Path(source).is_dir():
-            raise InputError(f"{source}: no such folder")
-    bulletin = Bulletin.join([read_folder(Path(source)) for source in sources])
+def read_bulletin(*sources: Source, stations: Any = (), author: str | None = None) -> Bulletin:
+    """Files, folders or globs in any format that we read, as one bulletin.
+
+    `stations` is one list or several: files, DataFrames or ObsPy inventories. An earlier list comes before a later,
+    and all before the bulletins' own stations. Events start from their origin by `author`, if they have one.
+    """
+    listed = read_stations(stations)
+    parts = list(stream(expand(sources), Reading(author)))
+    bulletin = Bulletin(stack(part.events for part in parts), stack(part.arrivals for part in parts))
     check_unique(bulletin.events["event_id"], ", ".join(map(str, sources)))
-    lists = [
-        read_station_table(Path(path)) for path in ([stations] if isinstance(stations, str | PathLike) else stations)
-    ]
-    return replace(bulletin, stations=stack([*lists, bulletin.stations]))
+    bulletin = replace(bulletin, stations=gather_stations(listed, [part.stations for part in parts]))
+    placed = PlacedStations(StationIndex(bulletin.stations))
+    placed.add(bulletin.arrivals)
+    placed.report()
+    return bulletin
+
+
+def read_stations(paths: Any | Iterable[Any]) -> pd.DataFrame:
+    """One station list or several, as one table in which an earlier list comes before a later."""
+    single = isinstance(paths, str | PathLike | pd.DataFrame) or hasattr(paths, "networks")
+    table = station_lists.read_stations(*([paths] if single else paths or ()))
+    return Bulletin(pd.DataFrame(), pd.DataFrame(), table).stations
+
+
+def gather_stations(listed: pd.DataFrame, own: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """The lists, then the bulletins' own stations, then one placed row for each station that is still lacking."""
+    rows = Bulletin(pd.DataFrame(), pd.DataFrame(), stack([*own, listed[:0]]).drop_duplicates()).stations
+    is_placed = values(rows, "placed", False)
+    known = station_lists.in_order([listed, rows[~is_placed]])
+    placed = rows[is_placed & ~rows["station"].isin(known["station"])]
+    placed = placed[~placed.duplicated([name for name in ("station", "network") if name in placed])]
+    return Bulletin(pd.DataFrame(), pd.DataFrame(), stack([known, placed])).stations

@@ -5,9 +5,10 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from relocate.bulletin import ARRIVALS, EVENTS, STATIONS, Bulletin, exclude
+from relocate.bulletin import ARRIVALS, EVENTS, Bulletin, exclude
 from ttengine.errors import InputError
 from ttengine.io.table import read_table
+from ttengine.stations import read_stations as read_station_table
 
 Table: TypeAlias = Path | pd.DataFrame
 _SUFFIXES = (".csv", ".parquet", ".tsv", ".txt", ".csv.gz", ".tsv.gz", ".txt.gz")
@@ -19,6 +20,10 @@ def find_table(folder: Path, name: str) -> Path | None:
     if len(found) > 1:
         raise InputError(f"{folder}: it holds both {found[0].name} and {found[1].name}; keep one")
     return found[0] if found else None
+
+
+def is_table_folder(folder: Path) -> bool:
+    return bool(find_table(folder, "events") or find_table(folder, "arrivals"))
 
 
 def read_folder(folder: Path) -> Bulletin:
@@ -40,12 +45,6 @@ def read_events(source: Table) -> pd.DataFrame:
     events = exclude(*read_table(source, EVENTS, "events"))
     check_unique(events["event_id"], "events" if isinstance(source, pd.DataFrame) else str(source))
     return events
-
-
-def read_station_table(source: Table) -> pd.DataFrame:
-    """The good rows; the bad ones are reported."""
-    stations, bad = read_table(source, STATIONS, "stations")
-    return stations.drop(index=list(bad))
 
 
 def check_unique(ids: pd.Series, source: str) -> None:

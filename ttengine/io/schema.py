@@ -17,7 +17,7 @@ from ttengine.io.times import UTC, AmbiguousDate, TimeReader
 
 MOST_BAD = 0.05
 """A file with more than one bad row, and more than this share of them, is refused."""
-_NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
+NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 _NOTHING = pa.array(["", "nan", "na", "n/a", "#n/a", "null", "none", "nat", "-", "--", "?"])
 _YES = pa.array(["true", "t", "yes", "y", "1", "1.0", "f", "fixed", "x", "wahr", "vrai"])
 _NO = pa.array(["false", "no", "n", "0", "0.0", "free", "falsch", "faux"])
@@ -171,7 +171,7 @@ class Typer:
         text = pc.replace_substring(text, "−", "-")
         thousands = rf"^[+-]?[1-9]\d{{0,2}}[{',' if self._decimal_mark == '.' else '.'}]\d{{3}}$"
         plain = pc.replace_substring(text, ",", ".")
-        good = pc.and_not(pc.match_substring_regex(plain, _NUMBER), pc.match_substring_regex(text, thousands))
+        good = pc.and_not(pc.match_substring_regex(plain, NUMBER), pc.match_substring_regex(text, thousands))
         return pc.if_else(good, plain, None).cast(pa.float64())
 
 

@@ -5,8 +5,8 @@ import gzip
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from io import BufferedIOBase
 from pathlib import Path
+from typing import IO
 
 from ttengine.errors import InputError, log, where
 
@@ -14,6 +14,8 @@ BLOCK_BYTES = 4 << 20
 MAX_LINE_BYTES = 1 << 20
 MAX_WHOLE_BYTES = 1 << 30
 """Of a file that is read at once, after decompression. Bulletins and tables are read in blocks and have no limit."""
+MAX_GZIP_RATIO, _ANY_RATIO_BYTES = 200, 64 << 20
+"""Real bulletins shrink about tenfold. Data that expand more than this, beyond the first bytes, are refused."""
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -25,6 +27,10 @@ _MARKS = (
 _WINDOWS = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
 
 
+class NotText(InputError):
+    pass
+
+
 def _as_windows(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeDecodeError)
     return _WINDOWS[error.object[error.start]], error.start + 1
@@ -33,12 +39,20 @@ def _as_windows(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("ttengine-windows", _as_windows)
 
 
+class _Gzip(gzip.GzipFile):
+    def read(self, size: int | None = -1) -> bytes:
+        data = super().read(-1 if size is None else size)
+        if self.tell() > max(_ANY_RATIO_BYTES, MAX_GZIP_RATIO * self.fileobj.tell()):  # type: ignore[attr-defined]
+            raise InputError(f"{self.name}: it expands over {MAX_GZIP_RATIO} times. If that is meant, unpack it first")
+        return data
+
+
 @contextmanager
-def open_bytes(path: Path) -> Iterator[BufferedIOBase]:
+def open_bytes(path: Path) -> Iterator[IO[bytes]]:
     """The bytes of a file, gzipped or not. Any failure to read them is an `InputError`."""
     try:
         with path.open("rb") as raw:
-            yield gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
+            yield _Gzip(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw  # type: ignore[misc]
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"{path}: the gzip data are damaged or cut short ({error})") from None
     except OSError as error:
@@ -51,38 +65,45 @@ def text_blocks(path: Path, block_bytes: int = BLOCK_BYTES, *, quiet: bool = Fal
     Bytes that are not UTF-8 are read as Windows-1252, which covers Latin-1, and a message says so.
     """
     with open_bytes(path) as stream:
-        data = stream.read(max(block_bytes, 4096))
-        encoding = _encoding(data)
-        decoder = codecs.getincrementaldecoder(encoding)()
-        line, rest = 1, ""
-        while data or rest:
-            state = decoder.getstate()
-            try:
-                text = rest + decoder.decode(data, final=not data)
-            except UnicodeError:
-                if not encoding.startswith("utf-8"):
-                    raise InputError(f"{where(path, line)} or later: the {encoding} text is damaged") from None
-                if not quiet:
-                    log.warning(f"{path} is not UTF-8; reading it as Windows-1252")
-                decoder.setstate(state)
-                decoder.errors = "ttengine-windows"
-                text = rest + decoder.decode(data, final=not data)
-            if "\0" in text:
-                raise InputError(f"{path}: this is not a text file")
-            held = "\r" if data and text.endswith("\r") else ""  # its "\n" may be in the next block
-            text = text.removesuffix(held)
-            if "\r" in text:
-                text = text.replace("\r\n", "\n").replace("\r", "\n")
-            cut = text.rfind("\n") + 1 if data else len(text)
-            text, rest = text[:cut], text[cut:] + held
-            if not data:
-                text = text.rstrip("\x1a")
-            if text:
-                yield line, text if text.endswith("\n") else text + "\n"
-                line += text.count("\n")
-            if len(rest) > MAX_LINE_BYTES:
-                raise InputError(f"{where(path, line)}: the line is over {MAX_LINE_BYTES:,} characters long")
-            data = stream.read(block_bytes)
+        yield from decode_blocks(stream, path, block_bytes, quiet=quiet)
+
+
+def decode_blocks(
+    stream: IO[bytes], path: Path, block_bytes: int = BLOCK_BYTES, *, quiet: bool = False
+) -> Iterator[tuple[int, str]]:
+    """`text_blocks` of an open file, which messages call `path`."""
+    data = stream.read(max(block_bytes, 4096))
+    encoding = _encoding(data)
+    decoder = codecs.getincrementaldecoder(encoding)()
+    line, rest = 1, ""
+    while data or rest:
+        state = decoder.getstate()
+        try:
+            text = rest + decoder.decode(data, final=not data)
+        except UnicodeError:
+            if not encoding.startswith("utf-8"):
+                raise InputError(f"{where(path, line)} or later: the {encoding} text is damaged") from None
+            if not quiet:
+                log.warning(f"{path} is not UTF-8; reading it as Windows-1252")
+            decoder.setstate(state)
+            decoder.errors = "ttengine-windows"
+            text = rest + decoder.decode(data, final=not data)
+        if "\0" in text:
+            raise NotText(f"{path}: this is not a text file")
+        held = "\r" if data and text.endswith("\r") else ""  # its "\n" may be in the next block
+        text = text.removesuffix(held)
+        if "\r" in text:
+            text = text.replace("\r\n", "\n").replace("\r", "\n")
+        cut = text.rfind("\n") + 1 if data else len(text)
+        text, rest = text[:cut], text[cut:] + held
+        if not data:
+            text = text.rstrip("\x1a")
+        if text:
+            yield line, text if text.endswith("\n") else text + "\n"
+            line += text.count("\n")
+        if len(rest) > MAX_LINE_BYTES:
+            raise InputError(f"{where(path, line)}: the line is over {MAX_LINE_BYTES:,} characters long")
+        data = stream.read(block_bytes)
 
 
 def read_text(path: Path) -> str:

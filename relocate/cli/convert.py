@@ -1,0 +1,31 @@
+"""`relocate convert`."""
+
+from pathlib import Path
+
+import click
+
+from relocate.cli.options import bulletin_argument, stations_option
+from relocate.write.formats import WRITERS
+from ttengine.cli.common import check_distinct, output_option, say
+
+
+@click.command()
+@bulletin_argument
+@stations_option
+@click.option("--format", "-f", "name", required=True, type=click.Choice(list(WRITERS)), help="What to write.")
+@output_option("PATH", "A folder for tables and parquet, else a file.")
+@click.option("--author", metavar="NAME", help="Take this agency's origin where an event has several.")
+@click.option("--force", is_flag=True, help="Replace what is there.")
+def convert(
+    bulletins: tuple[str, ...], stations: tuple[Path, ...], name: str, output: Path, author: str | None, force: bool
+) -> None:
+    """Write bulletins, or a result, in another format."""
+    from relocate.read import expand, read_bulletin
+    from relocate.write.formats import check_target, write_bulletin
+
+    paths = expand(bulletins)
+    check_distinct(output, *paths, *stations)
+    check_target(output, name, force)
+    bulletin = read_bulletin(*paths, stations=stations, author=author)
+    write_bulletin(bulletin, output, name, force=force)
+    say(f"Read {len(bulletin.events):,} events and {len(bulletin.arrivals):,} arrivals; written to {output}")

@@ -1,0 +1,177 @@
+"""What all bulletin readers share: choosing an origin, naming events, placing stations."""
+
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from relocate.bulletin import Bulletin, instants
+from relocate.read.origins import choose, describe, magnitude_columns
+from ttengine.arrays import Floats, Ints
+from ttengine.errors import log, where
+from ttengine.geometry import destination
+from ttengine.io.lines import Lines, mask
+from ttengine.io.times import UTC, compose
+
+Columns: TypeAlias = dict[str, pa.Array | np.ndarray]
+
+
+@dataclass
+class Reading:
+    """What holds for all the files of a run."""
+
+    author: str | None = None
+    """Whose origin to start from, where an event has one of theirs."""
+    ids: set[str] = field(default_factory=set)
+    renamed: list[str] = field(default_factory=list)
+    events: int = 0
+    by_author: int = 0
+
+    def unique(self, ids: list[str]) -> list[str]:
+        """An id that was given before gets `_2`, `_3` and so on."""
+        if len(fresh := set(ids)) == len(ids) and self.ids.isdisjoint(fresh):
+            self.ids |= fresh
+            return ids
+        names: list[str] = []
+        counts: dict[str, int] = {}
+        for given in ids:
+            name = given
+            while name in self.ids:
+                counts[given] = counts.get(given, 1) + 1
+                name = f"{given}_{counts[given]}"
+            self.ids.add(name)
+            names.append(name)
+            self.renamed += [name] * (name != given)
+        return names
+
+    def report(self) -> None:
+        if self.renamed:
+            log.warning(f"{len(self.renamed):,} events repeat an id and were renamed: {listing(self.renamed)}")
+        if self.author and self.by_author < self.events:
+            log.warning(
+                f"{self.events - self.by_author:,} of {self.events:,} events have no origin by {self.author}, "
+                "and start from their preferred one"
+            )
+
+
+def listing(names: list[str], most: int = 8) -> str:
+    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
+
+
+def frame(columns: Columns) -> pd.DataFrame:
+    arrays = {name: pa.array(column, from_pandas=True) for name, column in columns.items()}
+    arrays = {name: array.cast(UTC) if pa.types.is_timestamp(array.type) else array for name, array in arrays.items()}
+    return pa.table(arrays).to_pandas(use_threads=False)
+
+
+def blanks(n: int) -> pa.Array:
+    return pa.repeat("", n)
+
+
+def reasons(lines: Lines, others: pa.Array | None = None) -> pa.Array:
+    """The `excluded` column for these lines: their faults, else the other reasons."""
+    marks = blanks(len(lines)) if others is None else others
+    if problems := lines.problems():
+        texts = [f"{where(lines.paths[lines.file[n]].name, lines.line[n])}: {why}" for n, why in problems.items()]
+        marks = pc.replace_with_mask(marks, pa.array(np.isin(np.arange(len(lines)), list(problems))), pa.array(texts))
+    return marks
+
+
+def hypocentres(lines: Lines, time: np.ndarray, latitude: pa.Array, longitude: pa.Array, depth: pa.Array) -> Columns:
+    """The columns of origins, checked."""
+    lines.blame(np.isnat(time), "'{}' has no valid date and time")
+    return {
+        "time": time,
+        "latitude": lines.checked(latitude, "latitude", -90, 90),
+        "longitude": lines.checked(longitude, "longitude", -360, 360),
+        "depth_km": lines.checked(depth, "depth", -10, 2900),
+        "excluded": reasons(lines),
+    }
+
+
+def time_at(lines: Lines, *spans: tuple[int, int]) -> np.ndarray:
+    """From the columns of year, month, day, hour, minute and second."""
+    return compose(*(lines.number(*span) for span in spans))
+
+
+def near(origin: np.ndarray, clock_s: Floats) -> np.ndarray:
+    """The instant with this time of day that is within 12 hours of the origin."""
+    clock = np.round(clock_s * 1e6).astype("m8[us]")
+    ahead = (origin.astype("M8[D]") + clock - origin).astype(np.int64)
+    day = 86_400_000_000
+    return np.where(np.isnan(clock_s), np.datetime64("NaT"), origin + ((ahead + day // 2) % day - day // 2))
+
+
+def lookup(values: np.ndarray, rows: Ints) -> np.ndarray:
+    """`values[rows]`, with NaN or NaT for row -1."""
+    return np.append(values, np.datetime64("NaT", "us") if values.dtype.kind == "M" else np.nan)[rows]
+
+
+def bearings(arrivals: Columns, latitude: Floats, longitude: Floats, distance: Floats, azimuth: Floats) -> Columns:
+    """Each pick's station position from the epicentre that its distance and azimuth refer to.
+
+    A pick that lacks them takes the position from another of its event at that station.
+    """
+    site = pc.dictionary_encode(arrivals["station"])
+    pair, pairs = pd.factorize(arrivals["event"] * len(site.dictionary) + site.indices.to_numpy())
+    good = (distance >= 0) & (distance <= 180) & (abs(azimuth) <= 360) & np.isfinite(latitude + longitude)
+    rows = np.flatnonzero(good & ~np.isnat(arrivals["time"]))[::-1]
+    first = np.full(len(pairs), -1)
+    first[pair[rows]] = rows
+    place = destination(*(lookup(column, first) for column in (latitude, longitude, distance, azimuth)))
+    return {"station_latitude": np.round(place[0], 4)[pair], "station_longitude": np.round(place[1], 4)[pair]}
+
+
+def assemble(
+    reading: Reading, events: Columns, origins: Columns, arrivals: Columns, magnitudes: Columns | None = None
+) -> Bulletin:
+    """A bulletin from a reader's columns.
+
+    `events` has `event_id`, which may be blank. The others have `event`, a row of `events`. `origins` has the columns
+    of `hypocentres`, and may have `author`, `depth_fixed` and `rank`, the highest of which is preferred. `magnitudes`
+    has `value`, `type` and may have `author` and `rank`. Any other columns pass through.
+    """
+    n, event = len(events["event_id"]), np.asarray(arrivals["event"], np.int64)
+    reported = frame(origins)
+    chosen = choose(reported, n, reading.author)
+    start = reported.drop(columns=["event", "rank"], errors="ignore").reindex(chosen).reset_index(drop=True)
+    table = pd.concat([frame(events), start, describe(reported, chosen)], axis=1)
+    if "author" in table:
+        table["author"] = table["author"].fillna("")
+        reading.by_author += int((table["author"].str.casefold() == (reading.author or "").casefold()).sum())
+    if magnitudes is not None:
+        table = table.assign(**magnitude_columns(frame(magnitudes), table))
+    reading.events += n
+
+    ids = pa.array(events["event_id"], pa.string())
+    if (unnamed := mask(pc.equal(ids, ""))).any():
+        ids = pc.if_else(unnamed, _names(instants(table), event, arrivals["time"]), ids)
+    ids = pa.array(reading.unique(ids.to_pylist()), pa.string())
+    table["event_id"] = ids.to_pandas()
+    owner = ids.take(pa.array(event, mask=event < 0)).fill_null("")
+    picks = frame({"event_id": owner} | {name: column for name, column in arrivals.items() if name != "event"})
+    first = ["event_id", "time", "latitude", "longitude", "depth_km"]
+    order = first + [name for name in table if name not in (*first, "excluded")] + ["excluded"]
+    return Bulletin(table[order], picks, placed_stations(picks))
+
+
+def placed_stations(arrivals: pd.DataFrame) -> pd.DataFrame:
+    """A row for each station whose position a pick carries."""
+    if "station_latitude" not in arrivals or "station_longitude" not in arrivals:
+        return pd.DataFrame()
+    keys = [name for name in ("station", "network") if name in arrivals]
+    place = [f"station_{name}" for name in ("latitude", "longitude", "elevation_m") if f"station_{name}" in arrivals]
+    known = (arrivals[place[0]].abs() <= 90) & (arrivals[place[1]].abs() <= 360) & (arrivals["station"] != "")
+    rows = arrivals.loc[known & ~arrivals[keys].where(known).duplicated(), keys + place]
+    return rows.rename(columns=lambda name: name.removeprefix("station_")).assign(placed=True)
+
+
+def _names(origin: np.ndarray, event: Ints, pick: np.ndarray) -> pa.Array:
+    """`yyyymmdd.hhmm.ss` of the origin, else of the first pick."""
+    timed = (event >= 0) & ~np.isnat(pick)
+    first = pd.Series(pick[timed]).groupby(event[timed]).min().reindex(range(len(origin))).to_numpy("M8[us]")
+    time = np.where(np.isnat(origin), first, origin).astype("M8[s]")
+    return pc.strftime(pa.array(time, from_pandas=True), "%Y%m%d.%H%M.%S").fill_null("event")

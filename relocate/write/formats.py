@@ -1,0 +1,42 @@
+"""The formats that we write. A writer's module is imported when it is needed."""
+
+from importlib import import_module
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ttengine.errors import InputError
+
+if TYPE_CHECKING:
+    from relocate.bulletin import Bulletin
+
+WRITERS = {
+    "tables": "tables.write_csv",
+    "parquet": "tables.write_parquet",
+}
+"""Each name's function in this package, which takes a bulletin and a path."""
+_FOLDERS = ("tables", "parquet")
+
+
+def write_bulletin(bulletin: "Bulletin", path: str | PathLike[str], format: str, *, force: bool = False) -> None:
+    """Write a bulletin or a result as `relocate convert` does. What is there already is replaced only with `force`."""
+    check_target(Path(path), format, force)
+    module, function = WRITERS[format].split(".")
+    getattr(import_module(f"relocate.write.{module}"), function)(bulletin, Path(path))
+
+
+def check_target(path: Path, format: str, force: bool) -> None:
+    if format not in WRITERS:
+        raise InputError(f"format {format!r} is none of {', '.join(WRITERS)}")
+    if format in _FOLDERS:
+        from relocate.read.tables import is_table_folder
+
+        if path.exists() and not path.is_dir():
+            raise InputError(f"{path}: this is a file; tables go in a folder")
+        taken = path.is_dir() and is_table_folder(path)
+    elif path.is_dir():
+        raise InputError(f"{path}: this is a folder; {format} is one file")
+    else:
+        taken = path.is_file()
+    if taken and not force:
+        raise InputError(f"{path}: it exists already. Pass --force to replace it, or write to another name")
