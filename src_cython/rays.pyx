@@ -5,7 +5,7 @@ The classes copy no data: they keep the arrays that `ttengine.rays` has built an
 
 import numpy as np
 
-from libc.math cimport (INFINITY, M_PI, NAN, atan2, copysign, cos, expm1, fabs, fmod, hypot, isfinite, log1p, sin,
+from libc.math cimport (INFINITY, M_PI, NAN, atan2, copysign, cos, exp, expm1, fabs, fmod, hypot, isfinite, log1p, sin,
                         sqrt, sqrtf)
 from libc.stdlib cimport free, malloc
 from libc.string cimport memmove, memset

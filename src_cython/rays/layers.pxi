@@ -60,9 +60,21 @@ cdef inline Level level_at(const Stack* stack, double depth_km) noexcept nogil:
     return level_in(stack, low, max(z, stack.layers[low].z0))
 
 
-cdef inline double least_above(const Stack* stack, int wave, const Level* level) noexcept nogil:
-    cdef const Layer* layer = stack.layers + level.k
-    return min(layer.least[wave], layer.top[wave], level.e2[wave])
+cdef inline double least_in(const Layer* layer, int wave) noexcept nogil:
+    """The least e**2 from the top of the stack to the top of a layer."""
+    return min(layer.least[wave], layer.top[wave])
+
+
+cdef inline int rays_below(const Stack* stack, double p) noexcept nogil:
+    """The last tabulated ray that is no greater than p."""
+    cdef int low = 0, high = stack.n_p - 1, middle
+    while low < high:
+        middle = (low + high + 1) >> 1
+        if stack.p[middle] <= p:
+            low = middle
+        else:
+            high = middle - 1
+    return low
 
 
 cdef inline double least_between(const Stack* stack, int wave, const Level* a, const Level* b) noexcept nogil:

@@ -8,6 +8,7 @@ cdef enum:
     PLAIN = -1  # in place of a wave: the 3-D grid does not apply here
 
 cdef double LEAST_Q = 1e-3
+cdef double TURN_KM = 70
 
 cdef struct Piece:
     double sigma, z  # z at the start
@@ -72,8 +73,36 @@ cdef void walk_between(Path* path, const Stack* stack, int wave, const Level* a,
             z, q0 = z1, q1 if layer[1].top[wave] == layer.bottom[wave] else steep(layer[1].top[wave], path.p)
 
 
+cdef void smooth_turn(Path* path, const Stack* stack, int wave, int boundary, const Layer* layer, int first,
+                      double slope) noexcept nogil:
+    """Make dX/dp of the last piece, which turns in `layer`, fit a bent ray. Pieces from `first` lie under `boundary`.
+
+    dX/dp is singular under each small change of gradient, over a range of depths that no bent ray stays in. So
+    it is averaged over turning points up to TURN_KM away or, near a discontinuity or an end, only kept finite.
+    """
+    cdef Piece* turn = path.pieces + path.n - 1
+    cdef double p = path.p, z = turn.z + 0.25 * turn.sigma * turn.q0, radius = RADIUS * exp(-z), above, least
+    cdef double room = min(TURN_KM, RADIUS - radius - layer.roof_km, layer.floor_km - RADIUS + radius) * slope / radius
+    room = min(room, (least_in(stack.layers + boundary, wave) - p * p) / 3)
+    cdef int low, high, i
+    if layer < stack.layers + stack.n_mantle and stack.n_p and room * radius > 0.25 * TURN_KM * slope:
+        low, high = rays_below(stack, root(p * p - room)) + 1, rays_below(stack, sqrt(p * p + room))
+        if low < high and stack.p[low] < p < stack.p[high] and stack.p[high] - stack.p[low] > 0.3 * room / p:
+            turn.spread = 2 * (sums_row(stack, wave, stack.n_mantle)[2 * high] - sums_row(stack, wave, boundary)[2 * high]
+                               - sums_row(stack, wave, stack.n_mantle)[2 * low] + sums_row(stack, wave, boundary)[2 * low]
+                               ) / (stack.p[high] - stack.p[low])
+            for i in range(first, path.n - 1):
+                turn.spread -= 2 * path.pieces[i].spread
+            return
+    if (layer - 1).bottom[wave] == layer.top[wave]:
+        above = ((layer - 1).top[wave] - layer.top[wave]) / ((layer - 1).z1 - (layer - 1).z0)
+        least = sqrt(0.5 * (layer.top[wave] - layer.bottom[wave]))
+        if turn.q0 < least and 0.5 * slope < above < 2 * slope:
+            turn.spread -= 4 * p * p * (1 / above - 1 / slope) * (1 / turn.q0 - 1 / least)
+
+
 cdef void walk_dive(Path* path, const Stack* stack, int wave, const Level* a) noexcept nogil:
-    cdef double p = path.p, z = a.z, e2 = a.e2[wave], q0 = steep(e2, p), q1, slope, above, smooth
+    cdef double p = path.p, z = a.z, e2 = a.e2[wave], q0 = steep(e2, p), q1, slope
     cdef const Layer* layer
     cdef Piece* piece
     cdef int k, first = path.n, stop = -1
@@ -86,12 +115,8 @@ cdef void walk_dive(Path* path, const Stack* stack, int wave, const Level* a) no
             stop, slope = path.n, (layer.top[wave] - layer.bottom[wave]) / (layer.z1 - layer.z0)
             add_piece(path, layer, wave, 4 * q0 / slope, z, q0, -q0)
             path.turns += 1
-            if k > a.k and (layer - 1).bottom[wave] == e2:
-                # Just under a small change of gradient dX/dp is singular, over a range that no bent ray stays in.
-                above = ((layer - 1).top[wave] - e2) / ((layer - 1).z1 - (layer - 1).z0)
-                smooth = sqrt(0.5 * (e2 - layer.bottom[wave]))
-                if q0 < smooth and 0.5 * slope < above < 2 * slope:
-                    path.pieces[stop].spread -= 4 * p * p * (1 / above - 1 / slope) * (1 / q0 - 1 / smooth)
+            if k > a.k:
+                smooth_turn(path, stack, wave, a.k + 1, layer, first + (a.z < stack.layers[a.k].z1), slope)
             break
         q1 = steep(layer.bottom[wave], p)
         add_piece(path, layer, wave, 2 * (layer.z1 - z) / (q0 + q1), z, q0, q1)

@@ -251,18 +251,11 @@ cdef void solve_tabulated(const Route* route, double distance, Arrivals* found) 
             n = add_term(stack, terms, n, &route.legs[i].end, route.legs[i].wave, -1)
     cdef double limit = least_in_caps(route)
     for i in range(n):
-        limit = min(limit, least_above(stack, terms[i].wave, terms[i].level))
+        limit = min(limit, least_in(stack.layers + terms[i].level.k, terms[i].wave), terms[i].level.e2[terms[i].wave])
     limit = min(sqrt(limit) * (1 - NUDGE), p[branch.j1])
     if limit < p[branch.j0]:
         return
-    low, high = branch.j0, branch.j1
-    while low < high:
-        j = (low + high + 1) >> 1
-        if p[j] <= limit:
-            low = j
-        else:
-            high = j - 1
-    last = low
+    last = rays_below(stack, limit)
 
     cdef Sum a = Sum(0, 0), b = Sum(0, 0)
     for i in range(branch.n_creeps):

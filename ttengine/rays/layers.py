@@ -163,7 +163,7 @@ def _squared_slowness(depth: Floats, speed: Floats) -> Floats:
     shift, thickness = 2 / 3 * _sag(depth, speed), np.diff(_flatten(depth))
     shared = (shift[:-1] * thickness[:-1] + shift[1:] * thickness[1:]) / (thickness[:-1] + thickness[1:])
     joined = abs(e2[1:, 0] / e2[:-1, 1] - 1) < 1e-12
-    below = np.vstack([np.where(joined, shared, shift[:-1]), shift[-1:]])
+    below = np.vstack([np.where(joined, shared, shift[:-1]), [0, 0]])  # the last is also the ball's
     e2[:, 1] += below
     e2[0, 0] += shift[0]
     e2[1:, 0] = np.where(joined, e2[:-1, 1], e2[1:, 0] + shift[1:])

@@ -1,0 +1,135 @@
+"""3-D times against a closed form, an eikonal solution and equivalent 1-D models."""
+
+import numpy as np
+import pytest
+from eikonalfm import factored_fast_marching
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.ndimage import map_coordinates
+from scipy.optimize import minimize
+from worlds import LOPSIDED, RATIO, Ball, R, anywhere, position, travel
+
+import ttengine
+from ttengine import EarthModel, Status
+from ttengine.geometry import displace
+from ttengine.model.radial_files import read_radial
+from ttengine.model.volume import GridFile, make_volume
+
+
+def random_pairs(rng, n, distances, depths=(5, 600)):
+    source = anywhere(rng, n, depths)
+    station = travel(source["latitude"], source["longitude"], rng.uniform(*distances, n), rng.uniform(0, 360, n))
+    return (*source.values(), *station)
+
+
+def model_with(reference, depth, latitude, longitude, change):
+    change = np.broadcast_to(change, (len(depth), len(latitude), len(longitude)))
+    grid = GridFile(depth, latitude, longitude, {"dvp": change, "dvs": change})
+    return ttengine.load(EarthModel(reference, (make_volume("test", grid, reference),)), sphere=True)
+
+
+@pytest.mark.parametrize("phase", ["P", "S"])
+def test_times_match_the_closed_form(lopsided, rng, phase):
+    pairs = random_pairs(rng, 1000, (0, 72))
+    got = lopsided.predict(*pairs, phase)
+    assert got.time_s == pytest.approx(LOPSIDED.time(position(*pairs[:3]), position(*pairs[3:]), phase), abs=0.012)
+    assert abs(got.correction_3d_s).max() > 10
+
+
+@pytest.mark.parametrize(("phase", "first"), [("pP", 1), ("sP", RATIO)])
+def test_depth_phases_find_their_own_bounce_point(lopsided, rng, phase, first):
+    pairs = random_pairs(rng, 8, (60, 72))
+    for *pair, time in zip(*pairs, lopsided.predict(*pairs, phase).time_s, strict=True):
+        ends = position(*pair[:3]), position(*pair[3:])
+
+        def total(point, ends=ends):
+            return first * LOPSIDED.time(ends[0], position(*point)) + LOPSIDED.time(position(*point), ends[1])
+
+        assert time == pytest.approx(minimize(total, pair[:2], method="Nelder-Mead").fun, abs=0.012)
+
+
+@pytest.mark.parametrize("phase", ["P", "S", "pP", "PcP", "PP", "PKPdf"])
+def test_the_gradient_is_the_slope_of_the_time(lopsided, rng, phase):
+    lat, lon, depth, *station = random_pairs(
+        rng, 200, {"pP": (60, 72), "PP": (100, 140), "PKPdf": (150, 175)}.get(phase, (1, 60))
+    )
+    gradient, step = lopsided.predict(lat, lon, depth, *station, phase).gradient_s_km, 2.0
+    for axis, way in enumerate(np.eye(3)):
+        times = []
+        for north, east, down in (step * way, -step * way):
+            there = displace(lat, lon, north * R / (R - depth), east * R / (R - depth), sphere=True)
+            times.append(lopsided.predict(*there, depth + down, *station, phase).time_s)
+        assert np.percentile(abs((times[0] - times[1]) / (2 * step) - gradient[:, axis]), 95) < 0.002
+
+
+def test_rays_bend_into_a_fast_slab():
+    def slab(x, z):
+        return 0.05 * np.exp(-0.5 * ((x - 0.6 * z) / 55) ** 2 - (z / 600) ** 8)
+
+    depth, lon = np.arange(0, 900, 6.0), np.arange(-10, 10, 0.06)
+    plain = Ball().model().reference
+    predictor = model_with(plain, depth, np.array([-8.0, 8]), lon + 180, slab(lon * 111.2, depth[:, None])[:, None])
+    h = 4.0
+    x, y = np.meshgrid(np.arange(4600, 6400, h), np.arange(-1200, 4400, h), indexing="ij")
+    z, east = np.maximum(R - np.hypot(x, y), 0), np.degrees(np.arctan2(y, x))
+    speed = Ball().vp(np.stack([x, y, 0 * x], -1)).clip(1)
+    node, reach = (400, 326), np.linspace(5, 42, 40)  # the source lies beside the slab, 170 km deep
+    at = (position(0, reach)[:, :2] - [4600, -1200]).T / h
+    bent, straight = (
+        map_coordinates(factored_fast_marching(v, node, (h, h), 2), at, order=1)
+        for v in (speed * (1 + slab(east * 111.2, z)), speed)
+    )
+    truth = Ball().time(position(0, east[node], z[node]), position(0, reach)) * bent / straight
+    got = predictor.predict(0, east[node] + 180, z[node], 0, reach + 180)
+    assert np.percentile(abs(got.time_s - truth), 90) < 0.02
+
+    rays = ttengine.load(EarthModel(plain), sphere=True).paths(0, east[node], z[node], 0, reach, "P", 0, samples=250)
+    unbent = np.bincount(rays.ray, rays.time_s / (1 + slab(rays.longitude * 111.2, rays.depth_km)))
+    assert np.percentile(abs(unbent - truth), 90) > 0.05  # so the test tells bending from none
+
+
+@pytest.mark.parametrize(
+    ("phase", "distances"), [("P", (1, 30)), ("S", (1, 40)), ("pP", (35, 50)), ("PP", (60, 80)), ("ScS", (5, 70))]
+)
+def test_bending_changes_branch_where_the_1d_model_would(rng, phase, distances):
+    """The grid is regional, so its mean is not simply taken into the starting model."""
+    depth, ak135 = np.arange(0, 2901, 25.0), read_radial("ak135")
+    change = 0.012 * np.sin(2 * np.pi * np.minimum(depth, 2800) / 2800)
+    bent = model_with(ak135, depth, np.array([-30.0, 30]), np.linspace(-10, 100, 12), change[:, None, None])
+    same = ttengine.load(EarthModel(ak135.perturbed(depth, np.stack([change, change]))), sphere=True)
+    pairs = 0, 0, rng.uniform(2, 500, 400), 0, rng.uniform(*distances, 400), phase
+    assert np.nanpercentile(abs(bent.predict(*pairs).time_s - same.predict(*pairs).time_s), 95) < 0.03
+
+
+def test_longitudes_may_be_spelt_either_way():
+    lon = np.linspace(247, 252, 6)
+    predictor = model_with(read_radial("ak135"), np.array([0.0, 100]), np.array([35.0, 40]), lon, 0.004 * (lon - 247))
+    got = predictor.predict(37, [-111.2, 248.8], 10, 38, [-109, 251])
+    assert got.time_s[0] == pytest.approx(got.time_s[1], abs=1e-5)
+    assert got.correction_3d_s[0] < -0.2
+    assert predictor.predict(10, 10, 10, 12, 12).correction_3d_s == pytest.approx(0, abs=1e-5)
+
+
+@pytest.fixture(scope="module")
+def rough():
+    noise = np.random.default_rng(1).uniform(-0.2, 0.2, (60, 91, 181))
+    axes = np.linspace(0, 2891, 60), np.linspace(-90, 90, 91), np.linspace(-180, 180, 181)
+    return model_with(read_radial("ak135"), *axes, noise)
+
+
+def test_a_ray_that_does_not_converge_says_so(rough, rng):
+    status = rough.predict(*random_pairs(rng, 100, (100, 170)), "SS").status
+    assert Status.NOT_CONVERGED in status
+    assert set(status) <= {Status.OK, Status.NOT_CONVERGED}
+
+
+@given(
+    st.lists(
+        st.floats(-200, 7000) | st.sampled_from([0.0, 35.0, 90.0, 180.0, -10.0, np.nan, np.inf]), min_size=6, max_size=6
+    ),
+    st.sampled_from(["P", "Sg", "pwP", "PKKPab", "Pdif", "SKJKP", "P'P'P'", "sScSScS", "Q", ""]),
+)
+def test_any_numbers_give_a_time_or_a_reason(rough, numbers, phase):
+    got = rough.predict(*numbers[:5], phase, numbers[5])
+    assert got.status[0] != Status.OK or np.isfinite([*got.time_s, *got.gradient_s_km[0]]).all()
+    assert got.status[0] in (Status.OK, Status.NOT_CONVERGED) or np.isnan(got.time_s[0])

@@ -1,0 +1,152 @@
+"""A laterally varying crust, topography and water."""
+
+import numpy as np
+import pytest
+from eikonalfm import factored_fast_marching
+from scipy.ndimage import map_coordinates
+from worlds import KM, R, position
+
+import ttengine
+from ttengine import EarthModel, Status
+from ttengine.geometry import displace
+from ttengine.model.axes import regular_map
+from ttengine.model.radial import RadialModel
+from ttengine.model.radial_files import read_radial
+from ttengine.model.surface import Topography, layered_crust
+from ttengine.model.volume import GridFile, make_volume
+
+AK135 = read_radial("ak135")
+LATITUDE, LONGITUDE = np.array([-90.0, 0, 90]), np.arange(-180, 180, 0.5)
+VP = np.array([3.8, 2.5, 4.0, 5.0, 6.0, 6.4, 7.0])
+COLUMNS = {
+    "thick": [0, 0, 2, 2, 2, 25, 45, 65],
+    "thin": [0, 0, 0.5, 0.5, 0.5, 2, 5, 9],
+    "bare": [0, 0, 0, 0, 0, 12, 25, 38],
+}
+
+
+def crust_of(tops):
+    """From the tops along the equator: (8,) or (longitude, 8)."""
+    tops = np.broadcast_to(np.asarray(tops, float), (3, len(LONGITUDE), 8))
+    vp = np.broadcast_to(VP, (3, len(LONGITUDE), 7))
+    return layered_crust("test", LATITUDE, LONGITUDE, tops, vp, vp / 1.75)
+
+
+def layered(tops):
+    """The 1-D model with this crust on ak135's mantle."""
+    rows = [(z, v, v / 1.75) for k, v in enumerate(VP) if tops[k + 1] > tops[k] for z in tops[k : k + 2]]
+    rows.append((tops[-1], *(AK135.speed(wave, max(tops[-1], 35)) for wave in "PS")))
+    rows += [(35, 8.04, 4.48)] * (tops[-1] < 35)
+    mantle = np.column_stack([AK135.depth_km, AK135.vp, AK135.vs])[AK135.depth_km > max(tops[-1], 35)]
+    return RadialModel("layered", *np.vstack([rows, mantle]).T)
+
+
+def flat(height_km):
+    return Topography("flat", *regular_map(LATITUDE, LONGITUDE, np.full((3, len(LONGITUDE)), height_km)))
+
+
+def load(**parts):
+    return ttengine.load(EarthModel(AK135, **parts), sphere=True)
+
+
+@pytest.mark.parametrize("column", COLUMNS)
+@pytest.mark.parametrize(
+    ("phase", "distances"),
+    [
+        ("P", (0, 0.5)),
+        ("P", (0.5, 30)),
+        ("S", (0, 12)),
+        ("P", (30, 99)),
+        ("sP", (35, 90)),
+        ("PP", (60, 150)),
+        ("PKPdf", (125, 180)),
+    ],
+)
+def test_a_uniform_crust_gives_the_times_of_its_1d_model(rng, column, phase, distances):
+    pairs = 0, 0, 90 * rng.random(500) ** 2, 0, distances[0] + np.ptp(distances) * rng.random(500) ** 2, phase
+    elevation = rng.choice([0, -1000], 500)
+    expected = ttengine.load(EarthModel(layered(COLUMNS[column])), sphere=True).predict(*pairs, elevation)
+    got = load(crust=crust_of(COLUMNS[column])).predict(*pairs, elevation)
+    assert got.time_s == pytest.approx(expected.time_s, abs=0.01)
+    assert np.percentile(abs(got.gradient_s_km - expected.gradient_s_km), 99) < 0.002
+    assert got.time_1d_s == pytest.approx(load().predict(*pairs).time_s, abs=1e-6)
+
+
+def test_crustal_branches_follow_the_local_layers():
+    got = load(crust=crust_of(COLUMNS["thick"])).predict(0, 0, 40, 0, 0.6, ["Pg", "P", "Pn"])
+    assert got.time_s[0] == got.time_s[1]  # ak135 has this source in the mantle
+    assert got.status[2] == Status.NO_SUCH_ARRIVAL
+
+
+@pytest.mark.parametrize("depth", [8.0, 60.0])
+def test_a_crustal_root_delays_pn_as_the_eikonal_equation_says(depth):
+    moho = 28 + 22 * np.exp(-0.5 * ((LONGITUDE - 3) / 1.2) ** 2)
+    predictor = load(crust=crust_of(np.outer(moho, [0, 0, 0, 0, 0, 1 / 3, 2 / 3, 1])))
+    h = 0.5
+    x, y = np.meshgrid(R + h * np.arange(-400, 2), h * np.arange(1900), indexing="ij")
+    speed = predictor.model.speed("P", 0, np.degrees(np.arctan2(y, x)), R - np.hypot(x, y))
+    node, reach = (400 - round(depth / h), 0), np.linspace(0.3, 8, 30)
+    factor = factored_fast_marching(speed, node, (h, h), 2)
+    station = position(0, reach)[:, :2]
+    truth = map_coordinates(factor, ((station - [x[0, 0], 0]) / h).T, order=1) * np.hypot(*(station - [x[node], 0]).T)
+    error = predictor.predict(0, 0, depth, 0, reach).time_s - truth
+    assert np.median(abs(error)) < 0.05
+    assert abs(error).max() < 0.2
+    assert abs(load().predict(0, 0, depth, 0, reach).time_s - truth).max() > 1
+
+
+@pytest.mark.parametrize("phase", ["P", "pP"])
+def test_the_gradient_feels_a_sloping_moho(phase):
+    moho = 40 + np.clip(LONGITUDE, -2, 2) * 10
+    predictor = load(crust=crust_of(np.outer(moho, [0, 0, 0, 0, 0, 1 / 3, 2 / 3, 1])))
+    got = predictor.predict(*displace(0, 0.2, 0, np.array([-1, 0, 1]), sphere=True), 8, 50, 20, phase)
+    assert got.gradient_s_km[1, 1] == pytest.approx((got.time_s[2] - got.time_s[0]) / 2, abs=3e-4)
+
+
+def test_a_crust_is_not_counted_twice():
+    shallow = np.array([-0.1, -0.1, 0, 0])[:, None, None] * np.ones((3, len(LONGITUDE)))
+    volume = make_volume(
+        "crustal", GridFile(np.array([5.0, 25, 60, 200]), LATITUDE, LONGITUDE, {"dvp": shallow}), AK135
+    )
+    crust, pair = crust_of(COLUMNS["thin"]), (0, 0, 5, 0, [1, 8, 60])
+    assert load(crust=crust, volumes=(volume,)).predict(*pair).time_s == pytest.approx(
+        load(crust=crust).predict(*pair).time_s
+    )
+
+
+@pytest.mark.parametrize("height", [3.0, -4.0])
+def test_bounce_points_feel_the_ground_and_the_water(height):
+    got = load(topography=flat(height)).predict(0, 0, 100, 0, 60, ["pP", "sP", "sS", "PP", "P", "pwP"])
+    p = got.slowness_s_deg / KM
+    q_p, q_s, q_water = (np.sqrt(speed**-2 - p**2) for speed in (5.8, 3.46, 1.5))
+    assert got.bounce_s[:5] == pytest.approx(
+        height * np.array([2 * q_p[0], q_p[1] + q_s[1], 2 * q_s[2], 2 * q_p[3], 0])
+    )
+    if height < 0:
+        assert got.time_s[5] == pytest.approx(got.time_s[0] - 2 * height * q_water[5])
+    else:
+        assert got.status[5] == Status.NO_WATER
+        assert np.isnan(got.time_s[5])
+
+
+def test_a_depth_phase_bounces_off_the_sea_floor_of_a_crust():
+    sunk = load(crust=crust_of(np.add(COLUMNS["thin"], 4))).predict(0, 0, 50, 0, 60, ["P", "pP"])
+    thickness, p = np.append(np.diff(COLUMNS["thin"]), 50 - 13), sunk.slowness_s_deg.mean() / KM
+    assert np.diff(sunk.time_s) == pytest.approx(2 * thickness @ np.sqrt(np.append(VP, 8.04) ** -2.0 - p**2), abs=0.03)
+
+
+def test_an_island_that_the_model_misses_stands_on_rock():
+    ocean = load(crust=crust_of(np.add(COLUMNS["thin"], 4)), topography=flat(-4.0))
+    floor, shore, unknown = ocean.predict(0, 0, 100, 0, 0, "P", [-4000, 0, np.nan]).time_s
+    assert shore - floor == pytest.approx(4 / 6.0, abs=1e-3)
+    assert unknown == shore
+
+
+def test_every_pair_has_a_first_arrival_in_a_real_crust(data, rng):
+    predictor = ttengine.load(ttengine.build_model(crust=data / "models/crust1.0"))
+    n = 40_000
+    lat, lon, depth = rng.uniform(-90, 90, n), rng.uniform(-180, 180, n), 85 * rng.random(n) ** 2 - 3
+    station = displace(lat, lon, *(rng.normal(size=(2, n)) * 10 ** rng.uniform(-1, 3, n)))
+    got = predictor.predict(lat, lon, depth, *station, rng.choice(["P", "S"], n), rng.uniform(-5000, 4000, n))
+    assert (got.status == Status.OK).all()
+    assert (got.time_s >= got.distance_deg * KM / 12).all()
