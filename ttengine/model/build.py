@@ -8,13 +8,17 @@ from pathlib import Path
 from ttengine.errors import InputError, log
 from ttengine.io.stored import format_of
 from ttengine.model import bundle
+from ttengine.model.advice import advice
 from ttengine.model.earth import EarthModel
+from ttengine.model.formats import litho, naming, principal, read_grid
+from ttengine.model.formats.hints import BUILD, Hints
 from ttengine.model.radial import RadialModel
-from ttengine.model.radial_files import BUILT_IN, is_radial, read_radial
-from ttengine.model.surface import read_crust1
-from ttengine.model.volume import UNITS, GridFile, Volume, make_volume
+from ttengine.model.radial_files import BUILT_IN, is_radial, mean_profile, read_radial
+from ttengine.model.surface import Crust, read_crust1
+from ttengine.model.volume import GridFile, Volume, make_volume
 
 Source = str | PathLike[str]
+_UNNAMED = ("", "unknown", "none", "na")
 
 
 def build_model(
@@ -24,53 +28,94 @@ def build_model(
     topography: Source | None = None,
     vp: str | None = None,
     vs: str | None = None,
+    wave: str | None = None,
     units: str | None = None,
+    origin: tuple[float, float] | None = None,
+    rotation: float = 0.0,
 ) -> EarthModel:
-    """A model from 3-D files, a 1-D model or a bundle, with a crust and topography if they are given.
+    """A model from 3-D files, a 1-D model, "litho1.0" or a bundle, with a crust and topography if they are given.
 
     `reference` is a built-in name or a 1-D file; without it a file's own word counts, else ak135. `crust` is
-    CRUST1.0's folder and `topography` a netCDF map. `vp` and `vs` name variables, and `units` (km/s, m/s, percent
-    or fraction) gives theirs, for files that do not say. Where files overlap, the later one holds.
+    CRUST1.0's folder or "litho1.0", and `topography` a netCDF map. Where files overlap, the later one holds.
+
+    The rest are for files that do not say: `vp` and `vs` name variables; `wave` is the P or S of a file with one;
+    `units` is km/s, m/s, percent or fraction; `origin` (latitude, longitude) and `rotation` place a flat grid.
     """
-    if units is not None and units not in UNITS:
-        raise InputError(f"units must be one of {', '.join(UNITS)}, not {units!r}")
-    radial = [str(name) for name in files if is_radial(str(name))] + ([str(reference)] if reference else [])
-    if len(set(radial)) > 1:
-        raise InputError(f"a model has one 1-D reference, not {' and '.join(radial)}")
-    paths = [_existing(name) for name in files if not is_radial(str(name))]
-    variables = {wave: name for wave, name in (("P", vp), ("S", vs)) if name}
-    parts = [(path, bundle.read(path) if format_of(path) else _read_grid(path, variables, units)) for path in paths]
-
-    remarks: list[str] = []
-    base = read_radial(radial[0]) if radial else None
-    owns = [
-        part.reference if isinstance(part, EarthModel) else base or _named(path, part, remarks) for path, part in parts
-    ]
-    base = base or next((own for own in owns if own), read_radial("ak135"))
-    volumes: list[Volume] = []
-    for (path, part), own in zip(parts, owns, strict=True):
-        remarks += part.remarks if isinstance(part, EarthModel) else [f"{path.name}: {text}" for text in part.remarks]
-        found = part.volumes if isinstance(part, EarthModel) else [_volume(path, part, own or base)]
-        same = own is None or EarthModel(own).fingerprint == EarthModel(base).fingerprint
-        volumes += [volume if same or own is None else volume.rebased(own, base) for volume in found]
-
-    bundles = [part for _, part in reversed(parts) if isinstance(part, EarthModel)]
-    layers = read_crust1(Path(crust)) if crust else next((part.crust for part in bundles if part.crust), None)
-    relief = next((part.topography for part in bundles if part.topography), None)
-    if topography:
-        from ttengine.model.netcdf import read_topography
-
-        relief = read_topography(_existing(topography))
-    model = EarthModel(base, tuple(volumes), layers, relief, tuple(remarks))
-    report(model, known=[note for part in bundles for note in part.notes])
+    model, known = assemble(files, Hints(vp, vs, wave, units, origin, rotation), reference, crust, topography)
+    report(model, known)
     return model
 
 
+def assemble(
+    files: Sequence[Source],
+    hints: Hints,
+    reference: Source | None = None,
+    crust: Source | None = None,
+    topography: Source | None = None,
+) -> tuple[EarthModel, list[str]]:
+    """What `build_model` gives, in silence; and the notes that were given when its bundles were built."""
+    names = [str(name) for name in files]
+    radial = {name: read_radial(name) for name in names if is_radial(name)}
+    paths = [
+        Path(litho.NAME) if _is_litho(name) else principal(_existing(name)) for name in names if name not in radial
+    ]
+    parts = {path: _read(path, hints) for path in dict.fromkeys(paths)}
+    if reference:
+        radial[str(reference)] = read_radial(str(reference))
+    remarks: list[str] = []
+    for path, part in list(parts.items()):
+        remarks += part.remarks if isinstance(part, EarthModel) else [f"{path.name}: {text}" for text in part.remarks]
+        if isinstance(part, GridFile) and part.local and len(part.latitude) == 1:
+            radial[str(path)] = mean_profile(_stem(path), path, part)
+            del parts[path]
+    if len({id(model) for model in radial.values()}) > 1:
+        raise InputError(f"a model has one 1-D reference, not {' and '.join(radial)}")
+
+    given = next(iter(radial.values()), None)
+    owns = {path: _own_reference(path, part, given, remarks) for path, part in parts.items()}
+    base = given or next(filter(None, owns.values()), None) or _default_reference(parts)
+    volumes: list[Volume] = []
+    for path, part in parts.items():
+        own = owns[path] or base
+        with naming(path):
+            found = part.volumes if isinstance(part, EarthModel) else [make_volume(_stem(path), part, own)]
+            volumes += rebased(found, own, base)
+
+    bundles = [part for part in reversed(parts.values()) if isinstance(part, EarthModel)]
+    layers = _crust(crust) if crust else next((part.crust for part in bundles if part.crust), None)
+    relief = next((part.topography for part in bundles if part.topography), None)
+    if topography:
+        from ttengine.model.formats.netcdf import read_topography  # xarray is slow to import
+
+        relief = read_topography(_existing(topography))
+    model = EarthModel(base, tuple(volumes), layers, relief, tuple(dict.fromkeys(remarks)))
+    return model, [note for part in bundles for note in notes(part)]
+
+
+def rebased(volumes: Sequence[Volume], old: RadialModel, new: RadialModel) -> tuple[Volume, ...]:
+    """The same speeds, against another reference."""
+    same = EarthModel(old).fingerprint == EarthModel(new).fingerprint
+    return tuple(volume if same else volume.rebased(old, new) for volume in volumes)
+
+
+def notes(model: EarthModel) -> list[str]:
+    """What was assumed, and what to beware of."""
+    return model.notes + advice(model)
+
+
 def report(model: EarthModel, known: Sequence[str] = ()) -> None:
-    """Log the model's notes, but for those that the user was told when a bundle was built."""
-    for note in model.notes:
+    """Log the model's notes, but for those that the user was told before."""
+    for note in notes(model):
         if note not in known:
             log.warning(note)
+
+
+def _is_litho(name: Source) -> bool:
+    return str(name).lower() == litho.NAME.lower()
+
+
+def _stem(path: Path) -> str:
+    return re.sub(r"(\.[PS]\.mod|\.\d+\.m)$", "", Path(path.name.removesuffix(".gz")).stem)
 
 
 def _existing(name: Source) -> Path:
@@ -78,38 +123,52 @@ def _existing(name: Source) -> Path:
     if path.is_dir():
         raise InputError(f"{path}: this is a folder. To use CRUST1.0, pass it to `ttengine model build --crust`")
     if not path.exists():
-        raise InputError(f"{path}: no such file, and not a built-in model ({', '.join(BUILT_IN)})")
+        raise InputError(f"{path}: no such file, and not a built-in model ({', '.join(BUILT_IN)}, litho1.0)")
     return path
 
 
-def _read_grid(path: Path, variables: dict[str, str], units: str | None) -> GridFile:
-    from ttengine.model import netcdf  # xarray is slow to import
-
-    if not netcdf.is_netcdf(path):
-        raise InputError(
-            f"{path}: not a model that we read: .tvel, .nd, netCDF, or a bundle from `ttengine model build`"
-        )
-    return netcdf.read_grid(path, variables, units)
+def _read(path: Path, hints: Hints) -> EarthModel | GridFile:
+    if _is_litho(path):
+        return litho.model()
+    return bundle.read(path) if format_of(path) else read_grid(path, hints)
 
 
-def _named(path: Path, grid: GridFile, remarks: list[str]) -> RadialModel | None:
-    """The reference that a file's perturbations are against; None for absolute speeds."""
-    name = re.sub(r"\W", "", (grid.reference or "").lower()).replace("iaspei", "iasp")
+def _crust(name: Source) -> Crust:
+    return litho.crust() if _is_litho(name) else read_crust1(Path(name))
+
+
+def _own_reference(
+    path: Path, part: EarthModel | GridFile, given: RadialModel | None, remarks: list[str]
+) -> RadialModel | None:
+    """The reference that a file's perturbations are against; None if any will do."""
+    if isinstance(part, EarthModel):
+        return part.reference
+    name = re.sub(r"\W", "", (part.reference or "").lower().split("(")[0]).replace("iaspei", "iasp")
+    relative = any(key.startswith("d") for key in part.values)
+    if given:
+        if relative and name in BUILT_IN and name != given.name.lower():
+            remarks.append(
+                f"{path.name} is against {part.reference}, but its perturbations are put on {given.name}, as asked."
+                " Its speeds are then not those that fitted its data"
+            )
+        return given
     if name in BUILT_IN:
         return read_radial(name)
-    if not any(key.startswith("d") for key in grid.values):
+    if not relative:
         return None
-    if name:
+    if name not in _UNNAMED:
         raise InputError(
-            f"{path}: its perturbations are against {grid.reference!r}, which is not built in. Pass --reference to"
-            f" `ttengine model build`: {', '.join(BUILT_IN)}, or a .tvel or .nd file"
+            f"{path}: its perturbations are against {part.reference!r}, which is not built in. Pass --reference to"
+            f" {BUILD}: {', '.join(BUILT_IN)}, or a .tvel or .nd file"
         )
     remarks.append(f"{path.name} names no reference model; taking ak135 (--reference gives another)")
     return read_radial("ak135")
 
 
-def _volume(path: Path, grid: GridFile, reference: RadialModel) -> Volume:
-    try:
-        return make_volume(path.stem, grid, reference)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+def _default_reference(parts: dict[Path, EarthModel | GridFile]) -> RadialModel:
+    """A local model on its own is set in its mean profile, which suits the stations just outside it."""
+    grids = [(path, part) for path, part in parts.items() if isinstance(part, GridFile) and part.local]
+    if len(grids) < max(len(parts), 1):
+        return read_radial("ak135")
+    path, grid = grids[0]
+    return mean_profile(f"the mean of {_stem(path)}", path, grid)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ttengine.model.axes import MapAxes
+from ttengine.model.build import notes
 from ttengine.model.earth import EarthModel
 
 
@@ -26,7 +27,7 @@ def describe(model: EarthModel) -> str:
         rows += [("crust", f"{crust.name}: {_extent(crust.axes)}"), ("", f"Moho {_span(crust.moho_km)} km deep")]
     if relief := model.topography:
         rows += [("topography", f"{relief.name}: {_extent(relief.axes)}"), ("", f"{_span(1000 * relief.height_km)} m")]
-    rows += [("note", note) for note in model.notes]
+    rows += [("note", note) for note in notes(model)]
     return "\n".join(f"{label:<11} {text}" for label, text in rows)
 
 

@@ -12,9 +12,12 @@ from ttengine.errors import InputError, log, where
 from ttengine.geometry import HIGHEST_KM, RADIUS_KM
 from ttengine.io.text import read_text
 from ttengine.model.radial import RadialModel
+from ttengine.model.volume import GridFile
 
 BUILT_IN = ("ak135", "iasp91", "prem")
 SUFFIXES = (".tvel", ".nd")
+HALF_SPACE_KM = 120.0
+"""A half-space at the end of a short model reaches at least this deep."""
 _BOUNDARIES = {"mantle", "moho", "outer-core", "cmb", "inner-core", "icocb", "iocb"}
 
 
@@ -25,7 +28,8 @@ def is_radial(source: str | Path) -> bool:
 def read_radial(source: str | Path) -> RadialModel:
     """A built-in model by its name, or a `.tvel` or `.nd` file.
 
-    A model that stops short of the centre goes on as ak135. An ocean on top gives way to the rock under it.
+    A model that stops short keeps its last speeds down to where ak135 is as fast, and goes on as ak135. An ocean on
+    top gives way to the rock under it.
     """
     if str(source).lower() in BUILT_IN:
         return _built_in(str(source).lower())
@@ -33,6 +37,13 @@ def read_radial(source: str | Path) -> RadialModel:
         raise InputError(f"{source}: a 1-D model is one of {', '.join(BUILT_IN)}, or a .tvel or .nd file")
     path = Path(source)
     return _assemble(path.stem, path, *_parse(read_text(path), path))
+
+
+def mean_profile(name: str, path: Path, grid: GridFile) -> RadialModel:
+    """The 1-D model of a local grid's mean speeds at each depth."""
+    rows = np.column_stack([grid.depth_km, *(grid.values[key].mean(axis=(1, 2), dtype=float) for key in ("vp", "vs"))])
+    rows[:, 0] = np.maximum(rows[:, 0], HIGHEST_KM)
+    return _assemble(name, path, rows[np.append(rows[1:, 0] > HIGHEST_KM, True)].round(6), None)
 
 
 @cache
@@ -93,20 +104,31 @@ def _assemble(name: str, path: Path, rows: Floats, moho: float | None) -> Radial
         sea_floor = float(rows[0, 0])
     if rows[0, 0] > 0:
         rows = np.vstack([[0, *rows[0, 1:]], rows])
-    last = rows[-1, 0]
-    if last < RADIUS_KM - 10:
-        log.warning(f"{path} ends at {last:g} km; below that, ak135 holds")
-        deep = _built_in("ak135")
-        if (rows[-1, 2] == 0) != (deep.speed("S", last) == 0) and (rows[:, 2] == 0).any():
-            raise InputError(f"{path}: it ends in a core that does not match ak135's; continue it to {RADIUS_KM:g} km")
-        start = [last, deep.speed("P", last), deep.speed("S", last)]
-        below = np.column_stack([deep.depth_km, deep.vp, deep.vs])[deep.depth_km > last]
-        if rows[-2, 0] == last:  # the top of a half-space that ak135 now fills
-            rows = rows[:-1]
-        rows = np.vstack([rows, start, below])
+    if rows[-1, 0] < RADIUS_KM - 10:
+        rows = _continued(rows, path)
     rows = np.vstack([rows[rows[:, 0] < min(rows[-1, 0], RADIUS_KM)], [RADIUS_KM, *rows[-1, 1:]]])
     try:
         depth, vp, vs = rows.T.copy()
         return RadialModel(name, depth, vp, vs, moho, sea_floor)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _continued(rows: Floats, path: Path) -> Floats:
+    """Rows that stop short, carried on to the centre without a low-velocity zone that the file does not have."""
+    deep, (last, vp, vs) = _built_in("ak135"), rows[-1]
+    is_half_space = len(rows) > 1 and rows[-2, 0] == last
+    end = max(last, HALF_SPACE_KM) if is_half_space else last
+    upper = deep.depth_km <= 660
+    if deep.speed("P", end) < vp <= deep.vp[upper].max():
+        end = round(float(np.interp(vp, deep.vp[upper], deep.depth_km[upper])), 3)
+    if (vs == 0) != (deep.speed("S", end) == 0) and (rows[:, 2] == 0).any():
+        raise InputError(f"{path}: it ends in a core that does not match ak135's; continue it to {RADIUS_KM:g} km")
+    held = f"its last speeds hold down to {end:g} km, and " * bool(end > last)
+    log.warning(f"{path} ends at {last:g} km; {held}below that, ak135 holds")
+    if end > last:
+        rows = np.vstack([rows, [end, vp, vs]])
+    elif is_half_space:
+        rows = rows[:-1]
+    below = np.column_stack([deep.depth_km, deep.vp, deep.vs])[deep.depth_km > end]
+    return np.vstack([rows, [end, deep.speed("P", end), deep.speed("S", end)], below])

@@ -16,14 +16,13 @@ from ttengine.model.radial import RadialModel
 WATER_VP = 1.6
 UNITS = {"km/s": ("v", 1.0), "m/s": ("v", 0.001), "percent": ("dv", 0.01), "fraction": ("dv", 1.0)}
 """What values in each unit are, and the factor to km/s or to a fraction."""
+SHEAR_RATIO = (1.345, 3.45)
+"""dlnVs/dlnVp at the top of the mantle and at its base: Bolton and Masters's (2001), as Amaru (2007) quotes them."""
 
 
-def shear_ratio(depth_km: ArrayLike) -> Floats:
-    """dlnVs/dlnVp: linear from 1.345 at the top of the mantle to 3.45 at its base.
-
-    The two ends are Bolton and Masters's (2001), as Amaru (2007) quotes them.
-    """
-    return np.interp(np.asarray(depth_km, float), [0.0, 2891.0], [1.345, 3.45])
+def shear_ratio(depth_km: ArrayLike, ends: tuple[float, float] = SHEAR_RATIO) -> Floats:
+    """dlnVs/dlnVp, linear in depth between its values at the surface and at the core."""
+    return np.interp(np.asarray(depth_km, float), [0.0, 2891.0], ends)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +56,11 @@ class Volume:
         """The values that it holds, under "P" and "S"."""
         return {wave: values for wave, values in (("P", self.dvp), ("S", self.dvs)) if values is not None}
 
+    def layer_means(self, values: Floats) -> Floats:
+        """Of values on its grid, weighted by area."""
+        rows = values[:, : -1 if self.axes.periodic else None].mean(axis=1)
+        return np.average(rows, 0, np.cos(np.radians(self.axes.latitude)) + 1e-9).astype(np.float32)
+
     def completed(self) -> Self:
         """With a missing wave scaled from the other by `shear_ratio`."""
         ratio = shear_ratio(self.depth_km).astype(np.float32)
@@ -86,6 +90,8 @@ class GridFile:
     reference: str | None = None
     """The name that the file gives for its 1-D model."""
     remarks: Sequence[str] = ()
+    local: bool = False
+    """It holds vp and vs from a local study. With one column, it is a 1-D model."""
 
 
 def make_volume(name: str, given: GridFile, reference: RadialModel) -> Volume:
@@ -99,6 +105,11 @@ def make_volume(name: str, given: GridFile, reference: RadialModel) -> Volume:
     order = np.arange(len(depth))[:: -1 if len(depth) and depth[0] > depth[-1] else 1]
     order = order[np.argsort(depth[order], kind="stable")]
     check_levels(depth[order])
+    if depth.min() < HIGHEST_KM and depth.max() <= -HIGHEST_KM:
+        raise InputError(f"its depths run from {depth.min():g} to {depth.max():g}. They must be km, positive down")
+    for key, grid in values.items():
+        if np.isnan(grid).all():
+            raise InputError(f"every value of {key} is missing")
     stacked = np.stack([np.moveaxis(np.asarray(grid, np.float32), 0, -1)[..., order] for grid in values.values()], -2)
     axes, stacked = regular_map(latitude, longitude, stacked)
     depth, grids = depth[order], dict(zip(values, np.moveaxis(stacked, -2, 0), strict=True))

@@ -1,0 +1,73 @@
+"""The formats of 3-D model files. Each is recognised by its content, and its reader returns a `GridFile`."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from pathlib import Path
+
+from ttengine.errors import InputError
+from ttengine.io.table import is_parquet
+from ttengine.io.text import head, open_bytes
+from ttengine.model.formats.hints import Hints
+from ttengine.model.volume import GridFile
+
+_NUMBER = r"[-+]?[\d.,]+(e[-+]?\d+)?"
+_START = r"\A(\s*#.*\n)*\s*"
+TEXT_FORMATS = {
+    "nonlinloc.read": rf"{_START}(\d+[ \t]+){{3}}({_NUMBER}[ \t]+){{6}}[a-z]",
+    "harmonics.read_sph": rf"{_START}\d+[ \t]+[01]{{3,}}[ \t]+\d+[ \t]+[01]{{4,}}\s",
+    "harmonics.read_ab": rf"{_START}\d+\s*\n\s*{_NUMBER}\s*\n\s*\d+\s*\n",
+    "simulps.read": rf"{_START}(1|1[.,]0*|0?[.,]0*10*)([ \t]+\d+){{3}}([ \t].*)?\n\s*{_NUMBER}[ \t-].*\n",
+}
+"""The reader for each pattern of first lines; tables come before these. A reader is imported when it is needed."""
+
+
+def read_grid(path: Path, hints: Hints) -> GridFile:
+    """The 3-D model in a file of any format that we read."""
+    module, function = _reader(path).split(".")
+    with naming(path):
+        grid: GridFile = getattr(import_module(f"{__name__}.{module}"), function)(path, hints)
+    return grid
+
+
+def principal(path: Path) -> Path:
+    """The file that stands for a model of several files, such as NonLinLoc's `.hdr` and `.buf` of P and S."""
+    from ttengine.model.formats.nonlinloc import headers
+
+    return next(iter(headers(path).values()), path)
+
+
+def is_netcdf(path: Path) -> bool:
+    with open_bytes(path) as stream:
+        return stream.read(4).startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"))
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put the file's name before the messages that lack one."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(str(path.with_name(path.name.split(".")[0] or path.name))):
+            raise
+        raise InputError(f"{path}{', ' if str(error).startswith('line ') else ': '}{error}") from None
+
+
+def _reader(path: Path) -> str:
+    from ttengine.model.formats import columns
+
+    if is_netcdf(path):
+        return "netcdf.read"
+    text = "" if is_parquet(path) else head(path)
+    if is_parquet(path) or columns.is_named_table(text):
+        return "columns.read_named"
+    if columns.is_bare_table(text):
+        return "columns.read_bare"
+    for reader, pattern in TEXT_FORMATS.items():
+        if re.match(pattern, text, re.IGNORECASE):
+            return reader
+    raise InputError(
+        f"{path}: not a model that we read: .tvel, .nd, netCDF, GeoCSV, a table of longitude, latitude, depth and"
+        " value, spherical harmonics (.sph, .ab), NonLinLoc, SIMULPS, tomoDD, or a bundle from `ttengine model build`"
+    )
