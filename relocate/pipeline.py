@@ -1,8 +1,8 @@
-"""Relocating a bulletin: in chunks of events, on threads."""
+"""Relocating a bulletin in chunks of events."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,8 +19,11 @@ from ttengine.loading import Model, load
 from ttengine.predictor import Predictor
 from ttengine.threads import ordered_map
 
+if TYPE_CHECKING:
+    from relocate.corrections import Corrections
+
 CHUNK_ARRIVALS = 20_000
-"""About this many are located at once: enough to hide Python's overhead, few enough to stay in the cache."""
+"""About this many are located at once: enough to hide Python's overhead, few enough to share out and to save often."""
 
 
 class Part(NamedTuple):
@@ -33,25 +36,19 @@ class Part(NamedTuple):
 
 @dataclass(frozen=True)
 class Relocator:
-    """Locates chunks. Threads may share it."""
+    """Locates chunks, which need carry no stations. Threads may share it."""
 
     predictor: Predictor
     method: Method
     stations: StationIndex
+    corrections: "Corrections | None" = None
 
     def __call__(self, chunk: Bulletin) -> Part:
-        chunk = self.method.prepare(chunk)
-        events, arrivals, arrays = (*locate_chunk(chunk, self.stations, self.predictor, self.method), {})[:3]
+        chunk = self.method.prepare(replace(chunk, stations=self.stations.stations))
+        if self.corrections:
+            chunk = self.corrections.apply(chunk, self.stations)
+        events, arrivals, arrays = locate_chunk(chunk, self.stations, self.predictor, self.method)
         return Part(*self.method.finish(events, arrivals), arrays)
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        model = {
-            "model": self.predictor.name,
-            "model_hash": self.predictor.fingerprint,
-            "sphere": self.predictor.sphere,
-        }
-        return {**model, **self.method.as_dict()}
 
 
 def run(
@@ -68,27 +65,45 @@ def run(
     `model` is whatever `ttengine.load` takes. `jobs` is the number of threads, by default one for each core; the
     result does not depend on it. `progress` is called with the number of events done and their total.
     """
-    method = method or GridSearch()
-    wanted_phases(method)
-    method.check()
-    relocator = Relocator(load(model, sphere=sphere), method, StationIndex(bulletin.stations))
+    method, predictor = method or GridSearch(), load(model, sphere=sphere)
+    settings, relocator = describe(predictor, method), Relocator(predictor, method, StationIndex(bulletin.stations))
     chunks, parts, done = split(bulletin), [], 0
     for part in ordered_map(lambda rows: relocator(bulletin.take(*rows)), chunks, jobs):
         parts.append(part)
-        done += len(part[0])
+        done += len(part.events)
         if progress:
             progress(done, len(bulletin.events))
     events, arrivals = stack(part.events for part in parts), stack(part.arrivals for part in parts)
-    arrays = {key: np.concatenate([part.arrays[key] for part in parts]) for key in parts[0].arrays}
     arrivals = arrivals.iloc[np.argsort(np.concatenate([rows for _, rows in chunks]))]
-    named = bulletin.stations["station"].str.upper().isin(arrivals["station"].drop_duplicates().str.upper())
-    return Result(events, arrivals, bulletin.stations[named], settings=relocator.settings, arrays=arrays)
+    arrays = {key: np.concatenate([part.arrays[key] for part in parts]) for key in parts[0].arrays}
+    stations = stations_named(bulletin.stations, arrivals["station"].drop_duplicates())
+    return Result(events, arrivals, stations, settings=settings, arrays=arrays)
+
+
+def describe(predictor: Predictor, method: Method, corrections: "Corrections | None" = None) -> dict[str, Any]:
+    """The settings that a result records. What cannot work is refused here, before any work is done."""
+    wanted_phases(method)
+    method.check()
+    settings = {"model": predictor.name, "model_hash": predictor.fingerprint, "sphere": predictor.sphere}
+    if corrections:
+        corrections.check(predictor)
+        settings["corrections_hash"] = corrections.fingerprint
+    return {**settings, **method.as_dict()}
+
+
+def stations_named(stations: pd.DataFrame, codes: Iterable[str]) -> pd.DataFrame:
+    return stations[stations["station"].str.upper().isin([code.upper() for code in codes])]
+
+
+def chunk_edges(counts: Ints) -> Ints:
+    """Where each chunk begins and the last ends, from each event's number of arrivals."""
+    size = counts + 10
+    cuts = np.flatnonzero(np.diff((np.cumsum(size) - size) // CHUNK_ARRIVALS)) + 1
+    return np.concatenate([[0], cuts, [len(counts)]])
 
 
 def split(bulletin: Bulletin) -> list[tuple[Ints, Ints]]:
     """Rows of the events and of the arrivals in each chunk. Arrivals with no event go with the first."""
     event, n = bulletin.event_rows(), len(bulletin.events)
-    size = np.bincount(event[event >= 0], minlength=n) + 10
-    cuts = np.flatnonzero(np.diff((np.cumsum(size) - size) // CHUNK_ARRIVALS)) + 1
-    order = np.argsort(event, kind="stable")
+    cuts, order = chunk_edges(np.bincount(event[event >= 0], minlength=n))[1:-1], np.argsort(event, kind="stable")
     return list(zip(np.split(np.arange(n), cuts), np.split(order, np.searchsorted(event[order], cuts)), strict=True))

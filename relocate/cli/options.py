@@ -22,6 +22,10 @@ stations_option = click.option(
     metavar="FILE",
     help="A station list; may be repeated, the first counting most.",
 )
+author_option = click.option(
+    "--author", metavar="NAME", help="Start from this agency's origin, where an event has one."
+)
+parquet_option = click.option("--parquet", is_flag=True, help="Write the tables as Parquet, not CSV.")
 force_option = click.option("--force", is_flag=True, help="Replace a finished result.")
 
 

@@ -5,49 +5,38 @@ from typing import Any
 
 import click
 
-from relocate.cli.options import bulletin_argument, chosen_method, force_option, method_options, stations_option
-from ttengine.cli.common import (
-    check_distinct,
-    jobs_option,
-    model_option,
-    output_option,
-    progress_bar,
-    say,
-    sphere_option,
-)
+from relocate.cli import options
+from ttengine.cli import common
 
 
 @click.command()
-@bulletin_argument
-@stations_option
-@model_option
-@output_option("DIR", "The folder of the result.")
-@sphere_option
-@jobs_option
-@force_option
-@method_options
-def run(
-    bulletins: tuple[str, ...],
-    stations: tuple[Path, ...],
-    model: str,
-    output: Path,
-    sphere: bool,
-    jobs: int | None,
-    force: bool,
-    **settings: Any,
-) -> None:
-    """Relocate the events of one or more bulletins."""
-    from relocate import pipeline
-    from relocate.read import read_bulletin
-    from relocate.write.folder import check_free
+@options.bulletin_argument
+@options.stations_option
+@common.model_option
+@common.output_option("DIR", "The folder of the result.")
+@options.author_option
+@click.option("--corrections", type=common.PATH, metavar="FILE", help="Station corrections to take off the picks.")
+@common.sphere_option
+@common.jobs_option
+@common.scheduler_option
+@options.parquet_option
+@options.force_option
+@options.method_options
+def run(model: str, output: Path, sphere: bool, corrections: Path | None, **flags: Any) -> None:
+    """Relocate the events of one or more bulletins.
+
+    If a run is cut short, the same command goes on where it stopped.
+    """
+    from relocate.catalogue.job import Job
+    from relocate.corrections import read_corrections
     from ttengine.loading import load
 
-    method = chosen_method(**settings)
-    check_distinct(output, *bulletins)
-    check_free(output, force)
-    predictor = load(model, sphere=sphere)
-    bulletin = read_bulletin(*bulletins, stations=stations)
-    with progress_bar("events") as progress:
-        result = pipeline.run(bulletin, predictor, method, jobs=jobs, progress=progress)
-    result.write(output, force=force)
-    say(f"{result.summary()}\nRelocated in {predictor.name}; written to {output}")
+    own = {key: flags.pop(key) for key in ("bulletins", "stations", "author", "jobs", "scheduler", "parquet", "force")}
+    method = options.chosen_method(**flags)
+    common.check_distinct(output, *own["bulletins"])
+    predictor, patches = load(model, sphere=sphere), read_corrections(corrections) if corrections else None
+    with common.progress_bar("events") as progress:
+        summary = Job(
+            predictor=predictor, method=method, corrections=patches, folder=output, progress=progress, **own
+        ).run()
+    common.say(f"{summary}\nRelocated in {predictor.name}; written to {output}")

@@ -16,29 +16,46 @@ from ttengine.errors import InputError
 from ttengine.io.atomic import replacing
 from ttengine.io.stored import creating
 from ttengine.io.write import write_table
+from ttengine.predictor import Predictor
 
 FORMAT, VERSION = "relocate-result", 1
 SETTINGS = "settings.toml"
 ARRAYS, ARRAYS_FORMAT, ARRAYS_VERSION = "posteriors.h5", "relocate-posteriors", 1
 TABLES = ("events", "arrivals", "stations")
+_TABLE_FILES = tuple(table + suffix for table in TABLES for suffix in (".csv", ".parquet"))
 
 
 def check_free(folder: Path, force: bool) -> None:
     """Refuse to write over a finished result, or over tables that are not ours."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: this is a file; a result is a folder")
-    taken = [name for name in (SETTINGS, *(f"{table}.csv" for table in TABLES)) if (folder / name).exists()]
+    taken = [name for name in (SETTINGS, *_TABLE_FILES) if (folder / name).exists()]
     if taken and not force:
         held = "a finished result" if SETTINGS in taken else taken[0]
         raise InputError(f"{folder}: it already holds {held}. Pass --force to replace it, or write to another folder")
 
 
-def write_result(result: Result, folder: Path, force: bool) -> None:
+def clear(folder: Path) -> None:
+    """Remove an earlier result, its mark of being finished first. Other files stay."""
+    try:
+        for name in (SETTINGS, *_TABLE_FILES, ARRAYS, "report.html"):
+            (folder / name).unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot replace it: {error.strerror}") from None
+
+
+def write_result(result: Result, folder: Path, force: bool, predictor: Predictor | None = None) -> None:
+    """With `predictor`, the report draws its sections over the model."""
+    from relocate.report import Report
+
     check_free(folder, force)
-    (folder / SETTINGS).unlink(missing_ok=True)
+    clear(folder)
     for name in TABLES:
         write_table(getattr(result, name), folder / f"{name}.csv")
     write_arrays([(result.events["event_id"], result.arrays)], result.settings, folder)
+    report = Report(result.settings, predictor)
+    report.add(result.events, result.arrivals)
+    report.write(folder)
     write_settings(result.settings, folder / SETTINGS)
 
 
@@ -48,7 +65,6 @@ def write_arrays(
     """`posteriors.h5`, from blocks of event ids and their arrays; no file if the method gives no arrays."""
     first = next(rest := iter(blocks))
     if not first[1]:
-        (folder / ARRAYS).unlink(missing_ok=True)
         return
     with creating(folder / ARRAYS, ARRAYS_FORMAT, ARRAYS_VERSION, str(settings["model_hash"])) as file:
         for ids, arrays in chain([first], rest):
@@ -61,10 +77,13 @@ def write_arrays(
                 file[key][start:] = block
 
 
-def write_settings(settings: Mapping[str, Any], path: Path) -> None:
-    """As TOML that `--config` takes: the method's settings, then a table `run` that only describes."""
+def write_settings(settings: Mapping[str, Any], path: Path, more: Mapping[str, Any] | None = None) -> None:
+    """As TOML that `--config` takes: the method's settings, then a table `run` that only describes, with `more`."""
     about = {"format": FORMAT, "format_version": VERSION, "ttengine": __version__}
-    about |= {key: value for key, value in settings.items() if key.startswith("model") or key == "sphere"}
+    about |= {
+        key: value for key, value in settings.items() if key.startswith(("model", "corrections")) or key == "sphere"
+    }
+    about |= more or {}
     lines = [_line(key, value) for key, value in settings.items() if key not in about]
     with replacing(path) as temporary:
         temporary.write_text("\n".join([*lines, "", "[run]", *(_line(*item) for item in about.items()), ""]), "utf-8")

@@ -1,4 +1,4 @@
-"""An Earth model as one HDF5 file. The layout is in docs/formats.md."""
+"""An Earth model as one HDF5 file. The layout is in docs/models.md."""
 
 import json
 from pathlib import Path

@@ -1,0 +1,167 @@
+"""`relocate run`: from files to the folder of a result, with flat memory, and resumable."""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from relocate.bulletin import Bulletin
+from relocate.catalogue.checkpoint import Checkpoint, file_hashes, locked
+from relocate.catalogue.sources import files_of, units
+from relocate.catalogue.spill import KEY, Spill
+from relocate.catalogue.spool import Spool, row_ranges
+from relocate.corrections import Corrections
+from relocate.locate.sites import StationIndex
+from relocate.pipeline import Part, Relocator, describe, stations_named
+from relocate.read import PlacedStations, Reading, expand, read_stations
+from relocate.report import Report
+from relocate.settings import Method
+from relocate.write import folder as layout
+from relocate.write.summary import Summary
+from ttengine.arrays import Ints
+from ttengine.cluster import distribute
+from ttengine.errors import log
+from ttengine.io.atomic import replacing
+from ttengine.io.write import write_table
+from ttengine.predictor import Predictor
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    """Puts the checked input on the disk, locates and saves each chunk, then joins the chunks in the input's order."""
+
+    bulletins: Sequence[str | Path]
+    stations: Sequence[Path] = ()
+    author: str | None = None
+    predictor: Predictor
+    method: Method
+    corrections: Corrections | None = None
+    folder: Path
+    parquet: bool = False
+    force: bool = False
+    jobs: int | None = None
+    scheduler: str | None = None
+    progress: Callable[[int, int], None] = lambda done, total: None
+
+    def run(self) -> Summary:
+        paths, settings = expand(self.bulletins), describe(self.predictor, self.method, self.corrections)
+        named = [
+            Path(value) for value in settings.values() if isinstance(value, str) and "." in value and _is_file(value)
+        ]
+        inputs = file_hashes([*(file for path in paths for file in files_of(path)), *self.stations, *named])
+        checkpoint = Checkpoint(self.folder, inputs, {**settings, "author": self.author})
+        if not self.folder.is_dir():
+            layout.check_free(self.folder, self.force)
+        with locked(self.folder):
+            if not checkpoint.exists or (self.folder / layout.SETTINGS).exists():
+                layout.check_free(self.folder, self.force)
+            spool = self._spool(paths, checkpoint)
+            layout.clear(self.folder)
+            chunks = _Chunks(checkpoint.work / "chunks")
+            index = StationIndex(spool.stations)
+            self._locate(spool, Relocator(self.predictor, self.method, index, self.corrections), chunks)
+            report = Report(settings, self.predictor)
+            self._join(spool, chunks, index, report)
+            layout.write_arrays(chunks.arrays(spool), settings, self.folder)
+            report.write(self.folder)
+            layout.write_settings(settings, self.folder / layout.SETTINGS)
+            checkpoint.remove()
+        return report.summary
+
+    def _spool(self, paths: list[Path], checkpoint: Checkpoint) -> Spool:
+        saved = checkpoint.load(self.force)
+        if saved and (spool := Spool(checkpoint.work / "input")).reopen(saved):
+            return spool
+        checkpoint.remove()
+        try:
+            listed, spool = read_stations(self.stations), Spool(checkpoint.work / "input")
+            for unit in units(paths, Reading(self.author)):
+                spool.add(unit)
+            checkpoint.save(spool.close(listed))
+        except BaseException:
+            checkpoint.remove()
+            raise
+        return spool
+
+    def _locate(self, spool: Spool, relocator: Relocator, chunks: "_Chunks") -> None:
+        sizes = np.diff(spool.edges)
+        waiting = [number for number in range(len(spool)) if number not in chunks]
+        done = spool.n_events - int(sizes[waiting].sum())
+        if done:
+            log.info(f"Going on with the unfinished run: {done:,} of {spool.n_events:,} events are done")
+        rows: deque[Ints] = deque()
+
+        def load() -> Iterator[Bulletin]:
+            for number in waiting:
+                chunk, own = spool.chunk(number)
+                rows.append(own)
+                yield chunk
+
+        self.progress(done, spool.n_events)
+        parts = distribute(Relocator.__call__, relocator, load(), jobs=self.jobs, scheduler=self.scheduler)
+        for number, part in zip(waiting, parts, strict=True):
+            chunks.save(number, part, spool.edges[number], rows.popleft())
+            done += int(sizes[number])
+            self.progress(done, spool.n_events)
+
+    def _join(self, spool: Spool, chunks: "_Chunks", index: StationIndex, report: Report) -> None:
+        codes: set[str] = set()
+        placed, suffix = PlacedStations(index), ".parquet" if self.parquet else ".csv"
+        no_events, no_arrivals = (spill.read(0, 0) for spill in (chunks.events, chunks.arrivals))
+
+        def events() -> Iterator[pd.DataFrame]:
+            for first, stop in row_ranges(spool.n_events, 1 << 13):
+                frame = chunks.events.read(first, stop).drop(columns=KEY)
+                report.add(frame, no_arrivals)
+                yield frame
+
+        def arrivals() -> Iterator[pd.DataFrame]:
+            for first, stop in row_ranges(spool.n_arrivals):
+                frame = chunks.arrivals.read(first, stop).drop(columns=KEY)
+                report.add(no_events, frame)
+                placed.add(frame)
+                codes.update(frame["station"].drop_duplicates().to_numpy())
+                yield frame
+
+        write_table(events(), self.folder / f"events{suffix}")
+        write_table(arrivals(), self.folder / f"arrivals{suffix}")
+        write_table(stations_named(index.stations, codes), self.folder / f"stations{suffix}")
+        placed.report()
+
+
+class _Chunks:
+    """The finished chunks. A chunk's events are saved last."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self.events, self.arrivals = folder, Spill(folder, "events"), Spill(folder, "arrivals")
+
+    def __contains__(self, number: int) -> bool:
+        return number in self.events and number in self.arrivals
+
+    def save(self, number: int, part: Part, first_event: int, rows: Ints) -> None:
+        if part.arrays:
+            with replacing(self._arrays(number)) as temporary, temporary.open("wb") as file:
+                np.savez(file, allow_pickle=False, **part.arrays)
+        self.arrivals.write(number, part.arrivals, rows)
+        self.events.write(number, part.events, first_event + np.arange(len(part.events)))
+
+    def arrays(self, spool: Spool) -> Iterator[tuple[pd.Series, dict[str, np.ndarray]]]:
+        for number in range(len(spool)):
+            ids, arrays = self.events.read(*spool.edges[number : number + 2])["event_id"], {}
+            if self._arrays(number).exists():
+                with np.load(self._arrays(number), allow_pickle=False) as saved:
+                    arrays = dict(saved)
+            yield ids, arrays
+
+    def _arrays(self, number: int) -> Path:
+        return self._folder / f"arrays-{number:06d}.npz"
+
+
+def _is_file(text: str) -> bool:
+    try:
+        return Path(text).is_file()
+    except (OSError, ValueError):
+        return False

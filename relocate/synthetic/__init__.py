@@ -1,0 +1,1 @@
+"""Synthetic catalogues, for tests of the method and of the machine."""
