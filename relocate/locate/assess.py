@@ -8,9 +8,9 @@ import pandas as pd
 
 from relocate.bulletin import Bulletin, duration, instants, values
 from relocate.locate import quality
-from relocate.locate.batch import Batch, Hypocentres, Picks, Solution
+from relocate.locate.batch import OTHER, Batch, Hypocentres, Picks, Solution
 from relocate.locate.reasons import TEXTS, Reason
-from relocate.locate.select import Selection, predict_or_first
+from relocate.locate.select import Selection, families, predict_or_first
 from relocate.result import ACCEPTED, FAILED, REJECTED, with_columns
 from ttengine import phases
 from ttengine.arrays import Bools, Floats, Ints
@@ -29,7 +29,9 @@ def assess(
     names = every.phase.categories.union(solution.phase.categories)
     phase = every.phase.set_categories(names).copy()
     phase[given] = solution.phase.set_categories(names)
-    every = replace(every, phase=phase, sigma_s=every.sigma_s.copy())
+    family = families(phase)
+    renamed = (phase.codes != every.phase.set_categories(names).codes) & ((family != every.family) | (family == OTHER))
+    every = replace(every, phase=phase, family=family, sigma_s=every.sigma_s.copy())
     every.sigma_s[given] = batch.picks.sigma_s if solution.sigma_s is None else solution.sigma_s
     if solution.correction_s is not None:
         every = replace(every, time_s=every.time_s.copy())
@@ -49,7 +51,7 @@ def assess(
 
     before = Prediction.blank(len(every), Status.NO_SUCH_ARRIVAL)
     before[given] = batch.at_start
-    again = used & (before.status != Status.OK)
+    again = used & ((before.status != Status.OK) | renamed)
     before[again] = predict_or_first(every[again], predictor, start[every.event[again]], itemise=True)[1]
     figures["initial_rms_s"] = _rms(every, used, every.time_s - before.time_s + before.correction_3d_s, len(located))
     shifts = _shifts(start, trial, predictor.sphere)

@@ -64,6 +64,10 @@ class Picks:
     def __getitem__(self, rows: Ints | Bools) -> Self:
         return type(self)(*(getattr(self, item.name)[rows] for item in fields(self)))
 
+    def new_site(self) -> Bools:
+        """Whether each pick is the first of its event at its station."""
+        return (np.diff(self.event, prepend=-1) != 0) | (np.diff(self.site, prepend=-1) != 0)
+
     def predict(self, predictor: Predictor, source: Hypocentres, *, itemise: bool = False) -> Prediction:
         """From one source for each pick."""
         place = source.latitude, source.longitude, source.depth_km
@@ -88,6 +92,11 @@ class Batch:
     @property
     def event_id(self) -> np.ndarray:
         return self.bulletin.events["event_id"].to_numpy()
+
+    @property
+    def beyond_1d_s(self) -> Floats:
+        """For each pick, all that the model adds to the 1-D time at the start; 0 where there is no ray."""
+        return np.nan_to_num(self.at_start.time_s - self.at_start.time_1d_s)
 
     def for_arrivals(self, column: Floats) -> Floats:
         """A value for each pick, as one for each of the bulletin's arrivals."""

@@ -35,10 +35,10 @@ def screen(
     return reason, shift
 
 
-def shortfall(picks: Picks, used: Bools, depth_fixed: Bools, method: Method) -> np.ndarray:
-    """For each event, why its picks are too few to locate it; blank if they are enough."""
+def shortfall(picks: Picks, used: Bools, depth_fixed: Bools, method: Method, extra: Ints | int = 0) -> np.ndarray:
+    """For each event, why its picks are too few to locate it; blank if they are enough. `extra` counts other data."""
     n, event, site = len(depth_fixed), picks.event[used], picks.site[used]
-    count, needed = np.bincount(event, minlength=n), 4 - depth_fixed
+    count, needed = np.bincount(event, minlength=n), np.maximum(4 - depth_fixed - extra, 2)
     stations = np.bincount(event[(np.diff(event, prepend=-1) != 0) | (np.diff(site, prepend=-1) != 0)], minlength=n)
     text = np.full(n, "", object)
     for k in np.flatnonzero((count < needed) | (stations < method.min_stations)):

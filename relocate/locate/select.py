@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from relocate.bulletin import Bulletin, instants, seconds, values
+from relocate.locate import candidates
 from relocate.locate.batch import OTHER, P_WAVE, S_WAVE, Hypocentres, Picks
 from relocate.locate.reasons import Reason
 from relocate.locate.sites import Sites, StationIndex
@@ -39,6 +40,8 @@ class Selection:
 
 def wanted_phases(method: Method) -> set[str]:
     names = {phases.standard_name(name) for name in method.phases}
+    if "all" in names:
+        names = names - {"all"} | set(candidates.STANDARD)
     if unknown := sorted(name for name in names if not phases.parse(name)):
         raise InputError(f"phases: {unknown[0]} is not a phase that we can trace")
     return names | {name for name, family in _FAMILIES.items() if _FIRST[family] in names}
@@ -48,7 +51,10 @@ def families(phase: pd.Categorical) -> Ints:
     return np.array([_FAMILIES.get(name, OTHER) for name in phase.categories], np.int8)[phase.codes]
 
 
-def select(bulletin: Bulletin, stations: StationIndex, method: Method, sphere: bool) -> Selection:
+def select(
+    bulletin: Bulletin, stations: StationIndex, method: Method, sphere: bool, names: pd.Categorical | None = None
+) -> Selection:
+    """`names`, one for each arrival, replace the reported phases."""
     events, arrivals = bulletin.events, bulletin.arrivals
     depth, origin = events["depth_km"].to_numpy(), instants(events)
     depth_fixed = values(events, "depth_fixed", False) | method.fix_depth
@@ -75,9 +81,11 @@ def select(bulletin: Bulletin, stations: StationIndex, method: Method, sphere: b
     row = np.flatnonzero(started & ~np.isnat(time) & (sites.reason == 0))
     event, latitude, longitude = event[row], sites.latitude[row], sites.longitude[row]
     distance = distance_azimuth(start.latitude[event], start.longitude[event], latitude, longitude, sphere=sphere)[0]
-    phase = phases.resolve(arrivals["phase"].array[row], distance)
+    phase = phases.resolve((arrivals["phase"].array if names is None else names)[row], distance)
     phase = phase.add_categories([name for name in _FIRST.values() if name not in phase.categories])
     family, wanted = families(phase), wanted_phases(method)
+    if method.reidentify and names is None:  # blank and doubtful names are yet to be settled
+        wanted |= {name for name in phase.categories if candidates.hint(name) in wanted | {""}}
     verdicts = [
         Reason.USED
         if name in wanted
