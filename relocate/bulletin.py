@@ -12,29 +12,37 @@ from ttengine.errors import InputError
 from ttengine.io.schema import Column, Schema
 from ttengine.stations.table import ELEVATION, LATITUDE, LONGITUDE, STATIONS
 
+_EVENT_ID = "eventid evid event source_id event_index event_idx"
 EXCLUDED = Column("excluded", "text")
 """Why a row must not be used: it could not be read, or its bulletin rejects it. Blank for a good row."""
 EVENTS = (
-    Column("event_id", "text", required=True, filled=True, aliases="eventid evid id event"),
-    Column("time", "time", required=True, aliases="origin_time"),
-    Column("latitude", required=True, aliases="lat", **LATITUDE),
-    Column("longitude", required=True, aliases="lon long", **LONGITUDE),
-    Column("depth_km", "number", required=True, aliases="depth", limits=(-10, 2900), hint="Is it in km?"),
-    Column("depth_fixed", "flag"),
+    Column("event_id", "text", required=True, filled=True, aliases=f"{_EVENT_ID} id idx"),
+    Column("time", "time", required=True, aliases="origin_time source_origin_time datetime"),
+    Column("latitude", required=True, aliases="lat source_latitude_deg", **LATITUDE),
+    Column("longitude", required=True, aliases="lon long source_longitude_deg", **LONGITUDE),
+    Column(
+        "depth_km", "number", required=True, aliases="depth source_depth_km", limits=(-10, 2900), hint="Is it in km?"
+    ),
+    Column("depth_fixed", "flag", aliases="depfix"),
+    Column("median_time", "time"),  # over all the origins that were reported
+    *(Column(f"median_{name}", "number") for name in ("latitude", "longitude", "depth_km")),
+    *(Column(f"reported_{name}", "number") for name in ("mb", "ms")),
     EXCLUDED,
 )
 ARRIVALS = (
-    Column("event_id", "text", required=True, filled=True, aliases="eventid evid event"),
-    Column("station", "text", required=True, filled=True, aliases="sta station_code"),
-    Column("network", "text", aliases="net network_code"),
-    Column("phase", "text", required=True),
-    Column("time", "time", required=True, aliases="arrival_time pick_time"),
+    Column("event_id", "text", required=True, filled=True, aliases=_EVENT_ID),
+    Column("station", "text", required=True, filled=True, aliases="sta station_code station_id trace_id"),
+    Column("network", "text", aliases="net network_code station_network_code"),
+    Column("phase", "text", required=True, aliases="phase_type phase_hint iscphase phase_name"),
+    Column("time", "time", required=True, aliases="arrival_time pick_time phase_time peak_time"),
     Column("uncertainty_s", "number", aliases="uncertainty"),  # the whole standard error
     Column("pick_error_s", "number"),  # added in quadrature to the method's default
     Column("station_correction_s", "number"),  # taken off the time before it is compared with a model
     Column("station_latitude", **LATITUDE),  # these three serve where the station is in no list
     Column("station_longitude", **LONGITUDE),
     Column("station_elevation_m", **ELEVATION),
+    *(Column(name, "number") for name in ("backazimuth_deg", "slowness_s_deg", "amplitude_nm", "period_s")),
+    Column("pick_weight", "number"),  # as the bulletin gives it
     EXCLUDED,
 )
 _TYPES = {
@@ -117,12 +125,25 @@ def conform(frame: pd.DataFrame, schema: Schema, name: str) -> pd.DataFrame:
 def stack(frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
     """One under the other, with the union of their columns."""
     frames = list(frames)
-    return pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
+    frames = [frame for frame in frames if len(frame)] or frames[:1]
+    table = pd.concat(frames, ignore_index=True)
+    for name in table.columns[table.dtypes == np.dtype(object)]:  # text in one and numbers in another
+        if len({str(frame[name].dtype) for frame in frames if name in frame}) > 1:
+            table[name] = table[name].astype("str")
+    return table
 
 
 def values(frame: pd.DataFrame, name: str, blank: Any = np.nan) -> np.ndarray:
     """A column as an array, or `blank` if the table lacks it."""
     return frame[name].to_numpy() if name in frame else np.full(len(frame), blank)
+
+
+def numbers_in(frame: pd.DataFrame, name: str) -> Floats:
+    """A column as numbers, though it passed through as text; NaN where it holds none or the table lacks it."""
+    if name not in frame:
+        return np.full(len(frame), np.nan)
+    numbers = pd.to_numeric(frame[name], errors="coerce").to_numpy(float, na_value=np.nan)
+    return np.where(np.isfinite(numbers), numbers, np.nan)
 
 
 def instants(frame: pd.DataFrame, name: str = "time") -> np.ndarray:
@@ -135,7 +156,7 @@ def seconds(later: np.ndarray, earlier: np.ndarray) -> Floats:
 
 
 def duration(time_s: Floats) -> np.ndarray:
-    return np.round(time_s * 1e6).astype("m8[us]")
+    return np.round(np.where(abs(time_s) < 1e12, time_s, np.nan) * 1e6).astype("m8[us]")
 
 
 def exclude(frame: pd.DataFrame, reasons: dict[int, str]) -> pd.DataFrame:

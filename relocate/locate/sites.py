@@ -50,7 +50,7 @@ class StationIndex:
             index.get_indexer(index[:1])  # builds the hash table now, not in several threads at once
 
     def match(self, arrivals: pd.DataFrame) -> Sites:
-        """Of the rows that fit: those of the first list, of the arrival's own network, of none, then those with dates."""
+        """Of the rows that fit, those win that are in the first list, of the arrival's network, of none, dated."""
         n = len(arrivals)
         codes, names = pd.factorize(arrivals["station"])
         found = self._codes.get_indexer(names)

@@ -1,19 +1,25 @@
 """From files to a `Bulletin`."""
 
+import io
+import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from relocate.bulletin import Bulletin, stack, values
 from relocate.locate.sites import StationIndex
+from relocate.read import quakeml
 from relocate.read.assemble import Reading
-from relocate.read.files import Source, expand, pieces, stream
+from relocate.read.files import Source, expand, pieces, stream, unreported
 from relocate.read.placed import PlacedStations
 from relocate.read.tables import check_unique
 from ttengine import stations as station_lists
+from ttengine.errors import InputError
+from ttengine.io.archive import TextFile
 
 __all__ = [
     "PlacedStations",
@@ -27,21 +33,36 @@ __all__ = [
 ]
 
 
-def read_bulletin(*sources: Source, stations: Any = (), author: str | None = None) -> Bulletin:
-    """Files, folders or globs in any format that we read, as one bulletin.
+def read_bulletin(*sources: Source | Bulletin | Any, stations: Any = (), author: str | None = None) -> Bulletin:
+    """Files, folders or globs in any format that we read, or ObsPy catalogues or events, as one bulletin.
 
     `stations` is one list or several: files, DataFrames or ObsPy inventories. An earlier list comes before a later,
     and all before the bulletins' own stations. Events start from their origin by `author`, if they have one.
     """
     listed = read_stations(stations)
-    parts = list(stream(expand(sources), Reading(author)))
+    parts, reading = list[Bulletin](), Reading(author)
+    for on_disk, group in itertools.groupby(sources or [None], lambda source: isinstance(source, str | PathLike)):
+        parts += unreported(expand(group), reading) if on_disk else [p for item in group for p in _held(item, reading)]
+    reading.report()
     bulletin = Bulletin(stack(part.events for part in parts), stack(part.arrivals for part in parts))
-    check_unique(bulletin.events["event_id"], ", ".join(map(str, sources)))
+    check_unique(bulletin.events["event_id"], ", ".join(str(source).partition("\n")[0] for source in sources))
     bulletin = replace(bulletin, stations=gather_stations(listed, [part.stations for part in parts]))
     placed = PlacedStations(StationIndex(bulletin.stations))
     placed.add(bulletin.arrivals)
     placed.report()
     return bulletin
+
+
+def _held(source: Any, reading: Reading) -> Iterable[Bulletin]:
+    if isinstance(source, Bulletin):
+        return [source]
+    if isinstance(source, pd.DataFrame):
+        raise InputError("a bulletin needs two DataFrames: use Bulletin.from_frames(events, arrivals)")
+    if not hasattr(source, "events") and not hasattr(source, "picks"):
+        raise InputError("no bulletin was given" if source is None else f"a {type(source).__name__} is no bulletin")
+    buffer = io.BytesIO()
+    source.write(buffer, format="QUAKEML")
+    return quakeml.read([TextFile(Path("catalogue"), "", iter([(1, buffer.getvalue().decode())]))], reading)
 
 
 def read_stations(paths: Any | Iterable[Any]) -> pd.DataFrame:

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from relocate.bulletin import Bulletin, instants
 from relocate.read.origins import choose, describe, magnitude_columns
-from ttengine.arrays import Floats, Ints
+from ttengine.arrays import Bools, Floats, Ints
 from ttengine.errors import log, where
 from ttengine.geometry import destination
 from ttengine.io.lines import Lines, mask
@@ -71,6 +71,15 @@ def blanks(n: int) -> pa.Array:
     return pa.repeat("", n)
 
 
+def take(text: pa.Array, rows: Ints) -> pa.Array:
+    """`text[rows]`, blank for row -1."""
+    return text.take(pa.array(rows, mask=rows < 0)).fill_null("")
+
+
+def remarks(rows: Bools, text: str, others: pa.Array | str = "") -> pa.Array:
+    return pc.if_else(pa.array(rows, pa.bool_()), text, others)
+
+
 def reasons(lines: Lines, others: pa.Array | None = None) -> pa.Array:
     """The `excluded` column for these lines: their faults, else the other reasons."""
     marks = blanks(len(lines)) if others is None else others
@@ -126,7 +135,11 @@ def bearings(arrivals: Columns, latitude: Floats, longitude: Floats, distance: F
 
 
 def assemble(
-    reading: Reading, events: Columns, origins: Columns, arrivals: Columns, magnitudes: Columns | None = None
+    reading: Reading,
+    events: Columns,
+    origins: Columns | None,
+    arrivals: Columns | None = None,
+    magnitudes: Columns | None = None,
 ) -> Bulletin:
     """A bulletin from a reader's columns.
 
@@ -134,6 +147,9 @@ def assemble(
     of `hypocentres`, and may have `author`, `depth_fixed` and `rank`, the highest of which is preferred. `magnitudes`
     has `value`, `type` and may have `author` and `rank`. Any other columns pass through.
     """
+    none: Columns = {"event": np.zeros(0, int), "time": np.zeros(0, "M8[us]"), "excluded": blanks(0)}
+    origins = origins or none | dict.fromkeys(("latitude", "longitude", "depth_km"), np.zeros(0))
+    arrivals = arrivals or none | dict.fromkeys(("station", "phase"), blanks(0))
     n, event = len(events["event_id"]), np.asarray(arrivals["event"], np.int64)
     reported = frame(origins)
     chosen = choose(reported, n, reading.author)
@@ -151,7 +167,7 @@ def assemble(
         ids = pc.if_else(unnamed, _names(instants(table), event, arrivals["time"]), ids)
     ids = pa.array(reading.unique(ids.to_pylist()), pa.string())
     table["event_id"] = ids.to_pandas()
-    owner = ids.take(pa.array(event, mask=event < 0)).fill_null("")
+    owner = take(ids, event)
     picks = frame({"event_id": owner} | {name: column for name, column in arrivals.items() if name != "event"})
     first = ["event_id", "time", "latitude", "longitude", "depth_km"]
     order = first + [name for name in table if name not in (*first, "excluded")] + ["excluded"]

@@ -30,6 +30,22 @@ def last_match(pattern: str) -> Callable[[str], int]:
     return find
 
 
+def last_change(key: Callable[[str], str]) -> Callable[[str], int]:
+    """Finds the first of the last lines that share a key."""
+
+    def find(text: str) -> int:
+        start, last = len(text), None
+        while start:
+            end, start = start, text.rfind("\n", 0, start - 1) + 1
+            if (line := text[start:end]).strip():
+                if last not in (None, key(line)):
+                    return end
+                last = key(line)
+        return 0
+
+    return find
+
+
 @dataclass(frozen=True)
 class LineReader:
     """Reads the files of one line-based format."""
@@ -38,6 +54,8 @@ class LineReader:
     cut: Callable[[str], int]
     """Where the last event in a text starts, as it may go on in the next."""
     tidy: Callable[[str], str] = str
+    header: str = ""
+    """Matches a line that every block needs."""
 
     def __call__(self, files: Iterable[TextFile], reading: Reading) -> Iterator[Bulletin]:
         parts: list[Part] = []
@@ -76,7 +94,10 @@ class LineReader:
         for _, text in file.blocks:
             if len(held) >= BLOCK_BYTES // 2 and (cut := self.cut(held)):
                 yield (file.path, line, held[:cut]), False
+                headers = re.findall(self.header, held[:cut], re.MULTILINE) if self.header else []
                 line, held = line + held.count("\n", 0, cut), held[cut:]
+                if headers:
+                    line, held = line - 1, headers[-1] + held
             if len(held) > MAX_EVENT_CHARACTERS:
                 raise InputError(f"{where(file.path, line)}: one event runs over {MAX_EVENT_CHARACTERS >> 20} MB")
             held += self.tidy(text)

@@ -10,7 +10,7 @@ from pathlib import Path
 from relocate.bulletin import Bulletin
 from relocate.read.assemble import Reading, listing
 from relocate.read.formats import FORMATS, Format, identify
-from relocate.read.tables import is_table_folder, read_folder
+from relocate.read.tables import TABLE_NAMES, is_table_folder, read_folder
 from ttengine import stations
 from ttengine.errors import InputError, log
 from ttengine.io.archive import TextFile, is_archive, text_files
@@ -21,7 +21,7 @@ Source = str | PathLike[str]
 
 def expand(sources: Iterable[Source]) -> list[Path]:
     """Files and table folders, each once. Globs and other folders give the bulletins in them, in order of name."""
-    paths: list[Path] = []
+    paths, sources = list[Path](), list(sources)
     for source in sources:
         named = [Path(source)]
         if not _exists(named[0]):
@@ -29,7 +29,8 @@ def expand(sources: Iterable[Source]) -> list[Path]:
         if not named:
             raise InputError(f"{source}: no such file or folder")
         for path in named:
-            paths += _bulletins_in(path) if path.is_dir() else [path]
+            is_table = path.name.lower() in TABLE_NAMES and len(named) + len(sources) > 2 and not _is_bulletin(path)
+            paths += _bulletins_in(path) if path.is_dir() else [path.parent if is_table else path]
     if not paths:
         raise InputError("no bulletin was given")
     return list({path.resolve(): path for path in paths}.values())
@@ -42,13 +43,17 @@ def pieces(path: Path, author: str | None = None) -> Iterator[Bulletin]:
 
 def stream(paths: Iterable[Path], reading: Reading) -> Iterator[Bulletin]:
     """As `pieces`, for many: small files share a piece, and no two events share an id."""
+    yield from unreported(paths, reading)
+    reading.report()
+
+
+def unreported(paths: Iterable[Path], reading: Reading) -> Iterator[Bulletin]:
     for is_folder, group in itertools.groupby(paths, Path.is_dir):
         if is_folder:
             yield from map(read_folder, group)
             continue
         for kind, files in itertools.groupby(recognised(group), lambda pair: pair[0]):
             yield from kind.read((file for _, file in files), reading)
-    reading.report()
 
 
 def recognised(paths: Iterable[Path]) -> Iterator[tuple[Format, TextFile]]:
@@ -105,7 +110,7 @@ def _is_bulletin(path: Path) -> bool:
     try:
         if is_archive(path):
             return any(identify(file.head) for file in itertools.islice(text_files(path), 20))
-        return identify(head(path)) is not None
+        return (kind := identify(head(path))) is not None and kind.picks
     except NotText:
         return False
 

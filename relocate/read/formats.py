@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 from relocate.bulletin import Bulletin
-from relocate.read import isf, mnf
+from relocate.read import ehb, hypodd, isc_csv, isf, mnf, neic, nonlinloc, nordic, quakeml, seisbench
 from relocate.read.assemble import Reading
-from relocate.read.blocks import LineReader, last_match
+from relocate.read.blocks import LineReader, last_change, last_match
 from ttengine.io.archive import TextFile
 
 
@@ -16,15 +16,35 @@ class Format:
     name: str
     fits: Callable[[str], object]
     read: Callable[[Iterable[TextFile], Reading], Iterator[Bulletin]]
+    picks: bool = True
+    """If not, a file is read when it is named, but not as part of a folder: it would repeat the events."""
 
 
 def _holds(pattern: str) -> Callable[[str], object]:
     return re.compile(pattern, re.MULTILINE).search
 
 
+_ISC_CSV = LineReader(
+    isc_csv.read, last_change(lambda line: line.partition(",")[0]), isf.without_markup, isc_csv.HEADER
+)
 FORMATS = (
+    Format("QuakeML", _holds(quakeml.SIGN), quakeml.read),
+    Format("ISC arrivals CSV", lambda text: _holds(isc_csv.HEADER)(isf.without_markup(text)), _ISC_CSV),
     Format("ISF", _holds(isf.SIGN), LineReader(isf.read, last_match(isf.EVENT), isf.without_markup)),
     Format("MNF", _holds(mnf.SIGN), LineReader(mnf.read, last_match(mnf.EVENT))),
+    Format(
+        "NonLinLoc hyp", _holds(nonlinloc.HYP_EVENT), LineReader(nonlinloc.read_hyp, last_match(nonlinloc.HYP_EVENT))
+    ),
+    Format(
+        "NonLinLoc OBS", _holds(nonlinloc.OBS_SIGN), LineReader(nonlinloc.read_obs, last_match(nonlinloc.OBS_EVENT))
+    ),
+    Format("hypoDD phases", _holds(hypodd.SIGN), LineReader(hypodd.read, last_match(hypodd.EVENT))),
+    Format("hypoDD events", _holds(hypodd.LIST_SIGN), LineReader(hypodd.read_list, len), picks=False),
+    Format("Nordic", _holds(nordic.SIGN), LineReader(nordic.read, last_match(nordic.EVENT))),
+    Format("ISC-EHB res", _holds(ehb.RES_SIGN), LineReader(ehb.read_res, last_change(lambda line: line[:78]))),
+    Format("ISC-EHB hdf", _holds(ehb.HDF_SIGN), LineReader(ehb.read_hdf, len), picks=False),
+    Format("NEIC JSON", _holds(neic.SIGN), neic.read),
+    Format("SeisBench metadata", _holds(seisbench.SIGN), seisbench.read),
 )
 
 

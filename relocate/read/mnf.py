@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from relocate.bulletin import Bulletin
-from relocate.read.assemble import Reading, assemble, bearings, hypocentres, lookup, reasons, time_at
+from relocate.read.assemble import Reading, assemble, bearings, hypocentres, lookup, reasons, take, time_at
 from relocate.read.origins import best
 from ttengine.errors import InputError, where
 from ttengine.io.lines import Lines, mask
@@ -59,7 +59,7 @@ def read(lines: Lines, reading: Reading) -> Bulletin:
     arrivals["excluded"] = reasons(picks, pc.if_else(pc.equal(flag, ""), "", flagged))
 
     first = best(event[names.place], n, names.has(3, "="))
-    given = names.text(12, 51).take(pa.array(first, mask=first < 0)).fill_null("")
+    given = take(names.text(12, 51), first)
     events = {"event_id": _ids(lines[opens], given), "source_id": given, "region": lines[opens].text(5, 121)}
     magnitudes = {"event": event[sizes.place], "value": sizes.number(5, 8), "type": sizes.text(10, 14)}
     magnitudes |= {"author": sizes.text(16, 23), "rank": sizes.has(3, "=")}

@@ -14,7 +14,7 @@ _OTHERS = ("time", "latitude", "longitude", "depth_km", "author")
 
 
 def best(event: Ints, n: int, *merits: np.ndarray) -> Ints:
-    """For each of n events its row with the highest merits, taken in turn, or the first of equals; -1 if it has none."""
+    """For each of n events, its first row of those with the highest merits, taken in turn; -1 if it has none."""
     order = np.lexsort((-np.arange(len(event)), *merits[::-1]))
     rows = np.full(n + 1, -1)
     rows[event[order]] = order

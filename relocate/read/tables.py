@@ -12,6 +12,7 @@ from ttengine.stations import read_stations as read_station_table
 
 Table: TypeAlias = Path | pd.DataFrame
 _SUFFIXES = (".csv", ".parquet", ".tsv", ".txt", ".csv.gz", ".tsv.gz", ".txt.gz")
+TABLE_NAMES = {name + suffix for name in ("events", "arrivals", "stations") for suffix in _SUFFIXES}
 
 
 def find_table(folder: Path, name: str) -> Path | None:

@@ -61,17 +61,17 @@ def missing_names(header: Sequence[str], schema: Schema) -> list[str]:
 class BadRows:
     """Counts a file's bad rows, reports them by line, and refuses a file that has too many."""
 
-    def __init__(self, source: str | Path) -> None:
-        self.source, self.rows, self.count = source, 0, 0
+    def __init__(self, source: str | Path, unit: str = "line") -> None:
+        self.source, self.unit, self.rows, self.count = source, unit, 0, 0
         self.first: list[str] = []
 
     def add(self, rows: int, lines: Sequence[int] | Ints, causes: Sequence[str]) -> list[str]:
         """Note that of so many more rows, these were bad. Returns the reason that each should carry."""
         self.rows, self.count = self.rows + rows, self.count + len(causes)
-        self.first += [f"{where(self.source, n)}: {cause}" for n, cause in zip(lines[:10], causes, strict=False)]
+        self.first += [f"{self.source}, {self.unit} {n}: {cause}" for n, cause in zip(lines[:10], causes, strict=False)]
         del self.first[10:]
         name = Path(self.source).name
-        return [f"{where(name, line)}: {cause}" for line, cause in zip(lines, causes, strict=True)]
+        return [f"{name}, {self.unit} {line}: {cause}" for line, cause in zip(lines, causes, strict=True)]
 
     def close(self) -> None:
         if self.count > 1 and self.count > MOST_BAD * self.rows:
@@ -88,10 +88,10 @@ class BadRows:
 class Typer:
     """Turns the blocks of one table into frames. Known columns get their names and types; others pass through."""
 
-    def __init__(self, source: str | Path, header: Sequence[str], schema: Schema) -> None:
+    def __init__(self, source: str | Path, header: Sequence[str], schema: Schema, unit: str = "line") -> None:
         if missing := missing_names(header, schema):
             raise InputError(f"{source}: it has no column {', '.join(missing)}; found {', '.join(header)[:200]}")
-        self.source, self.known, self.bad = source, match_names(header, schema), BadRows(source)
+        self.source, self.known, self.bad = source, match_names(header, schema), BadRows(source, unit)
         self.names: list[str] = []
         for number, name in enumerate(header):
             name = self.known[number].name if number in self.known else name.strip() or f"column_{number + 1}"
@@ -100,6 +100,8 @@ class Typer:
             self.names.append(f"{name}_{number + 1}" if name in self.names else name)
         self._clocks = {n: TimeReader(column.kind == "time") for n, column in self.known.items()}
         self._decimal_mark = ""
+        spare = [n for n, name in enumerate(header) if n not in self.known and name.strip().casefold() == "date"]
+        self._date = spare[0] if spare else None
 
     def __call__(
         self, columns: Sequence[pa.Array], lines: Ints, problems: dict[int, str] | None = None
@@ -108,7 +110,10 @@ class Typer:
         problems, typed = dict(problems or {}), list(columns)
         for number, column in self.known.items():
             try:
-                typed[number] = self._convert(number, column, columns[number], problems)
+                given = columns[number]
+                if column.name == "time" and self._date is not None:
+                    given = _dated(columns[self._date], given)
+                typed[number] = self._convert(number, column, given, problems)
             except AmbiguousDate as error:
                 raise InputError(f"{where(self.source, lines[error.row])}: {column.name} {error}") from None
         frame = pa.table(typed, names=self.names).to_pandas()
@@ -173,6 +178,15 @@ class Typer:
         plain = pc.replace_substring(text, ",", ".")
         good = pc.and_not(pc.match_substring_regex(plain, NUMBER), pc.match_substring_regex(text, thousands))
         return pc.if_else(good, plain, None).cast(pa.float64())
+
+
+def _dated(date: pa.Array, time: pa.Array) -> pa.Array:
+    """Times of day, joined to the dates that stand in a column of their own."""
+    if pa.types.is_timestamp(time.type) or pa.types.is_nested(time.type) or pa.types.is_nested(date.type):
+        return time
+    day, clock = (pc.utf8_trim_whitespace(column.cast(pa.string())) for column in (date, time))
+    joined = pc.binary_join_element_wise(day, clock, " ")
+    return pc.if_else(pc.match_substring_regex(clock, r"^\d\d?:"), joined, clock)
 
 
 def _flags(text: pa.Array) -> pa.Array:

@@ -33,11 +33,11 @@ def table_blocks(source: Path | pd.DataFrame, schema: Schema, name: str = "table
     if isinstance(source, pd.DataFrame):
         header = [str(label) for label in source.columns]
         columns = [_to_arrow(source.iloc[:, number]) for number in range(len(header))]
-        typer = Typer(name, header, schema)
+        typer = Typer(name, header, schema, "row")
         yield typer(columns, np.arange(len(source)) + 1)
     elif is_parquet(source):
         header, batches = _parquet(source)
-        typer, row = Typer(source, header, schema), 1
+        typer, row = Typer(source, header, schema, "row"), 1
         for columns in batches:
             yield typer(columns, row + np.arange(len(columns[0])))
             row += len(columns[0])

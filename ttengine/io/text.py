@@ -3,7 +3,7 @@
 import codecs
 import gzip
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
@@ -95,6 +95,8 @@ def decode_blocks(
         if "\r" in text:
             text = text.replace("\r\n", "\n").replace("\r", "\n")
         cut = text.rfind("\n") + 1 if data else len(text)
+        if len(text) - cut > 1 << 12:  # XML may come as one line, and may be broken between any two tags
+            cut = max(cut, text.rfind("><") + 1)
         text, rest = text[:cut], text[cut:] + held
         if not data:
             text = text.rstrip("\x1a")
@@ -108,12 +110,16 @@ def decode_blocks(
 
 def read_text(path: Path) -> str:
     """A whole file."""
-    blocks, size = [], 0
-    for _, text in text_blocks(path):
-        blocks.append(text)
+    return join_blocks(path, text_blocks(path))
+
+
+def join_blocks(path: Path, blocks: Iterable[tuple[int, str]]) -> str:
+    texts, size = [], 0
+    for _, text in blocks:
+        texts.append(text)
         if (size := size + len(text)) > MAX_WHOLE_BYTES:
             raise InputError(f"{path}: it holds over {MAX_WHOLE_BYTES >> 20} MB of text, too much for such a file")
-    return "".join(blocks)
+    return "".join(texts)
 
 
 def head(path: Path) -> str:

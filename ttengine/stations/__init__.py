@@ -16,7 +16,7 @@ from ttengine.io.lines import Lines
 from ttengine.io.schema import Typer
 from ttengine.io.table import has_header, is_parquet, read_table
 from ttengine.io.text import head, read_text
-from ttengine.stations import lists
+from ttengine.stations import fdsn, lists
 from ttengine.stations.table import STATIONS
 
 _REAL = r"[-+]?\d+(\.\d*)?"
@@ -31,8 +31,8 @@ class Format:
     read: Callable[[Path], pd.DataFrame]
 
 
-def _table(source: Path | pd.DataFrame) -> pd.DataFrame:
-    stations, bad = read_table(source, STATIONS, "stations")
+def _table(source: Path | pd.DataFrame, name: str = "stations") -> pd.DataFrame:
+    stations, bad = read_table(source, STATIONS, name)
     return stations.drop(index=list(bad))
 
 
@@ -49,6 +49,7 @@ def _plain(name: str, pattern: str, parse: Callable[[Lines], lists.Listed]) -> F
 
 
 FORMATS = (
+    Format("StationXML", lambda text: "FDSNStationXML" in text, lambda path: _table(fdsn.from_xml(path), str(path))),
     Format("table", lambda text: has_header(text, STATIONS), _table),
     _plain("NonLinLoc", r"^[ \t]*(GT|LOC)SRCE[ \t]", lists.nonlinloc),
     _plain("STATION0.HYP", lists.SEISAN_ROW, lists.seisan),
@@ -57,6 +58,7 @@ FORMATS = (
     _plain("mloc", r"\A\n*\d( +[^\d\s+-].*| *)$", lists.mloc),
     _plain("ISC-EHB", rf"^\S+ +{_POINT} +{_POINT} +{_REAL} +\d{{4}}-\d\d-\d\d ", lists.ehb),
     _plain("hypoDD", rf"^[ \t]*[^\s#*]+([ \t]+{_REAL}){{2,3}}[ \t]*$", lists.hypodd),
+    _plain("by phase", rf"\A\s*\S+ +[PSL]\w* +{_POINT} +{_POINT}\s", lists.by_phase),
 )
 
 
@@ -90,6 +92,8 @@ def in_order(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
 def _read(source: Any) -> pd.DataFrame:
     if isinstance(source, pd.DataFrame):
         return _table(source)
+    if hasattr(source, "networks"):
+        return _table(fdsn.from_inventory(source), "inventory")
     path = Path(source)
     if is_parquet(path):
         return _table(path)

@@ -76,6 +76,13 @@ def hypodd(lines: Lines) -> Listed:
     return lines, {name: words[n] for n, name in enumerate(_PLACE)}
 
 
+def by_phase(lines: Lines) -> Listed:
+    """Code, phase, latitude, longitude and other numbers, as in lists of slowness vectors."""
+    lines = _content(lines)
+    words = Words(lines.whole)
+    return lines, {"station": words[0], "latitude": words[2], "longitude": words[3]}
+
+
 def nonlinloc(lines: Lines) -> Listed:
     """`GTSRCE` and `LOCSRCE` statements, alone or in a control file."""
     lines = lines[lines.matches(r"^\s*(GT|LOC)SRCE\s")]

@@ -1,0 +1,79 @@
+"""ISC-EHB: `.res`, a row for each arrival, and `.hdf`, a row for each event.
+
+`.res` holds geocentric colatitudes and east longitudes; `.hdf` holds geographic latitudes.
+"""
+
+import numpy as np
+import pyarrow.compute as pc
+
+from relocate.bulletin import Bulletin, duration
+from relocate.read.assemble import Columns, Reading, assemble, hypocentres, lookup, reasons, time_at
+from ttengine.arrays import Floats, Ints
+from ttengine.geometry import SQUASH, wrap_longitude
+from ttengine.io.lines import Lines, mask
+from ttengine.io.times import compose
+
+RES_SIGN = r"\A\s*?^[ \d]{6}\d [A-Z ]{3}..([ \d-]{4}\.\d){2}"
+HDF_SIGN = r"\A\s*?^.[A-Z ]EQ..[ \d]\d [ \d]\d [ \d]\d  [ \d]\d [ \d]\d[ \d]{3}\.\d\d"
+FIRST_YEAR = 1960
+"""Of the century that the two-digit years of `.hdf` stand for."""
+_FIXED = "^[LFWBH]EQ"
+
+
+def geographic(colatitude: Floats) -> Floats:
+    angle = np.radians(colatitude)
+    return np.round(np.degrees(np.arctan2(np.cos(angle), SQUASH * np.sin(angle))), 5)
+
+
+def read_res(lines: Lines, reading: Reading) -> Bulletin:
+    picks = lines[~lines.matches(r"^\s*$")]
+    key = picks.cells(1, 78)
+    opens = np.append(True, (key[1:] != key[:-1]).any(axis=1) | (np.diff(picks.file) != 0))[: len(picks)]
+    heads, event = picks[opens], np.cumsum(opens) - 1
+    time = time_at(heads, (32, 36), (37, 39), (40, 42), (45, 47), (48, 50), (51, 56))
+    heads.blame(np.isnat(time), "columns 32 to 56 hold no date and time. Older EHB files, with two gaps, are not read")
+    origins = {"event": np.arange(len(heads)), "time": time, "depth_fixed": heads.number(43, 44) > 0}
+    origins["latitude"], origins["longitude"] = _place(heads, 57, "")
+    origins |= {"depth_km": heads.checked(heads.text(73, 78), "depth", -10, 2900), "excluded": reasons(heads)}
+    isc_id = heads.text(385, 400)
+    events = {"event_id": pc.if_else(pc.equal(isc_id, ""), heads.text(1, 7), isc_id), "solution": heads.text(9, 11)}
+
+    picks.blame(np.isnat(time)[event], "its origin has no date and time")
+    travel = picks.checked(picks.text(270, 279), "travel time", -1e5, 1e5, filled=True)
+    latitude, longitude = _place(picks, 109, "station ")
+    arrivals = {
+        "event": event,
+        "station": picks.text(103, 108),
+        "phase": picks.text(159, 166),
+        "time": lookup(time, event) + duration(travel),
+        "channel": picks.text(154, 155),
+        "station_latitude": latitude,
+        "station_longitude": longitude,
+        "station_elevation_m": np.round(1000 * picks.checked(picks.text(125, 131), "elevation", -15, 9)),
+        "excluded": reasons(picks),
+    }
+    return assemble(reading, events, origins, arrivals, _magnitudes(heads, origins["event"], mb=79, MS=83))
+
+
+def read_hdf(lines: Lines, reading: Reading) -> Bulletin:
+    rows = lines[~lines.matches(r"^\s*$")]
+    year = FIRST_YEAR + (rows.number(7, 8) - FIRST_YEAR) % 100
+    time = compose(year, *(rows.number(*span) for span in ((9, 11), (12, 14), (16, 18), (19, 21), (22, 27))))
+    origins = hypocentres(rows, time, rows.text(29, 36), rows.text(37, 44), rows.text(45, 50))
+    solution, event = rows.text(2, 4), np.arange(len(rows))
+    origins |= {"event": event, "depth_fixed": mask(pc.match_substring_regex(solution, _FIXED))}
+    events = {"event_id": rows.text(148, 160), "solution": solution}
+    return assemble(reading, events, origins, None, _magnitudes(rows, event, mb=57, MS=61, Mw=65))
+
+
+def _place(rows: Lines, first: int, whose: str) -> tuple[Floats, Floats]:
+    colatitude = rows.checked(rows.text(first, first + 7), f"{whose}colatitude", 0, 180, filled=True)
+    longitude = rows.checked(rows.text(first + 8, first + 15), f"{whose}longitude", -360, 360, filled=True)
+    return geographic(colatitude), np.round(wrap_longitude(longitude), 5)
+
+
+def _magnitudes(rows: Lines, event: Ints, **columns: int) -> Columns:
+    """Zero stands for none."""
+    value = np.concatenate([rows.number(first, first + 3) for first in columns.values()])
+    kinds = np.repeat(list(columns), len(rows))
+    return {"event": np.tile(event, len(columns)), "value": np.where(value == 0, np.nan, value), "type": kinds}

@@ -1,0 +1,59 @@
+"""The CSV of the ISC's arrivals search: a row for each pick, with its station and the prime origin."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from relocate.bulletin import Bulletin
+from relocate.read.assemble import Reading, assemble, hypocentres, reasons
+from ttengine.io.lines import Lines, Words, mask, numbers
+from ttengine.io.times import TimeReader
+
+HEADER = r"(?i)^[ \t]*EVENTID *,.*\bSTA *,.*ISCPHASE.*\n"
+
+
+def read(lines: Lines, reading: Reading) -> Bulletin:
+    is_header = lines.matches(HEADER.removesuffix(r"\n"))
+    layouts = [[name.strip().upper() for name in text.split(",")] for text in lines[is_header].whole.to_pylist()]
+    marks = is_header | lines.matches(r"(?i)^\s*(STOP\s*$|DATA_TYPE)")
+    inside = np.append(is_header[marks], False)[lines.under(marks)] & ~marks
+    picks = lines[inside & ~lines.matches(r"^[\s,]*$|^--EVENT")]
+    layout, cells = lines.under(is_header)[picks.place], Words(picks.whole, ",")
+    picks.blame(cells.count != np.array([len(names) for names in layouts])[layout], "it has another number of cells")
+
+    def column(name: str, nth: int = 0) -> pa.Array:
+        """Names repeat: the pick's or station's comes first, then the origin's."""
+        places = [[*(n for n, found in enumerate(names) if found == name), -1, -1][nth] for names in layouts]
+        return cells[np.array(places, np.int64)[layout]]
+
+    def time(nth: int) -> np.ndarray:
+        text = pc.binary_join_element_wise(column("DATE", nth), column("TIME", nth), " ")
+        return TimeReader()(text).cast(pa.timestamp("us")).to_numpy(zero_copy_only=False)
+
+    ids = column("EVENTID")
+    event = pd.factorize(pc.dictionary_encode(ids).indices.to_numpy() * len(lines.paths) + picks.file)[0]
+    first = np.unique(event, return_index=True)[1]
+    place = (column(name, nth).take(first) for name, nth in (("LAT", 1), ("LON", 1), ("DEPTH", 0)))
+    origins = hypocentres(picks[first], time(1)[first], *place)
+    origins |= {"event": np.arange(len(first)), "author": column("AUTHOR").take(first)}
+    kind = pc.coalesce(*(pc.if_else(pc.equal(text, ""), None, text) for text in (column("TYPE", 1), column("TYPE"))))
+    magnitudes = {"event": origins["event"], "value": numbers(column("MAG"))[first]}
+    magnitudes |= {"type": kind.fill_null("").take(first), "author": column("AUTHOR", 1).take(first)}
+
+    phase, channel, onset = column("ISCPHASE"), column("CHN"), time(0)
+    picks.blame(np.isnat(onset) & mask(pc.not_equal(column("TIME"), "")), "'{}' is no time", column("TIME"))
+    arrivals = {
+        "event": event,
+        "station": column("STA"),
+        "phase": pc.if_else(pc.equal(phase, ""), column("REPPHASE"), phase),
+        "time": onset,
+        "channel": pc.if_else(pc.equal(channel, "???"), "", channel),
+        "amplitude_nm": numbers(column("AMPLITUDE")),
+        "period_s": numbers(column("PER")),
+        "station_latitude": picks.checked(column("LAT"), "station latitude", -90, 90),
+        "station_longitude": picks.checked(column("LON"), "station longitude", -360, 360),
+        "station_elevation_m": picks.checked(column("ELEV"), "station elevation", -15000, 9000),
+        "excluded": reasons(picks),
+    }
+    return assemble(reading, {"event_id": ids.take(first)}, origins, arrivals, magnitudes)

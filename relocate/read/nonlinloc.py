@@ -1,0 +1,66 @@
+"""NonLinLoc's observation files and its `.hyp` results."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from relocate.bulletin import Bulletin, duration
+from relocate.read.assemble import Columns, Reading, assemble, hypocentres, reasons, remarks, take
+from relocate.read.origins import best
+from relocate.read.quakeml import event_name
+from ttengine.arrays import Ints
+from ttengine.io.lines import Lines, Words, mask, numbers
+from ttengine.io.times import compose
+
+HYP_EVENT = r"^NLLOC[ \t]"
+OBS_SIGN = r"^[ \t]*(\S+[ \t]+){6}\d{8}[ \t]+\d{1,4}[ \t]+\S+[ \t]+(GAU|QUAL|BOX|FIX|NON)\b"
+OBS_EVENT = r"^[ \t]*\n"
+_NO_WEIGHT_S = 9999
+"""NonLinLoc's users switch a pick off with an error as large as this."""
+
+
+def read_obs(lines: Lines, reading: Reading) -> Bulletin:
+    """A blank line ends an event. The events have no origins."""
+    blank, named = lines.matches(r"^\s*(!?END_EVENT.*|!END_FILE.*)?$"), lines.matches(r"^PUBLIC_ID\s")
+    content = ~blank & ~lines.matches(r"^\s*#")
+    group = np.cumsum(blank | named | (np.diff(lines.file, prepend=-1) != 0))
+    opens = np.zeros(len(lines), bool)
+    opens[np.flatnonzero(content)[np.diff(group[content], prepend=-1) != 0]] = True
+    event = lines.under(opens)
+    picks = lines[content & ~named]
+    return assemble(reading, _events(lines, event, int(opens.sum())), None, _arrivals(picks, event[picks.place]))
+
+
+def read_hyp(lines: Lines, reading: Reading) -> Bulletin:
+    opens = lines.matches(HYP_EVENT)
+    event = lines.under(opens)
+    rows = lines[lines.matches(r"^GEOGRAPHIC\s") & (event >= 0)]
+    words = Words(rows.whole)
+    parts = [numbers(words[n]) for n in range(2, 7)]
+    time = compose(*parts, 0 * parts[0]) + duration(rows.checked(words[7], "second", -1e5, 1e5))
+    origins = hypocentres(rows, time, words[9], words[11], words[13]) | {"event": event[rows.place]}
+
+    begins = lines.matches(r"^PHASE\s+ID\s")
+    marks = begins | opens | lines.matches(r"^END_(PHASE|NLLOC)")
+    inside = np.append(begins[marks], False)[lines.under(marks)] & ~marks
+    picks = lines[inside & ~lines.matches(r"^\s*$")]
+    return assemble(reading, _events(lines, event, int(opens.sum())), origins, _arrivals(picks, event[picks.place]))
+
+
+def _events(lines: Lines, event: Ints, n: int) -> Columns:
+    tags = lines[lines.matches(r"^PUBLIC_ID\s") & ~lines.matches(r"^PUBLIC_ID\s+None\s*$")]
+    names = pa.array([event_name(name) for name in Words(tags.whole)[1].to_pylist()], pa.string())
+    return {"event_id": take(names, best(event[tags.place], n))}
+
+
+def _arrivals(picks: Lines, event: Ints) -> Columns:
+    words = Words(picks.whole)
+    date, clock, second = numbers(words[6]), numbers(words[7]), picks.checked(words[8], "second", -1e5, 1e5)
+    time = compose(date // 1e4, date // 100 % 100, date % 100, clock // 100, clock % 100, 0 * date) + duration(second)
+    picks.blame(np.isnat(time), "'{}' has no yyyymmdd hhmm seconds as its 7th to 9th fields")
+    error = np.where(mask(pc.equal(words[9], "GAU")), numbers(words[10]), np.nan)
+    weight = numbers(words[14])
+    phase, channel = (pc.if_else(pc.equal(words[n], "?"), "", words[n]) for n in (4, 2))
+    unused = remarks((weight == 0) | (error >= _NO_WEIGHT_S), "weight 0 in the bulletin")
+    arrivals = {"event": event, "station": words[0], "phase": phase, "time": time, "channel": channel}
+    return arrivals | {"pick_error_s": error, "pick_weight": weight, "excluded": reasons(picks, unused)}

@@ -1,0 +1,71 @@
+"""SeisBench's `metadata.csv`: a row for each trace, with its source, its station and the samples of its picks."""
+
+import re
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from relocate.bulletin import Bulletin, duration, exclude, instants, numbers_in, values
+from relocate.read.assemble import Columns, Reading, assemble
+from ttengine.errors import InputError
+from ttengine.io.archive import TextFile
+from ttengine.io.schema import Column
+from ttengine.io.table import read_table
+from ttengine.stations.table import ELEVATION, LATITUDE, LONGITUDE
+
+SIGN = r"(?i)^(?=[^\n]*?\bsource_origin_time\b)(?=[^\n]*?\btrace_start_time\b)"
+_TRACES = (
+    Column("source_id", "text"),
+    Column("source_origin_time", "time", required=True),
+    Column("source_latitude_deg", required=True, **LATITUDE),
+    Column("source_longitude_deg", required=True, **LONGITUDE),
+    Column("source_depth_km", "number", limits=(-10, 2900)),
+    Column("station_code", "text", required=True, filled=True),
+    Column("station_network_code", "text"),
+    Column("station_latitude_deg", **LATITUDE),
+    Column("station_longitude_deg", **LONGITUDE),
+    Column("station_elevation_m", **ELEVATION),
+    Column("trace_start_time", "time", required=True),
+    Column("trace_sampling_rate_hz", "number", limits=(1e-3, 1e7)),
+    Column("trace_dt_s", "number", limits=(1e-7, 1e3)),
+)
+
+
+def read(files: Iterable[TextFile], reading: Reading) -> Iterator[Bulletin]:
+    """A file is one piece, as its traces come in no order."""
+    for file in files:
+        traces = exclude(*read_table(file.path, _TRACES))
+        if not {"trace_sampling_rate_hz", "trace_dt_s"} & set(traces):
+            raise InputError(f"{file.path}: it has no column trace_sampling_rate_hz or trace_dt_s; add one")
+        rate, step = values(traces, "trace_sampling_rate_hz"), values(traces, "trace_dt_s")
+        step = np.where(rate > 0, 1 / np.where(rate > 0, rate, 1), step)
+        ids, origin = values(traces, "source_id", ""), instants(traces, "source_origin_time")
+        event = pd.factorize(np.where(ids == "", origin.astype(str), ids))[0]
+        first = np.unique(event, return_index=True)[1]
+        origins: Columns = {"event": np.arange(len(first)), "time": origin[first], "excluded": _text([""] * len(first))}
+        for name, theirs in (("latitude", "latitude_deg"), ("longitude", "longitude_deg"), ("depth_km", "depth_km")):
+            origins[name] = values(traces, f"source_{theirs}")[first]
+
+        named = {name: re.fullmatch(r"(?i)trace_(\w+)_arrival_sample", name) for name in traces}
+        phases = {name: found[1].upper() if found[1] in "ps" else found[1] for name, found in named.items() if found}
+        samples = np.array([numbers_in(traces, name) for name in phases]).reshape(len(phases), len(traces)).T
+        row, phase = np.nonzero(~np.isnan(samples))
+        arrivals = {
+            "event": event[row],
+            "station": _text(values(traces, "station_code")[row]),
+            "network": _text(values(traces, "station_network_code", "")[row]),
+            "phase": _text([name.removesuffix("1") for name in phases.values()]).take(phase),
+            "time": instants(traces, "trace_start_time")[row] + duration(samples[row, phase] * step[row]),
+            "station_latitude": values(traces, "station_latitude_deg")[row],
+            "station_longitude": values(traces, "station_longitude_deg")[row],
+            "station_elevation_m": values(traces, "station_elevation_m")[row],
+            "excluded": _text(values(traces, "excluded", "")[row]),
+        }
+        events = {"event_id": _text(ids[first]), "magnitude": numbers_in(traces, "source_magnitude")[first]}
+        yield assemble(reading, events, origins, arrivals)
+
+
+def _text(cells: Iterable[str]) -> pa.Array:
+    return pa.array(cells, pa.string())
