@@ -39,7 +39,7 @@ def _synthetic(folder: Path) -> Iterator[str]:
     for name, table in {"truth": truth, **{name: getattr(bulletin, name) for name in TABLES}}.items():
         write_table(table, folder / "synthetic" / f"{name}.csv")
     model.save(folder / "synthetic" / "slab.h5")
-    yield f"A synthetic subduction zone: {len(truth)} events, {len(bulletin.arrivals):,} noisy picks made in its 3-D model"
+    yield f"A synthetic subduction zone: {len(truth)} events, {len(bulletin.arrivals):,} noisy picks made in 3-D"
     yield f"{'median mislocation':<24}{'epicentre':>12}{'depth':>10}{'accepted':>11}{'inside 90% ellipse':>21}"
     for label, name, predictor in (
         ("1-D (ak135)", "synthetic-1d", load("ak135")),
@@ -68,12 +68,11 @@ def _caucasus(folder: Path) -> Iterator[str]:
         f"  {event['status']}, with {event['n_used']} of {len(result.arrivals)} picks"
         + f": {event['reason']}" * bool(event["reason"])
     )
-    yield (
-        f"  {event['time']:%H:%M:%S}.{event['time'].microsecond // 100_000}  {event['latitude']:.3f}°N {event['longitude']:.3f}°E"
-        f"  {event['depth_km']:.1f} km deep  90% ellipse {event['ellipse_major_km']:.1f} × {event['ellipse_minor_km']:.1f} km"
-    )
+    place = f"{event['latitude']:.3f}°N {event['longitude']:.3f}°E, {event['depth_km']:.1f} km deep"
+    ellipse = f"{event['ellipse_major_km']:.1f} × {event['ellipse_minor_km']:.1f} km"
+    yield f"  {event['time']:%H:%M:%S}.{event['time'].microsecond // 100_000} at {place}; 90% ellipse {ellipse}"
     ours, theirs = (_misses(events, known)[0][0] for events in (result.events, start))
-    yield f"  mislocation from IASPEI's reference epicentre (good to 5 km): {ours:.1f} km; the ISC's own: {theirs:.1f} km"
+    yield f"  mislocation from IASPEI's reference epicentre (good to 5 km): {ours:.1f} km; the ISC's: {theirs:.1f} km"
 
 
 def _misses(events: pd.DataFrame, truth: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:

@@ -92,7 +92,7 @@ def describe(predictor: Predictor, method: Method, corrections: "Corrections | N
 
 
 def stations_named(stations: pd.DataFrame, codes: Iterable[str]) -> pd.DataFrame:
-    return stations[stations["station"].str.upper().isin([code.upper() for code in codes])]
+    return stations[stations["station"].str.upper().isin({code.upper() for code in codes})]
 
 
 def chunk_edges(counts: Ints) -> Ints:

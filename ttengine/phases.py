@@ -104,7 +104,7 @@ def categories(names: ArrayLike) -> pd.Categorical:
     given = getattr(names, "array", names)
     if not isinstance(given, pd.Categorical):
         given = pd.Categorical(given if isinstance(given, pd.api.extensions.ExtensionArray) else np.ravel(names))
-    return _rename(given, [standard_name(str(name)) for name in given.categories])
+    return _rename(given, [standard_name(str(name)) for name in given.categories.tolist()])
 
 
 def resolve(names: ArrayLike, distance_deg: Floats) -> pd.Categorical:
@@ -124,7 +124,7 @@ def replace(phases: pd.Categorical, rows: ArrayLike, name: str) -> pd.Categorica
 
 
 def _rename(given: pd.Categorical, names: list[str]) -> pd.Categorical:
-    if names == list(given.categories) and not (given.codes < 0).any():
+    if names == given.categories.tolist() and not (given.codes < 0).any():
         return given
     unique, codes = np.unique([*names, ""], return_inverse=True)
     return pd.Categorical.from_codes(codes[given.codes], pd.Index(unique.tolist()), validate=False)

@@ -194,7 +194,7 @@ class Predictor(ABC):
             distance = np.zeros(len(lat))
             distance[placed] = pairs[placed].arcs(self.sphere)[0]
             pairs = replace(pairs, phase=phases.resolve(names, distance))
-        known = np.array([phases.parse(name) is not None for name in pairs.phase.categories], bool)
+        known = np.array([phases.parse(name) is not None for name in pairs.phase.categories.tolist()], bool)
         status[~known[pairs.phase.codes] & (status == Status.OK)] = Status.UNKNOWN_PHASE
         return pairs, status
 

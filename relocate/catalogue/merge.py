@@ -137,7 +137,7 @@ class _Merger:
 
 
 def _repeats(chunk: Bulletin, within_s: float) -> dict[int, str]:
-    """The picks that an earlier source has too: of one event, station and phase, or branches of one wave, close in time."""
+    """The picks that an earlier source has too: close in time, of one event, station and phase or family."""
     arrivals = chunk.arrivals
     phase = phases.categories(arrivals["phase"])
     kind = np.where((family := families(phase)) == OTHER, phase.codes, -family)

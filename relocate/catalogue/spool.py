@@ -49,7 +49,7 @@ class Spool:
         self.n_events += len(events)
 
     def add_arrivals(self, blocks: Iterable[pd.DataFrame], ids: pd.Series, rows: Ints) -> None:
-        """`ids` are what the arrivals call the events in these rows. An arrival with no event goes with its neighbour."""
+        """`ids` name the events in these rows. An arrival with no event goes with its neighbour."""
         named = (ids != "").to_numpy()
         index, rows = pd.Index(ids[named]), np.append(rows[named], -1)
         for arrivals in blocks:

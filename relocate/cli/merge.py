@@ -28,6 +28,4 @@ def merge(bulletins: tuple[str, ...], stations: tuple[Path, ...], output: Path, 
     check_distinct(output, *bulletins)
     counts = merge_bulletins(bulletins, stations, rules, output, force)
     say(f"{counts['events']:,} events; {counts['matched']:,} more were merged into them (see matches.csv)")
-    say(
-        f"{counts['arrivals']:,} arrivals, of which {counts['duplicates']:,} are marked as duplicates; written to {output}"
-    )
+    say(f"{counts['arrivals']:,} arrivals, {counts['duplicates']:,} marked as duplicates; written to {output}")

@@ -5,7 +5,8 @@ The difference comes here from one ray and its source gradient, which give the c
 grid that holds an interface, such as the Moho, is cut into slabs there, and each slab gets its own ray.
 
 So a node's time is the ray's time, plus its gradient times the offset, plus the 1-D time's departure from a plane.
-That departure is a quadratic where one fits the 1-D times; else, near a station or where branches cross, a table.
+Along the path and in depth that departure counts only for near stations, as it is about 1 ms across the last grid
+at 5°. It is a quadratic where one fits the 1-D times; else, close to a station or where branches cross, a table.
 """
 
 from dataclasses import dataclass
@@ -14,12 +15,11 @@ import numpy as np
 
 from relocate.locate import misfit
 from relocate.locate.batch import P_WAVE, Hypocentres, Picks, bounds, spread
+from relocate.locate.central import NEAR_DEG
 from ttengine.arrays import Floats, Ints
 from ttengine.geometry import KM_PER_DEG, RADIUS_KM
 from ttengine.predictor import Prediction, Predictor
 
-STRAIGHT_FROM_DEG = 30.0
-"""Beyond this a 1-D time is linear in distance and depth across the first grid, within 5 ms, and 0.3 ms in the last."""
 TOLERANCE_S_KM = 0.004
 """A quadratic must fit within this times the spacing: about 3% of the change in time from node to node."""
 KNOTS = 5
@@ -69,7 +69,7 @@ def best_nodes(
     rows[:, misfit.DOWN] = rays.gradient_s_km[:, 2]
 
     reach = grids.spacing_km[owner] * grids.reach * np.sqrt(2)
-    near = np.flatnonzero(rays.distance_deg < STRAIGHT_FROM_DEG * np.sqrt(np.maximum(reach / 16, 1)))
+    near = np.flatnonzero(rays.distance_deg < NEAR_DEG * np.sqrt(np.maximum(reach / 16, 1)))
     curves = _Curves(predictor, picks[pick[near]], rows[near], reach[near])
     top, bottom = (grids.depth_km[owner[near], level[slab[near]]] for level in (first, stop - 1))
     rows[near, misfit.CURVES :], error = curves.quadratic(top, bottom)

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from relocate.bulletin import duration, instants, values
-from relocate.locate.batch import spread
 from relocate.synthetic.geography import draw_hypocentres, draw_stations
 from relocate.synthetic.recipe import Recipe
 from ttengine.geometry import compass, displace
@@ -88,7 +87,7 @@ class Observer:
         return Drawn(truth, events, arrivals[rays.status == Status.OK])
 
     def _readings(self, truth: pd.DataFrame, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Event, station and row of `_PHASES` for each pick. Near stations are likelier, so small events are regional."""
+        """Event, station and row of `_PHASES` for each pick. Small events are mostly regional."""
         n, mean = len(truth), self.recipe.picks
         least = min(8.0, mean)
         size = rng.lognormal(0, 1.0, n)
@@ -96,13 +95,14 @@ class Observer:
         sources, sites = (
             compass(table["latitude"], table["longitude"])[0].astype("f4") for table in (truth, self.stations)
         )
-        distance = np.degrees(np.arccos(np.clip(np.einsum("ik,jk->ij", sources, sites), -1, 1)))
-        wait = rng.standard_exponential(distance.shape, np.float32) * (distance + 1) ** np.float32(1.3)
-        wait *= np.where(distance > 98, np.float32(4), np.float32(1))
-        rank, event = spread(np.zeros(n, int), np.minimum(2 * count, len(sites)))
-        site = np.argsort(wait, axis=1)[event, rank]
+        ranked = np.minimum(2 * count, len(sites))
+        event = np.repeat(np.arange(n), ranked)
+        site = np.concatenate(
+            [_first_to_pick(sites @ source, rng, k) for source, k in zip(sources, ranked, strict=True)]
+        )
         chance, near, far, deep = np.array([row[1:5] for row in _PHASES]).T
-        arc, depth = distance[event, site][:, None], truth["depth_km"].to_numpy()[event][:, None]
+        arc = np.degrees(np.arccos(np.clip((sources[event] * sites[site]).sum(axis=1), -1, 1)))[:, None]
+        depth = truth["depth_km"].to_numpy()[event][:, None]
         picked = (
             (rng.random((len(event), len(_PHASES))) < chance)
             & (near <= arc)
@@ -112,6 +112,14 @@ class Observer:
         row, kind = np.nonzero(picked)
         kept = np.arange(len(row)) - np.searchsorted(event[row], event[row]) < count[event[row]]
         return event[row][kept], site[row][kept], kind[kept]
+
+
+def _first_to_pick(cosine: np.ndarray, rng: np.random.Generator, count: int) -> np.ndarray:
+    """Stations drawn without replacement, from the cosines of their distances: the near ones mostly first."""
+    chord = np.sqrt(np.maximum(2 - 2 * cosine, 0)) + 0.02
+    wait = rng.random(len(cosine), np.float32) * chord * np.sqrt(chord) * np.where(cosine < -0.14, np.float32(4), 1)
+    first = np.argpartition(wait, count - 1)[:count]
+    return first[np.argsort(wait[first])]
 
 
 def write_catalogue(

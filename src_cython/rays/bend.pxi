@@ -63,8 +63,9 @@ cdef bint make_green(const Path* path, const Samples* s, Green* green) noexcept 
         for i in range(path.n):
             steepest = max(steepest, fabs(path.pieces[i].q0))
         least = 0.2 / steepest
-        if fabs(spread) < least:
-            extra, spread = -least - spread, -least
+        if fabs(spread) < least or path.forward and path.turns == 1 and spread > 0:
+            extra = -max(least, fabs(spread)) - spread
+            spread += extra
     if fabs(sine) < 0.03 and path.angle > 1:
         sine = copysign(0.03, sine)
     cdef double per_p = 1 / path.p, per_spread = 1 / spread, cotangent = cosine / sine
@@ -83,10 +84,11 @@ cdef bint make_green(const Path* path, const Samples* s, Green* green) noexcept 
 
 
 cdef Bent bend(const Path* path, const Samples* s, const Frame* frame, const Field* fields, int n_fields,
-               Offsets* x) noexcept nogil:
+               double to_beat, Offsets* x) noexcept nogil:
     """Steps of Barzilai and Borwein (1988), with G as the preconditioner.
 
-    A minimum-time ray takes only steps that lower its time. A minimax ray stops on the gradient.
+    A minimum-time ray takes only steps that lower its time. A minimax ray stops on the gradient. A ray whose
+    delay cannot come near `to_beat` is given up, with an infinite delay.
     """
     cdef Bent bent = Bent(0, 0, 0, 0, False)
     cdef Green green
@@ -108,6 +110,9 @@ cdef Bent bend(const Path* path, const Samples* s, const Frame* frame, const Fie
         gain_along = respond(n, green.rising.along, green.falling.along, excess.along, step.along)
         gain_aside = respond(n, green.rising.aside, green.falling.aside, excess.aside, step.aside)
         gain, left = gain_along + gain_aside, fabs(gain_along) + fabs(gain_aside)
+        if count == 0 and time - 4 * left > to_beat:
+            bent.delay = INFINITY
+            return bent
         calm = calm + 1 if fabs(change) < 0.5 * SETTLED else 0  # it rests on a kink of the grid
         if left < (4 if count == 0 else 1) * SETTLED or calm >= 2:
             bent.delay, bent.converged, rate = time + (min(rate, 1.0) * gain if calm < 2 else 0), True, min(rate, 1.0) * (calm < 2)

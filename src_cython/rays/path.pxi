@@ -21,6 +21,7 @@ cdef struct Piece:
 cdef struct Path:
     Piece* pieces
     int n, turns
+    bint forward  # on a prograde branch
     int fewest  # samples
     double p, time, angle, spread
     double scale  # the true distance over `angle`, which misses it slightly
@@ -179,7 +180,7 @@ cdef void walk(const Arrival* arrival, Path* path) noexcept nogil:
     cdef const Route* route = arrival.route
     cdef const Stretch* leg
     cdef int i, start
-    path.n, path.turns, path.p = 0, 0, max(arrival.p, 1e-7)
+    path.n, path.turns, path.p, path.forward = 0, 0, max(arrival.p, 1e-7), not arrival.backward
     for i in range(route.n):
         leg = &route.legs[i]
         path.first[i] = path.n

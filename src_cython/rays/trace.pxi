@@ -43,7 +43,7 @@ cdef struct Scratch:
     bint drawing  # the samples and offsets of the earliest ray are wanted
 
 cdef struct Timed:  # an arrival with all that the 3-D model adds
-    double time, ellipticity, bounce
+    double time, bent, ellipticity, bounce  # `bent` is the time with only the volumes' share
     double p, q  # at the source, s/rad
     double ahead, left  # dT/d(source), s/rad
     int status
@@ -96,12 +96,12 @@ cdef void find_under_crust(const World* world, const Stack* stack, const Phase* 
 
 
 cdef Timed follow(const World* world, const Phase* phase, const Arrival* arrival, const Ends* ends, const Frame* towards,
-                  double distance, Scratch* work) noexcept nogil:
-    """Add the 3-D terms and the ellipticity to one 1-D arrival."""
+                  double distance, double to_beat, Scratch* work) noexcept nogil:
+    """Add the 3-D terms and the ellipticity to one 1-D arrival, unless its bent time is far behind `to_beat`."""
     cdef const Route* route = arrival.route
     cdef double p = arrival.p, q = vertical_slowness(route, p), e2, eps = 0, change, base
     cdef double way = -1 if fmod(arrival.distance, 2 * M_PI) > M_PI + 1e-9 else 1
-    cdef Timed timed = Timed(arrival.time, 0, 0, p, q, -p, 0, OK)
+    cdef Timed timed = Timed(arrival.time, arrival.time, 0, 0, p, q, -p, 0, OK)
     cdef const Surface* surface = &world.surface
     cdef bint mantle = route.stack.n > 1, crust = ends.source != NULL and mantle, bounces = False
     cdef Frame frame = Frame(towards.up, mix(way, &towards.ahead, 0, &towards.ahead), mix(way, &towards.left, 0, &towards.left))
@@ -117,16 +117,17 @@ cdef Timed follow(const World* world, const Phase* phase, const Arrival* arrival
     if work.drawing:
         work.frame = frame
         memset(&work.offsets, 0, sizeof(Offsets))
-    if world.figure != NULL:
-        timed.ellipticity = ellipticity(&work.samples, &frame, world.figure, world.n_figure)
     if world.n_fields and work.samples.source >= 0 and arrival.time > 1e-6:
-        bent = bend(&work.path, &work.samples, &frame, world.fields, world.n_fields, &work.offsets)
+        bent = bend(&work.path, &work.samples, &frame, world.fields, world.n_fields, to_beat - arrival.time, &work.offsets)
+        timed.time = timed.bent = arrival.time + bent.delay
+        if timed.time == INFINITY:
+            return timed
         if work.samples.source == 0:
             eps = bent.at_source
         e2, change = p * p + q * q, p * bent.at_source - bent.along
         base = sqrt(e2) * (1 + eps)
         timed.q = min(max(q + (e2 * eps - p * change) / copysign(max(fabs(q), LEAST_Q), q), -base), base)
-        timed.time, timed.p, timed.ahead, timed.left = timed.time + bent.delay, p + change, -p - change, bent.aside
+        timed.p, timed.ahead, timed.left = p + change, -p - change, bent.aside
         if not bent.converged:
             timed.status = NOT_CONVERGED
     near.water_km = 0
@@ -146,6 +147,8 @@ cdef Timed follow(const World* world, const Phase* phase, const Arrival* arrival
         timed.time += moho_detour(surface, &work.samples, &work.path, &frame, &route.legs[0])
     if phase.water and near.water_km <= 0:
         timed.status = NO_WATER
+    if world.figure != NULL:
+        timed.ellipticity = ellipticity(&work.samples, &frame, world.figure, world.n_figure)
     timed.time += timed.ellipticity
     timed.ahead, timed.left = way * timed.ahead, way * timed.left
     return timed
@@ -155,9 +158,10 @@ cdef Timed earliest(const World* world, const Phase* phase, const Ends* ends, co
                     Scratch* work) noexcept nogil:
     """Follow each arrival that the 3-D model could make the first."""
     cdef const Arrival* arrivals = work.found.items
-    cdef Timed best = follow(world, phase, arrivals, ends, frame, distance, work), other
+    cdef Timed best = follow(world, phase, arrivals, ends, frame, distance, INFINITY, work), other
     cdef double time = arrivals[0].time
-    cdef double window = min(world.strongest * time, max(0.012 * time, 3.0)) + 0.5 * (ends.source != NULL)
+    cdef double margin = 0.05 + 0.45 * (ends.source != NULL)  # by which the other terms may differ between branches
+    cdef double window = min(world.strongest * time, max(0.012 * time, 3.0)) + margin
     cdef int i, j, winner = 0
     for i in range(1, work.found.n):
         if arrivals[i].time >= time + window:
@@ -169,11 +173,11 @@ cdef Timed earliest(const World* world, const Phase* phase, const Ends* ends, co
                     arrivals[i].route.stack == arrivals[j].route.stack):
                 break  # the same ray, in effect
         else:
-            other = follow(world, phase, arrivals + i, ends, frame, distance, work)
+            other = follow(world, phase, arrivals + i, ends, frame, distance, max(best.time, best.bent) + margin, work)
             if other.time < best.time:
                 best, winner = other, i
     if work.drawing and work.found.n > 1:
-        follow(world, phase, arrivals + winner, ends, frame, distance, work)
+        follow(world, phase, arrivals + winner, ends, frame, distance, INFINITY, work)
     return best
 
 

@@ -38,9 +38,8 @@ class Plans:
         plans: list[_rays.Plan] = []
         index = np.full(len(present), -1, np.int32)
         with self._lock:
-            for code in np.flatnonzero(present):
-                name = names.categories[code]
-                if phase := phases.parse(name):
+            for code, name in enumerate(names.categories.tolist()):
+                if present[code] and (phase := phases.parse(name)):
                     if name not in self._plans:
                         self._plans[name] = legs.plan(phase, self.layers)
                     index[code] = len(plans)
