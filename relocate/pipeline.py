@@ -10,6 +10,7 @@ import pandas as pd
 from relocate.bulletin import Bulletin, stack
 from relocate.locate.select import wanted_phases
 from relocate.locate.sites import StationIndex
+from relocate.locate.start import fill_starts
 from relocate.locate.steps import locate_chunk
 from relocate.methods.grid import GridSearch
 from relocate.result import Result
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 CHUNK_ARRIVALS = 20_000
 """About this many are located at once: enough to hide Python's overhead, few enough to share out and to save often."""
+_START = ["time", "latitude", "longitude"]
 
 
 class Part(NamedTuple):
@@ -45,9 +47,12 @@ class Relocator:
 
     def __call__(self, chunk: Bulletin) -> Part:
         chunk = self.method.prepare(replace(chunk, stations=self.stations.stations))
+        given, chunk = chunk.events, fill_starts(chunk, self.stations, self.predictor)
         if self.corrections:
             chunk = self.corrections.apply(chunk, self.stations)
         events, arrivals, arrays = locate_chunk(chunk, self.stations, self.predictor, self.method)
+        if (found := chunk.events[_START].notna().all(axis=1) & given[_START].isna().any(axis=1)).any():
+            events.loc[found, "remark"] = ("started from the picks; " + events["remark"][found]).str.removesuffix("; ")
         return Part(*self.method.finish(events, arrivals), arrays)
 
 

@@ -124,3 +124,11 @@ def misses_km(events, truth):
     """Of the epicentres and of the depths."""
     across = arc_km(events.latitude, events.longitude, truth.latitude, truth.longitude)
     return across, abs(events.depth_km.to_numpy() - truth.depth_km.to_numpy())
+
+
+def in_ellipse(events, truth):
+    north = (truth.latitude - events.latitude) * KM
+    east = ((truth.longitude - events.longitude + 180) % 360 - 180) * KM * np.cos(np.radians(truth.latitude))
+    turn = np.radians(events.ellipse_azimuth_deg)
+    along, across = north * np.cos(turn) + east * np.sin(turn), east * np.cos(turn) - north * np.sin(turn)
+    return np.hypot(along / events.ellipse_major_km, across / events.ellipse_minor_km) <= 1

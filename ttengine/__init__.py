@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from ttengine.errors import InputError
-from ttengine.lazy import exports
+from ttengine.lazy import ensure_kernel_cache, exports
 
 if TYPE_CHECKING:
     from ttengine.loading import load
@@ -26,3 +26,4 @@ __getattr__ = exports(
         "travel_times": "pairs",
     },
 )
+ensure_kernel_cache()

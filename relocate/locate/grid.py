@@ -14,6 +14,8 @@ from ttengine.arrays import Ints
 from ttengine.geometry import KM_PER_DEG, displace
 from ttengine.predictor import Predictor
 
+FEW_PICKS = 12
+
 
 def locate(batch: Batch, predictor: Predictor, method: GridSearch) -> Solution:
     n = len(batch)
@@ -55,8 +57,9 @@ class _Search:
         grids, picks = self._grids(events), replace(self.batch.picks[rows], event=owner)
         picks, central = self.rays.at(events, rows, picks, grids.centre, exact=last | finest)
 
-        coarse = (scale == 1) & ~last & ~finest  # the centre may still be a grid's width off
-        slack = coarse[owner] * np.hypot(*central.gradient_s_km[:, :2].T) * method.grid_width_deg * KM_PER_DEG
+        # The centre may still be a grid's width off, and an event with few picks can spare none for that.
+        lenient = (scale == 1) & ~last & ~finest & (np.diff(self.edges)[events] <= FEW_PICKS)
+        slack = lenient[owner] * np.hypot(*central.gradient_s_km[:, :2].T) * method.grid_width_deg * KM_PER_DEG
         reason, shift = screen(picks, len(events), central, method, slack)
         solution.reason[rows] = reason
         solution.phase[rows] = picks.phase

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from worlds import KM, Ball, anywhere, arc_km, catalogue, misses_km, position, travel
+from worlds import KM, Ball, anywhere, arc_km, catalogue, in_ellipse, misses_km, position, travel
 
 import relocate
 import ttengine
@@ -44,13 +44,8 @@ def test_exact_picks_give_the_true_hypocentre_everywhere(lopsided, rng):
 def test_error_bars_hold_the_truth_nine_times_in_ten(lopsided, rng):
     bulletin, truth = catalogue(rng, anywhere(rng, 400, (40, 300)), np.geomspace(1, 70, 14), noise_s=0.4)
     events = relocate.run(bulletin, lopsided).events
-    north = (truth.latitude - events.latitude) * KM
-    east = ((truth.longitude - events.longitude + 180) % 360 - 180) * KM * np.cos(np.radians(truth.latitude))
-    turn = np.radians(events.ellipse_azimuth_deg)
-    along, across = north * np.cos(turn) + east * np.sin(turn), east * np.cos(turn) - north * np.sin(turn)
-    inside = np.hypot(along / events.ellipse_major_km, across / events.ellipse_minor_km) <= 1
     on_time = abs(events.time - truth.time).dt.total_seconds() <= events.time_error_s
-    for share in (inside, misses_km(events, truth)[1] <= events.depth_error_km, on_time):
+    for share in (in_ellipse(events, truth), misses_km(events, truth)[1] <= events.depth_error_km, on_time):
         assert 0.86 < share.mean() < 0.95
 
 
@@ -72,6 +67,21 @@ def test_a_start_seconds_off_loses_no_good_pick(lopsided, rng):
     assert list(result.arrivals.index[~result.arrivals.used]) == [35]
     assert result.arrivals.residual_s[35] == pytest.approx(5, abs=0.1)
     assert result.events.time_shift_s[0] == pytest.approx(12, abs=0.1)
+
+
+def test_the_picks_of_an_earlier_event_do_not_draw_the_search_away(lopsided, rng):
+    bulletin, truth = one(rng, np.geomspace(0.5, 4, 45), 12.0, off_km=15, s_share=0)
+    early = later(bulletin.arrivals.time, np.where(bulletin.arrivals.index % 3 == 0, -10.5, 0.0))
+    result = relocate.run(changed(bulletin, "arrivals", time=early), lopsided)
+    assert result.arrivals.used.sum() == 30
+    assert misses_km(result.events, truth)[0][0] < 1
+
+
+def test_an_event_with_no_origin_starts_from_its_picks(lopsided, rng):
+    bulletin, truth = one(rng, np.geomspace(0.2, 8, 15), 15.0)
+    events = relocate.run(changed(bulletin, "events", latitude=np.nan, longitude=np.nan), lopsided).events
+    assert (events.status[0], events.remark[0]) == ("accepted", "started from the picks")
+    assert misses_km(events, truth)[0][0] < 1
 
 
 def test_the_regional_limit_is_wider(lopsided, rng):

@@ -2,30 +2,22 @@
 
 import numpy as np
 import pytest
-from eikonalfm import factored_fast_marching
+from eikonal_truths import model_with, slab_errors
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.ndimage import map_coordinates
 from scipy.optimize import minimize
-from worlds import LOPSIDED, RATIO, Ball, R, anywhere, position, travel
+from worlds import LOPSIDED, RATIO, R, anywhere, position, travel
 
 import ttengine
 from ttengine import EarthModel, Status
 from ttengine.geometry import displace
 from ttengine.model.radial_files import read_radial
-from ttengine.model.volume import GridFile, make_volume
 
 
 def random_pairs(rng, n, distances, depths=(5, 600)):
     source = anywhere(rng, n, depths)
     station = travel(source["latitude"], source["longitude"], rng.uniform(*distances, n), rng.uniform(0, 360, n))
     return (*source.values(), *station)
-
-
-def model_with(reference, depth, latitude, longitude, change):
-    change = np.broadcast_to(change, (len(depth), len(latitude), len(longitude)))
-    grid = GridFile(depth, latitude, longitude, {"dvp": change, "dvs": change})
-    return ttengine.load(EarthModel(reference, (make_volume("test", grid, reference),)), sphere=True)
 
 
 @pytest.mark.parametrize("phase", ["P", "S"])
@@ -63,29 +55,9 @@ def test_the_gradient_is_the_slope_of_the_time(lopsided, rng, phase):
 
 
 def test_rays_bend_into_a_fast_slab():
-    def slab(x, z):
-        return 0.05 * np.exp(-0.5 * ((x - 0.6 * z) / 55) ** 2 - (z / 600) ** 8)
-
-    depth, lon = np.arange(0, 900, 6.0), np.arange(-10, 10, 0.06)
-    plain = Ball().model().reference
-    predictor = model_with(plain, depth, np.array([-8.0, 8]), lon + 180, slab(lon * 111.2, depth[:, None])[:, None])
-    h = 4.0
-    x, y = np.meshgrid(np.arange(4600, 6400, h), np.arange(-1200, 4400, h), indexing="ij")
-    z, east = np.maximum(R - np.hypot(x, y), 0), np.degrees(np.arctan2(y, x))
-    speed = Ball().vp(np.stack([x, y, 0 * x], -1)).clip(1)
-    node, reach = (400, 326), np.linspace(5, 42, 40)  # the source lies beside the slab, 170 km deep
-    at = (position(0, reach)[:, :2] - [4600, -1200]).T / h
-    bent, straight = (
-        map_coordinates(factored_fast_marching(v, node, (h, h), 2), at, order=1)
-        for v in (speed * (1 + slab(east * 111.2, z)), speed)
-    )
-    truth = Ball().time(position(0, east[node], z[node]), position(0, reach)) * bent / straight
-    got = predictor.predict(0, east[node] + 180, z[node], 0, reach + 180)
-    assert np.percentile(abs(got.time_s - truth), 90) < 0.02
-
-    rays = ttengine.load(EarthModel(plain), sphere=True).paths(0, east[node], z[node], 0, reach, "P", 0, samples=250)
-    unbent = np.bincount(rays.ray, rays.time_s / (1 + slab(rays.longitude * 111.2, rays.depth_km)))
-    assert np.percentile(abs(unbent - truth), 90) > 0.05  # so the test tells bending from none
+    bent, unbent = (np.percentile(abs(errors), 90) for errors in slab_errors())
+    assert bent < 0.02
+    assert unbent > 0.05  # so the test tells bending from none
 
 
 @pytest.mark.parametrize(

@@ -2,9 +2,8 @@
 
 import numpy as np
 import pytest
-from eikonalfm import factored_fast_marching
-from scipy.ndimage import map_coordinates
-from worlds import KM, R, position
+from eikonal_truths import LATITUDE, LONGITUDE, VP, crust_of, root_errors
+from worlds import KM
 
 import ttengine
 from ttengine import EarthModel, Status
@@ -12,24 +11,15 @@ from ttengine.geometry import displace
 from ttengine.model.axes import regular_map
 from ttengine.model.radial import RadialModel
 from ttengine.model.radial_files import read_radial
-from ttengine.model.surface import Topography, layered_crust
+from ttengine.model.surface import Topography
 from ttengine.model.volume import GridFile, make_volume
 
 AK135 = read_radial("ak135")
-LATITUDE, LONGITUDE = np.array([-90.0, 0, 90]), np.arange(-180, 180, 0.5)
-VP = np.array([3.8, 2.5, 4.0, 5.0, 6.0, 6.4, 7.0])
 COLUMNS = {
     "thick": [0, 0, 2, 2, 2, 25, 45, 65],
     "thin": [0, 0, 0.5, 0.5, 0.5, 2, 5, 9],
     "bare": [0, 0, 0, 0, 0, 12, 25, 38],
 }
-
-
-def crust_of(tops):
-    """From the tops along the equator: (8,) or (longitude, 8)."""
-    tops = np.broadcast_to(np.asarray(tops, float), (3, len(LONGITUDE), 8))
-    vp = np.broadcast_to(VP, (3, len(LONGITUDE), 7))
-    return layered_crust("test", LATITUDE, LONGITUDE, tops, vp, vp / 1.75)
 
 
 def layered(tops):
@@ -80,19 +70,10 @@ def test_crustal_branches_follow_the_local_layers():
 
 @pytest.mark.parametrize("depth", [8.0, 60.0])
 def test_a_crustal_root_delays_pn_as_the_eikonal_equation_says(depth):
-    moho = 28 + 22 * np.exp(-0.5 * ((LONGITUDE - 3) / 1.2) ** 2)
-    predictor = load(crust=crust_of(np.outer(moho, [0, 0, 0, 0, 0, 1 / 3, 2 / 3, 1])))
-    h = 0.5
-    x, y = np.meshgrid(R + h * np.arange(-400, 2), h * np.arange(1900), indexing="ij")
-    speed = predictor.model.speed("P", 0, np.degrees(np.arctan2(y, x)), R - np.hypot(x, y))
-    node, reach = (400 - round(depth / h), 0), np.linspace(0.3, 8, 30)
-    factor = factored_fast_marching(speed, node, (h, h), 2)
-    station = position(0, reach)[:, :2]
-    truth = map_coordinates(factor, ((station - [x[0, 0], 0]) / h).T, order=1) * np.hypot(*(station - [x[node], 0]).T)
-    error = predictor.predict(0, 0, depth, 0, reach).time_s - truth
+    error, plain = root_errors(depth)
     assert np.median(abs(error)) < 0.05
     assert abs(error).max() < 0.2
-    assert abs(load().predict(0, 0, depth, 0, reach).time_s - truth).max() > 1
+    assert abs(plain).max() > 1
 
 
 @pytest.mark.parametrize("phase", ["P", "pP"])

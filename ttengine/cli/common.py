@@ -3,6 +3,7 @@
 Commands import the numerical code inside their functions, which keeps `--help` quick.
 """
 
+import gc
 import logging
 import os
 import sys
@@ -54,7 +55,8 @@ class Program(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our own threads do the parallel work
-        handler, level = _Messages(), log.level
+        handler, level, thresholds = _Messages(), log.level, gc.get_threshold()
+        gc.set_threshold(200_000)  # imports make many objects and no garbage
         log.addHandler(handler)
         log.setLevel(logging.INFO)
         try:
@@ -71,6 +73,7 @@ class Program(click.Group):
         finally:
             log.removeHandler(handler)
             log.setLevel(level)
+            gc.set_threshold(*thresholds)
 
 
 @contextmanager

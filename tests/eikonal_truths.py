@@ -1,0 +1,70 @@
+"""Rays in a slab and under a crustal root, against eikonalfm's solutions on the equator."""
+
+import numpy as np
+from eikonalfm import factored_fast_marching
+from scipy.ndimage import map_coordinates
+from worlds import Ball, R, position
+
+import ttengine
+from ttengine import EarthModel
+from ttengine.model.radial_files import read_radial
+from ttengine.model.surface import layered_crust
+from ttengine.model.volume import GridFile, make_volume
+
+LATITUDE, LONGITUDE = np.array([-90.0, 0, 90]), np.arange(-180, 180, 0.5)
+VP = np.array([3.8, 2.5, 4.0, 5.0, 6.0, 6.4, 7.0])
+
+
+def model_with(reference, depth, latitude, longitude, change):
+    change = np.broadcast_to(change, (len(depth), len(latitude), len(longitude)))
+    grid = GridFile(depth, latitude, longitude, {"dvp": change, "dvs": change})
+    return ttengine.load(EarthModel(reference, (make_volume("test", grid, reference),)), sphere=True)
+
+
+def crust_of(tops):
+    """From the tops along the equator: (8,) or (longitude, 8)."""
+    tops = np.broadcast_to(np.asarray(tops, float), (3, len(LONGITUDE), 8))
+    vp = np.broadcast_to(VP, (3, len(LONGITUDE), 7))
+    return layered_crust("test", LATITUDE, LONGITUDE, tops, vp, vp / 1.75)
+
+
+def slab_errors():
+    """Of bent and of unbent P times through a 5% slab across the antimeridian, against an eikonal solution."""
+
+    def slab(x, z):
+        return 0.05 * np.exp(-0.5 * ((x - 0.6 * z) / 55) ** 2 - (z / 600) ** 8)
+
+    depth, lon = np.arange(0, 900, 6.0), np.arange(-10, 10, 0.06)
+    plain = Ball().model().reference
+    predictor = model_with(plain, depth, np.array([-8.0, 8]), lon + 180, slab(lon * 111.2, depth[:, None])[:, None])
+    h = 4.0
+    x, y = np.meshgrid(np.arange(4600, 6400, h), np.arange(-1200, 4400, h), indexing="ij")
+    z, east = np.maximum(R - np.hypot(x, y), 0), np.degrees(np.arctan2(y, x))
+    speed = Ball().vp(np.stack([x, y, 0 * x], -1)).clip(1)
+    node, reach = (400, 326), np.linspace(5, 42, 40)  # the source lies beside the slab, 170 km deep
+    at = (position(0, reach)[:, :2] - [4600, -1200]).T / h
+    bent, straight = (
+        map_coordinates(factored_fast_marching(v, node, (h, h), 2), at, order=1)
+        for v in (speed * (1 + slab(east * 111.2, z)), speed)
+    )
+    truth = Ball().time(position(0, east[node], z[node]), position(0, reach)) * bent / straight
+    got = predictor.predict(0, east[node] + 180, z[node], 0, reach + 180)
+
+    rays = ttengine.load(EarthModel(plain), sphere=True).paths(0, east[node], z[node], 0, reach, "P", 0, samples=250)
+    unbent = np.bincount(rays.ray, rays.time_s / (1 + slab(rays.longitude * 111.2, rays.depth_km)))
+    return got.time_s - truth, unbent - truth
+
+
+def root_errors(depth):
+    """Of first P under a crustal root, and of ak135 there, against an eikonal solution."""
+    moho = 28 + 22 * np.exp(-0.5 * ((LONGITUDE - 3) / 1.2) ** 2)
+    crust = crust_of(np.outer(moho, [0, 0, 0, 0, 0, 1 / 3, 2 / 3, 1]))
+    predictor = ttengine.load(EarthModel(read_radial("ak135"), crust=crust), sphere=True)
+    h = 0.5
+    x, y = np.meshgrid(R + h * np.arange(-400, 2), h * np.arange(1900), indexing="ij")
+    speed = predictor.model.speed("P", 0, np.degrees(np.arctan2(y, x)), R - np.hypot(x, y))
+    node, reach = (400 - round(depth / h), 0), np.linspace(0.3, 8, 30)
+    factor = factored_fast_marching(speed, node, (h, h), 2)
+    station = position(0, reach)[:, :2]
+    truth = map_coordinates(factor, ((station - [x[0, 0], 0]) / h).T, order=1) * np.hypot(*(station - [x[node], 0]).T)
+    return [model.predict(0, 0, depth, 0, reach).time_s - truth for model in (predictor, predictor.reference)]
