@@ -58,5 +58,5 @@ def main(data: Path | None) -> None:
     events = relocate.run(bulletin, predictor).events
     depths = worlds.misses_km(events, truth)[1] <= events.depth_error_km
     print(
-        f"noisy picks: {worlds.in_ellipse(events, truth).mean():.1%} inside the 90% ellipse, {depths.mean():.1%} in depth"
+        f"noisy picks: {worlds.in_ellipse(events, truth).mean():.1%} in the 90% ellipse, {depths.mean():.1%} in depth"
     )

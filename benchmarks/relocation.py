@@ -6,6 +6,9 @@ The catalogue is synthetic. With --data the model is UU-P07 with CRUST1.0 and to
 import cProfile
 import os
 import pstats
+import re
+import shutil
+import subprocess
 import tempfile
 from pathlib import Path
 
@@ -78,6 +81,7 @@ def main(data: Path | None) -> None:
             )
             if not rough:
                 profile(large, model)
+                vector_share()
 
 
 def profile(bulletin: Path, model: Path) -> None:
@@ -115,6 +119,16 @@ def profile(bulletin: Path, model: Path) -> None:
         cpu_seconds(lambda: map_coordinates(field.values[0], at, order=1)) / len(at[0]),
         len(at[0]) / len(rows),
     )
-    print(
-        f"  a ray: {ray * 1e6:.1f} µs; floor {samples:.0f} samples × {look_up * 1e9:.0f} ns = {samples * look_up * 1e6:.1f} µs"
-    )
+    floor = f"{samples:.0f} samples × {look_up * 1e9:.0f} ns = {samples * look_up * 1e6:.1f} µs"
+    print(f"  a ray: {ray * 1e6:.1f} µs, {ray / (samples * look_up):.1f}× the floor of {floor}")
+
+
+def vector_share() -> None:
+    """The packed share of the floating-point instructions in each hot loop, from the machine code."""
+    from ttengine import _rays
+
+    if shutil.which("objdump"):
+        code = subprocess.run(["objdump", "-d", _rays.__file__], capture_output=True, text=True, check=True).stdout
+        for name, body in re.findall(r"<(\w+)\.avx2>:\n(.*?)\n\n", code, re.S):
+            sums = re.findall(r"v(?:add|sub|mul|div|sqrt)\w+ .*", body)
+            print(f"  {name}: {sum('ymm' in line for line in sums)} of {len(sums)} arithmetic instructions are 8 wide")

@@ -289,7 +289,7 @@ cdef double ellipticity(const Samples* samples, const Frame* frame, const double
     cdef double total = 0, s, ds, f, eps, change
     cdef int i, k
     for i in range(samples.n):
-        f = max(samples.depth[i], 0.0) * ((n_figure - 1) / RADIUS)
+        f = clamped(samples.depth[i], 0, <float>RADIUS) * ((n_figure - 1) / RADIUS)
         k = min(<int>f, n_figure - 2)
         f -= k
         eps = figure[2 * k] + f * (figure[2 * k + 2] - figure[2 * k])
