@@ -1,0 +1,1 @@
+"""Locating events against each other: double difference, waveform correlation and cluster analysis."""

@@ -1,0 +1,92 @@
+"""Double difference from a `Bulletin` to a `Result`."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import coo_array
+
+from relocate.bulletin import Bulletin
+from relocate.locate.batch import Hypocentres
+from relocate.locate.ground import DepthLimits
+from relocate.relative.dd.equations import Cluster
+from relocate.relative.dd.errors import covariances
+from relocate.relative.dd.iterate import Fit, relocate_cluster
+from relocate.relative.dd.links import PICK_SIGMA_S, Network, build_network
+from relocate.relative.dd.outcome import Outcome
+from relocate.relative.differences import Source, read_differences
+from relocate.relative.picks import screened
+from relocate.relative.places import groups_by_size
+from relocate.relative.result import RelativeResult
+from relocate.relative.settings import DoubleDifference
+from relocate.settings import Method
+from ttengine.arrays import Floats, Ints
+from ttengine.loading import Model, load
+from ttengine.threads import ordered_map
+
+
+def double_difference(
+    bulletin: Bulletin,
+    model: Model = "ak135",
+    settings: DoubleDifference | None = None,
+    *,
+    cc: Source | None = None,
+    ct: Source | None = None,
+    sphere: bool = False,
+    jobs: int | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> RelativeResult:
+    """Relocate events against their neighbours, cluster by cluster.
+
+    `cc` holds differential times from waveforms: a file, the folder of `relocate correlate`, or a DataFrame. `ct` holds
+    those from picks; without it, the bulletin's picks are paired. The result's `tables` are `clusters`, `differences`
+    and `iterations`. `progress` is called with the number of linked events done and their total.
+    """
+    settings, predictor = settings or DoubleDifference(), load(model, sphere=sphere)
+    sigmas = dict.fromkeys(("sigma_p_s", "sigma_s_s", "sigma_other_s"), PICK_SIGMA_S)
+    method = Method(phases=settings.phases, fix_depth=settings.fix_depth, max_p_deg=180, max_s_deg=180, **sigmas)  # type: ignore[arg-type]
+    catalogue, correlations = (None if source is None else read_differences(source) for source in (ct, cc))
+    data = screened(bulletin, predictor, method, slack_s=settings.max_separation_km / 5)
+    network = build_network(data, catalogue, correlations, method, settings, predictor.sphere)
+    del catalogue, correlations
+    limits = DepthLimits(replace(data.batch, picks=network.rays), predictor, method)
+    label = _clusters(network, len(bulletin.events), settings.cluster_links)
+
+    def solve(rows: tuple[Ints, Ints]) -> tuple[Fit, Floats, Ints]:
+        def depths(place: Hypocentres) -> tuple[Floats, float]:
+            return limits.ground_km(events, place.latitude, place.longitude), limits.deepest_km
+
+        events, links = rows[0], network.links[rows[1]]
+        ends, rays = pd.factorize(np.concatenate([links.first, links.second]), sort=True)
+        first, second = ends.astype(np.int32).reshape(2, -1)
+        own = replace(network.rays[rays], event=np.searchsorted(events, network.rays.event[rays]))
+        cluster, fixed = Cluster(len(events), own, replace(links, first=first, second=second)), data.batch.depth_fixed
+        del ends, links
+        fit = relocate_cluster(cluster, data.batch.start[events], fixed[events], depths, predictor, settings)
+        return fit, covariances(cluster, fit, fixed[events], settings), rays
+
+    ray_label = np.append(label[network.rays.event], 0).astype(np.int32)
+    link_label = ray_label[network.links.first]
+    link_label[(network.cause != 0) | (link_label != ray_label[network.links.second])] = 0
+    members = list(zip(*(_rows_by_label(labels, label.max(initial=0)) for labels in (label, link_label)), strict=True))
+    outcome, done = Outcome(data, network, label), 0
+    for rows, answer in zip(members, ordered_map(solve, members, jobs), strict=True):
+        outcome.add(*rows, *answer)
+        if progress:
+            progress(done := done + len(rows[0]), np.count_nonzero(label))
+    return outcome.result(predictor, settings)
+
+
+def _clusters(network: Network, n: int, least: int) -> Ints:
+    """Each event's cluster, from 1 for the largest; 0 if it is in none."""
+    usable, event = network.cause == 0, network.rays.event.astype(np.int32)
+    ends = event[network.links.first[usable]], event[network.links.second[usable]]
+    count = coo_array((np.ones(len(ends[0]), np.int32), ends), (n, n)).tocsr()
+    first, second = (count + count.T >= least).nonzero()
+    return groups_by_size(first, second, n)
+
+
+def _rows_by_label(label: Ints, last: int) -> list[Ints]:
+    """The rows of labels 1 to `last`."""
+    return np.split(np.argsort(label, kind="stable"), np.cumsum(np.bincount(label, minlength=last + 1)))[1:-1]
