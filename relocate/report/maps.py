@@ -37,7 +37,8 @@ def base_map(latitude: Floats, longitude: Floats) -> tuple[Figure, Axes]:
     steps = _step((x[1] - x[0]) / 10), _step(tall / 7)
     axes = Axes(figure, (62, 10, _WIDTH, height), x, y, names=names, steps=steps)
     if shores := coastlines((*x, *y)):
-        trace(axes, *np.vstack([part for line in shores for part in (line, [[np.nan] * 2])]).T, "#9aa5b1", 0.8)
+        lon, lat = np.vstack([part for line in shores for part in (line, [[np.nan] * 2])]).T
+        trace(axes, lon, lat, "#9aa5b1", 0.8)
     return figure, axes
 
 

@@ -9,20 +9,21 @@ from typing import Any
 import pandas as pd
 
 from relocate.bulletin import ARRIVALS, EVENTS, conform, exclude, stack
-from relocate.read.tables import find_table, read_station_table
+from relocate.read.tables import find_table
 from relocate.result import Result
 from ttengine.errors import InputError
 from ttengine.io.schema import Column, Schema
 from ttengine.io.table import table_blocks
 from ttengine.io.text import read_text
 from ttengine.pairs import TERMS
+from ttengine.stations import read_stations
 
 _PLACE = ("latitude", "longitude", "depth_km")
 _SHIFTS = ("shift_km", "depth_shift_km", "time_shift_s")
 _EVENT_NUMBERS = (
     *(f"initial_{name}" for name in _PLACE),
     *_SHIFTS,
-    *("rms_s", "initial_rms_s", "n_used", "gap_deg", "secondary_gap_deg", "iterations"),
+    *("rms_s", "initial_rms_s", "n_used", "gap_deg", "secondary_gap_deg", "iterations", "delta_u", "local_delta_u"),
     *("ellipse_major_km", "ellipse_minor_km", "ellipse_azimuth_deg", "depth_error_km", "time_error_s"),
     *(f"trial_{name}" for name in (*_PLACE, *_SHIFTS, "rms_s")),
 )
@@ -35,6 +36,7 @@ _SCHEMAS: dict[str, Schema] = {
         *(Column(name, "text") for name in ("reason", "remark")),
         *(Column(name, "time") for name in ("initial_time", "trial_time")),
         *(Column(name, "number") for name in _EVENT_NUMBERS),
+        *(Column(name, "flag") for name in ("gt5_2004", "gt5_2009")),
     ),
     "arrivals": (
         *ARRIVALS,
@@ -54,7 +56,7 @@ def read_result(folder: str | PathLike[str]) -> Result:
     settings = read_settings(folder)
     events, arrivals = (stack(result_blocks(folder, name)) for name in ("events", "arrivals"))
     stations = find_table(folder, "stations")
-    return Result(events, arrivals, read_station_table(stations) if stations else pd.DataFrame(), settings=settings)
+    return Result(events, arrivals, read_stations(stations) if stations else pd.DataFrame(), settings=settings)
 
 
 def result_blocks(folder: Path, name: str) -> Iterator[pd.DataFrame]:

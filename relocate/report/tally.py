@@ -24,6 +24,7 @@ class EventTally:
         self._flags = [np.empty((0, 2), bool)]
         self.listed: dict[bool, list[dict]] = {True: [], False: []}
         """By whether they were accepted."""
+        self.gt5 = {2004: 0, 2009: 0}
 
     def add(self, events: pd.DataFrame) -> None:
         accepted = (events["status"] == ACCEPTED).to_numpy()
@@ -32,6 +33,8 @@ class EventTally:
         columns = [pd.to_numeric(values(events, name), errors="coerce") for name in _KEPT]
         self._numbers.append(np.column_stack(columns).clip(-1e9, 1e9).astype(np.float32))
         self._flags.append(np.column_stack([accepted, fixed]).astype(bool))
+        for year in self.gt5:
+            self.gt5[year] += int((values(events, f"gt5_{year}", False).astype(bool) & accepted).sum())
         for kind, rows in self.listed.items():
             if len(wanted := np.flatnonzero(accepted == kind)[: MOST_LISTED - len(rows)]):
                 rows += events.iloc[wanted].to_dict("records")

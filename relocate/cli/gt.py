@@ -1,0 +1,93 @@
+"""`relocate gt`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from relocate.cli.options import bulletin_argument, chosen_method, force_option, method_options, stations_option
+from ttengine.cli.common import PATH, check_distinct, jobs_option, output_option, progress_bar, say, sphere_option
+from ttengine.errors import InputError
+
+_COUNT = click.IntRange(min=0)
+
+
+def _sizes(context: click.Context, parameter: click.Parameter, text: str) -> list[int]:
+    return [click.IntRange(min=1)(word, parameter, context) for word in text.replace(",", " ").split()]
+
+
+@click.command()
+@bulletin_argument
+@stations_option
+@click.option("--truth", required=True, type=PATH, metavar="TRUTH.csv", help="Known hypocentres, as in events.csv.")
+@click.option(
+    "--model", "-m", "models", required=True, multiple=True, metavar="M", help="Repeat it; the first is the baseline."
+)
+@click.option(
+    "--corrections", multiple=True, metavar="FILE", help="Also test the first model with these station corrections."
+)
+@output_option("DIR", "The folder for the tables and the report.")
+@click.option(
+    "--select",
+    type=click.Choice(["all", "paper"]),
+    default="all",
+    show_default=True,
+    help="Which events count: all that can be located, or those that Amaru (2007) would select.",
+)
+@click.option(
+    "--subset-sizes",
+    default="8,16,32",
+    show_default=True,
+    callback=_sizes,
+    metavar="N,...",
+    help="Stations in a subset.",
+)
+@click.option("--subset-draws", default=10, show_default=True, type=_COUNT, metavar="N", help="Of each size and event.")
+@click.option(
+    "--draw-seed", default=0, show_default=True, type=_COUNT, metavar="N", help="Of starts, subsets and bootstrap."
+)
+@sphere_option
+@jobs_option
+@force_option
+@method_options
+def gt(
+    bulletins: tuple[str, ...],
+    stations: tuple[Path, ...],
+    truth: Path,
+    models: tuple[str, ...],
+    corrections: tuple[str, ...],
+    output: Path,
+    force: bool,
+    **options: Any,
+) -> None:
+    """Test models against ground truth: which predicts and locates better?"""
+    from relocate.corrections import read_corrections
+    from relocate.read import read_bulletin
+    from relocate.truth import evaluate_models
+    from relocate.truth.evaluation import TABLES
+    from relocate.truth.report import comparison_rows, headline
+    from relocate.write.folder import check_free
+
+    design = {
+        key: options.pop(key) for key in ("select", "subset_sizes", "subset_draws", "draw_seed", "sphere", "jobs")
+    }
+    method = chosen_method(**options)
+    for given in (models, corrections):
+        if twice := [name for name in given if given.count(name) > 1]:
+            raise InputError(f"{twice[0]} is given twice")
+    check_distinct(output, *bulletins)
+    for name in TABLES:
+        check_distinct(output / f"{name}.csv", truth, *corrections)
+    check_free(output, force)
+    tables = {name: read_corrections(name) for name in corrections}
+    bulletin = read_bulletin(*bulletins, stations=stations)
+    with progress_bar("runs") as progress:
+        named = {name: name for name in models}
+        test = evaluate_models(bulletin, truth, named, method, corrections=tables, progress=progress, **design)
+    test.write(output, force=force)
+    say(f"{headline(test)}\n{test.summary.to_string(index=False, float_format='{:.2f}'.format, na_rep='')}")
+    for model, measure, _, _, difference, limits, verdict in comparison_rows(test):
+        if model:
+            say(f"{model} minus {models[0]}:")
+        say(f"  {measure:<32}{difference:>7}  {verdict}" + f" (95%: {limits})" * (limits != "–"))
+    say(f"Written to {output}; see {output / 'report.html'}")

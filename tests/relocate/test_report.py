@@ -1,0 +1,176 @@
+import base64
+import io
+import re
+import subprocess
+import sys
+from dataclasses import replace
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from PIL import Image
+from worlds import KM, anywhere, catalogue, travel
+
+import relocate
+from relocate.report import Report, read_result, tally
+from relocate.report.maps import base_map
+from relocate.report.sections import choose_sections
+from relocate.report.svg import Axes, Figure, escape
+
+HOSTILE = '<script>alert("1")</script>'
+
+
+class Parsed(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.links, self.rows, self.cell = set(), [], [], False
+        self.feed(path.read_text("utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links += [value for name, value in attributes if name in ("href", "src")]
+        self.rows += [[]] * (tag == "tr")
+        self.cell = tag == "td"
+
+    def handle_data(self, text):
+        if self.cell and text.strip():
+            self.rows[-1].append(text)
+
+
+def figures(folder):
+    """Their names; each must be well-formed XML with finite coordinates."""
+    paths = list((folder / "figures").glob("*.svg"))
+    for path in paths:
+        for shape in ElementTree.parse(path).iter():
+            assert not re.search("nan|inf", shape.get("d", "") + shape.get("x", "") + shape.get("y", ""))
+    return {path.stem for path in paths}
+
+
+@pytest.fixture(scope="module")
+def result(lopsided):
+    rng = np.random.default_rng(3)
+    bulletin, _ = catalogue(rng, anywhere(rng, 12), np.linspace(5, 70, 14), noise_s=0.1)
+    lonely = bulletin.arrivals["event_id"] == "e11"
+    return relocate.run(replace(bulletin, arrivals=bulletin.arrivals[~lonely]), lopsided, jobs=1)
+
+
+def test_a_result_reads_back_as_it_was_written(result, tmp_path):
+    result.write(tmp_path)
+    again = read_result(tmp_path)
+    assert again.settings == result.settings
+    pd.testing.assert_frame_equal(again.arrivals, result.arrivals)
+    columns = ["time", "latitude", "status", "reason", "initial_time", "shift_km", "n_used", "trial_time"]
+    pd.testing.assert_frame_equal(again.events[columns], result.events[columns])
+    for name in ("events", "arrivals"):
+        (tmp_path / f"{name}.csv").unlink()
+        getattr(result, name).to_parquet(tmp_path / f"{name}.parquet")
+    pd.testing.assert_frame_equal(read_result(tmp_path).events, result.events)
+
+
+def test_the_report_is_offline_and_whole(result, lopsided, tmp_path):
+    page = Parsed(Report(result.settings, lopsided).add(result.events, result.arrivals).write(tmp_path))
+    assert figures(tmp_path) == {"map", "shifts", "section-a", "rms", "residuals"}
+    assert all(link.startswith("data:") or (tmp_path / link).exists() for link in page.links)
+    assert any(row[0].startswith("failed: too few") and row[1] == "1" for row in page.rows if row)
+    p = result.arrivals.query("used and phase_used == 'P'")["residual_s"]
+    assert next(row for row in page.rows if row[:1] == ["P"])[1:3] == [
+        str(len(p)),
+        f"{round(p.mean(), 3) + 0:.3f} ± {p.std():.3f}".replace("-", "−"),
+    ]
+
+
+def test_the_table_of_shifts_goes_by_initial_depth(result, tmp_path):
+    events = result.events[:4].assign(
+        initial_depth_km=[10.0, 69.0, 70.0, 300.0], shift_km=[10.0, 20.0, 6.0, 4.0], depth_fixed=[False] * 3 + [True]
+    )
+    rows = Parsed(Report({}).add(events, pd.DataFrame()).write(tmp_path)).rows
+    assert ["Epicentre shift (km)", "fixed depth", "4.0", "–", "–", "4.0"] in rows
+    assert ["free depth", "12.0 ± 7.2", "15.0 ± 7.1", "6.0", "–"] in rows
+
+
+def test_chunks_make_no_difference_even_when_residuals_are_thinned(result, tmp_path, monkeypatch):
+    monkeypatch.setattr(tally, "MOST_RESIDUALS", 60)
+    whole = Report(result.settings).add(result.events, result.arrivals).write(tmp_path / "whole").read_text("utf-8")
+    report = Report(result.settings)
+    for k in range(40):
+        report.add(result.events[k : k + 1], result.arrivals[6 * k : 6 * k + 6])
+    assert report.write(tmp_path / "parts").read_text("utf-8") == whole
+    assert "One in 4 is drawn" in whole
+
+
+@pytest.mark.parametrize(
+    ("rows", "changes", "expected"),
+    [
+        (slice(0), {}, set()),
+        (slice(11, 12), {}, {"map"}),
+        (slice(11, 12), {"latitude": np.nan, "time": pd.NaT}, set()),
+        (slice(1), {"latitude": 90.0, "initial_latitude": 90.0}, {"map", "shifts", "section-a", "rms"}),
+        (
+            slice(6),
+            {"cluster": 1, "rms_s": np.nan, "shift_km": 0.0}
+            | {start + name: 5.0 for start in ("", "initial_") for name in ("latitude", "longitude", "depth_km")},
+            {"map", "shifts", "section-a", "section-b", "rms", "cluster-1"},
+        ),
+    ],
+    ids=["empty", "none accepted", "no epicentre", "one at the pole", "all at one point"],
+)
+def test_odd_results_get_a_report_and_old_figures_go(result, lopsided, tmp_path, rows, changes, expected):
+    (tmp_path / "figures").mkdir()
+    for name in ("section-c", "mine"):
+        (tmp_path / "figures" / f"{name}.svg").write_text("<svg/>")
+    Report({}, lopsided).add(result.events[rows].assign(**changes), result.arrivals[:0]).write(tmp_path)
+    assert figures(tmp_path) == expected | {"mine"}
+
+
+def test_users_text_stays_text(result, lopsided, tmp_path):
+    events = result.events.assign(event_id=HOSTILE, remark=f"</table>{HOSTILE}\x00")
+    arrivals = result.arrivals.assign(station="<img src=x>", phase_used="<iframe>")
+    page = Parsed(Report({"model": HOSTILE, HOSTILE: 1}, lopsided).add(events, arrivals).write(tmp_path))
+    assert not page.tags & {"script", "img", "iframe"}
+    assert {HOSTILE, "<img src=x>", "<iframe>"} <= {row[0] for row in page.rows if row}
+
+
+@given(st.text("<>&\"']a \t\x00\x1b\u202e\ufffe°"))
+def test_any_text_is_one_xml_text_node(text):
+    node = ElementTree.fromstring(f'<a b="{escape(text)}">{escape(text)}</a>')
+    assert len(node) == 0
+    assert (node.text or "") == text or not text.isprintable()
+
+
+def test_a_dense_layer_lies_where_its_points_do():
+    axes = Axes(Figure(100, 100), (0, 0, 30, 30), (0, 10), (0, 10))
+    axes.density(np.full(2000, 8.5), np.full(2000, 7.5))
+    picture = np.array(Image.open(io.BytesIO(base64.b64decode(re.search('base64,([^"]*)', str(axes))[1]))))
+    assert np.argwhere(picture[..., 3]).tolist() == [[2, 8]]
+
+
+def test_a_map_across_the_antimeridian_stays_small():
+    _, axes = base_map(np.array([-17.0, -18.0]), np.array([179.5, -179.5]))
+    assert 177 < axes.x[0] < 179.5
+    assert 180.5 < axes.x[1] < 183
+
+
+def test_a_section_runs_down_the_dip_of_a_slab(rng):
+    down, along = rng.uniform(0, 300, 300), rng.uniform(-500, 500, 300)
+    lat, lon = travel(0.0, 179.0, np.hypot(down, along) / KM, 120 + np.degrees(np.arctan2(along, down)))
+    (section,) = choose_sections(pd.DataFrame({"latitude": lat, "longitude": lon, "depth_km": down}))
+    assert section.azimuth_deg == pytest.approx(120, abs=2)
+
+
+def test_the_command_draws_the_model_and_refuses_what_is_no_result(result, lopsided_file, command, tmp_path):
+    result.write(tmp_path / "out")
+    command("relocate", "report", "out")
+    assert "Vp against" not in (tmp_path / "out/report.html").read_text("utf-8")
+    command("relocate", "report", "out", "--model", lopsided_file)
+    assert "Vp against ball" in (tmp_path / "out/report.html").read_text("utf-8")
+    assert "located in" in command("relocate", "report", "out", "--model", "prem").stderr
+    assert "not a finished result" in command("relocate", "report", ".", status=2).stderr
+
+
+def test_a_report_does_not_load_matplotlib():
+    code = "import sys, relocate.report; sys.exit('matplotlib' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
