@@ -1,8 +1,10 @@
 """From what `--model` names to a `Predictor`."""
 
 from os import PathLike
+from pathlib import Path
 
 from ttengine.errors import InputError
+from ttengine.grids.file import is_store
 from ttengine.model.build import build_model
 from ttengine.model.earth import EarthModel
 from ttengine.predictor import Predictor
@@ -12,7 +14,7 @@ Model = str | PathLike[str] | EarthModel | Predictor
 
 
 def load(model: Model, *, sphere: bool = False) -> Predictor:
-    """The predictor for a built-in name, a 1-D or 3-D file, a bundle or an `EarthModel`.
+    """The predictor for a built-in name, a 1-D or 3-D file, a bundle, a store of grids or an `EarthModel`.
 
     With `sphere`, latitudes are taken as they are and there is no ellipticity. A `Predictor` comes back as it is.
     """
@@ -20,4 +22,14 @@ def load(model: Model, *, sphere: bool = False) -> Predictor:
         if sphere and not model.sphere:
             raise InputError(f"{model.name} was loaded without sphere=True")
         return model
-    return RayPredictor(model if isinstance(model, EarthModel) else build_model(model), sphere=sphere)
+    if isinstance(model, EarthModel):
+        return RayPredictor(model, sphere=sphere)
+    if not is_store(model):
+        return RayPredictor(build_model(model), sphere=sphere)
+    from ttengine.grids.store import GridStore
+
+    store = GridStore(Path(model))
+    if store.sphere != sphere:
+        how = "with" if store.sphere else "without"
+        raise InputError(f"{model}: these grids were made {how} --sphere, and must be used {how} it")
+    return store

@@ -1,0 +1,6 @@
+from ttengine.arrays import Floats, Ints
+
+def march(
+    slowness: Floats, lines: tuple[Floats, ...], seeds: Ints, known: Floats, shortest_km: float, longest_km: float
+) -> Floats: ...
+def sample(values: Floats, x: Floats, y: Floats, z: Floats, points: Floats) -> Floats: ...

@@ -1,0 +1,1 @@
+"""First-arrival times on a grid, by fast marching."""

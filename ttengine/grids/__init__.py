@@ -1,0 +1,1 @@
+"""Stores of travel-time grids, one for each station and phase."""
