@@ -98,7 +98,7 @@ def _slot(slots: Ints, cell: Ints, a: int, b: int, c: int) -> int:
     return int(at)
 
 
-@njit(nogil=True, cache=True)
+@njit(nogil=True, cache=True, inline="always")
 def _enter(slots: Ints, cell: Ints, links: Ints, count: int, a: int, b: int, c: int) -> int:
     """The cell's number, which is `count` if it is new."""
     at = _slot(slots, cell, a, b, c)
@@ -109,7 +109,7 @@ def _enter(slots: Ints, cell: Ints, links: Ints, count: int, a: int, b: int, c: 
     return slots[at] - 1
 
 
-@njit(nogil=True, cache=True)
+@njit(nogil=True, cache=True, inline="always")
 def _rank(best: Floats, value: float) -> int:
     """Insert into a descending list; its place there, or the list's length."""
     at = len(best)
@@ -204,7 +204,7 @@ def basins(order: Ints, density: Floats, links: Ints, prominence: float) -> Ints
     return parent
 
 
-@njit(nogil=True, cache=True)
+@njit(nogil=True, cache=True, inline="always")
 def _root(parent: Ints, k: int) -> int:
     while parent[k] != k:
         k = parent[k]

@@ -14,8 +14,10 @@ from relocate.locate.bayes.zoom import Density, Grid, zoom
 from relocate.methods.bayes import Bayes
 from ttengine.arrays import Bools, Floats, Ints
 
-_SCOUT_NODES = 15
+_SCOUT_NODES = 19
 _FIRST_PROBES, _LATER_PROBES = 9, 4
+_IMPLAUSIBLE = 0.01
+"""A misfit that the errors give less often than this shows that they are too small."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,8 @@ class Event:
     anchors: Anchors
     maximum: Floats
     time_s: float = 0.0
+    scale: float = 1.0
+    """Of all its errors."""
     columns: dict[str, float] = field(default_factory=dict)
     arrays: dict[str, Floats] = field(default_factory=dict)
     doubts: dict[str, bool] = field(default_factory=dict)
@@ -52,7 +56,9 @@ class Event:
         peaks = find_peaks(posterior, grid, 1, 20.0)
         self.maximum = peaks.points[0]
         known = np.vstack([peaks.points, peaks.rivals])
-        return np.vstack([known, spread_out(_cloud(grid), known, _FIRST_PROBES)])
+        return np.vstack(
+            [known, spread_out(_cloud(grid), known, _FIRST_PROBES + _LATER_PROBES * (len(peaks.mass) - 1))]
+        )
 
     def solve(self, used: Bools, picks: PickErrors, depths_km: Floats) -> Floats:
         """Find the posterior. Returns the points at which to test its travel times, the maximum first."""
@@ -62,28 +68,37 @@ class Event:
             position = self.anchors.station[used, :3]
             matrix = errors.correlation(model, position, picks.range_km, picks.site, picks.family, picks.phase)
             white = errors.whitening(model, matrix, picks.shared_s, picks.sigma_s)
-        posterior = self._posterior(used, self._noise(GAUSSIAN if gaussian else EDT, picks.sigma_s, white), depths_km)
-        grid, resolved = zoom(posterior, self.maximum, self.method.grid_nodes)
-        peaks = find_peaks(posterior, grid, 5, 10.0)
-        self.maximum, self.time_s = peaks.points[0], float(posterior(peaks.points[:1])[1][0])
+        freedom = len(white) - 3 - (depths_km[1] > depths_km[0])
+        for _ in range(2):
+            scale = self.scale
+            noise = self._noise(GAUSSIAN if gaussian else EDT, picks.sigma_s * scale, white / scale)
+            posterior = self._posterior(used, noise, depths_km)
+            grid, resolved = zoom(posterior, self.maximum, self.method.grid_nodes)
+            peaks = find_peaks(posterior, grid, 5, 10.0)
+            self.maximum, self.time_s = peaks.points[0], float(posterior(peaks.points[:1])[1][0])
+            left = np.empty((len(white), 1), np.float32)
+            residuals(posterior.times, peaks.points[:1], left)
+            misfit = float(np.square(white @ (left[:, 0] - self.time_s)).sum())
+            too_large = gaussian and freedom > 0 and chdtrc(freedom, misfit) < _IMPLAUSIBLE
+            self.scale = (misfit / freedom) ** 0.5 if too_large else 1.0
+            if abs(self.scale / scale - 1) < 0.03:
+                break
 
-        time_sigma = float(np.square(white.sum(axis=1)).sum() ** -0.5)
+        time_sigma = scale * float(np.square(white.sum(axis=1)).sum() ** -0.5)
         self.columns, self.arrays = summarise(posterior, grid, peaks, self.frame, time_sigma, self.method.samples)
-        left = np.empty((len(white), 1), np.float32)
-        residuals(posterior.times, peaks.points[:1], left)
-        misfit, freedom = np.square(white @ (left[:, 0] - self.time_s)).sum(), len(white) - 3 - (grid.step[2] > 0)
         self.columns |= {"n_peaks": len(peaks.mass), "misfit_ratio": misfit / freedom if freedom > 0 else np.nan}
         at_side = (np.minimum(grid.points - posterior.low, posterior.high - grid.points) < grid.step)[:, :2].any(axis=1)
         self.doubts = {
             "several peaks": len(peaks.mass) > 1,
             "posterior cut off at a side of the prior": grid.mass[at_side].sum() > 0.01,
             "posterior not resolved; raise grid_nodes": not resolved,
-            "residuals too large for the errors": gaussian and freedom > 0 and chdtrc(freedom, misfit) < 1e-3,
+            "errors scaled up to match the residuals": scale > 1,
             "maximum at the top of the prior": grid.step[2] > 0 and self.maximum[2] <= depths_km[0],
             "maximum at the bottom of the prior": grid.step[2] > 0 and self.maximum[2] >= depths_km[1],
         }
         known = np.vstack([peaks.points, peaks.rivals])
-        return np.vstack([known, spread_out(_cloud(grid, 1.0), np.vstack([known, self.anchors.points]), _LATER_PROBES)])
+        taken = np.vstack([known, self.anchors.points])
+        return np.vstack([known, spread_out(_cloud(grid, 1.0), taken, _LATER_PROBES * len(peaks.mass))])
 
     def _posterior(self, used: Bools, noise: Noise, depths_km: Floats) -> Density:
         low, high = np.append(self.frame.low, depths_km[0]), np.append(self.frame.high, depths_km[1])

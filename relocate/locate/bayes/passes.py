@@ -20,7 +20,9 @@ from relocate.locate.screen import screen, shortfall
 from relocate.locate.select import families, predict_or_first
 from relocate.methods.bayes import Bayes
 from ttengine.arrays import Bools, Floats, Ints
-from ttengine.geometry import HIGHEST_KM, KM_PER_DEG, compass
+from ttengine.errors import InputError
+from ttengine.geometry import KM_PER_DEG, compass, wrap_longitude
+from ttengine.grids.store import GridStore
 from ttengine.predictor import Prediction, Predictor, Status
 
 MOST_PASSES = 6
@@ -45,6 +47,7 @@ class _Search:
         self.solution, self.limits = Solution.at_start(batch), DepthLimits(batch, predictor, method)
         self.edges = bounds(batch.picks.event, len(batch))
         self.sigma, self.shared, self.range_km = batch.picks.sigma_s.copy(), *np.zeros((2, len(batch.picks)))
+        self.region = _region(method, predictor)
         self.events: dict[int, Event] = {}
 
     def begin(self) -> Ints:
@@ -54,9 +57,7 @@ class _Search:
         named, rays = predict_or_first(self.picks, self.predictor, start[self.picks.event])
         outside = rays.status == Status.SOURCE_NOT_COVERED
         rays[outside] = predict_or_first(named[outside], self.predictor.reference, start[named.event[outside]])[1]
-        slack = _STEEPEST_S_KM * (
-            2e4 if self.method.region else 2 * self.method.search_radius_km + self.limits.deepest_km
-        )
+        slack = _STEEPEST_S_KM * (2e4 if self.region else 2 * self.method.search_radius_km + self.limits.deepest_km)
         self._judge(every, np.arange(len(named)), named, rays, slack)
         events = np.flatnonzero(self.solution.failure == "")
         if len(events):
@@ -88,7 +89,9 @@ class _Search:
             traced = rays.time_s[offset[j] : offset[j] + count[j] * n_probes[j]].reshape(n_probes[j], -1)
             off, used = self.events[k].anchors.add(probes[j], traced, afresh=not number), self._used(k)
             error[j] = _size(off[:, used], self.sigma[self.edges[k] : self.edges[k + 1]][used])
+            error[j] /= self.events[k].scale
             self.events[k].doubts["travel times vary too fast to interpolate"] = error[j] > 3 * TOLERANCE
+            error[j] *= 3 if self.events[k].doubts.get("several peaks") else 1  # their masses feel it at first order
 
         (rows, owner), at_maximum = spread(first, count), spread(offset, count)[0]
         reason, sigma = solution.reason[rows], self.sigma[rows]
@@ -137,7 +140,7 @@ class _Search:
             compass(picks.latitude, picks.longitude, sphere=sphere)[0],
             np.nan_to_num(picks.elevation_m) / -1000,
         )
-        region = method.region and Frame.over(method.region, sphere)
+        region = self.region and Frame.over(self.region, sphere)
         for k in events:
             rows, place = slice(self.edges[k], self.edges[k + 1]), (start.latitude[k], start.longitude[k])
             frame = region or Frame.around(*place, method.search_radius_km, sphere)
@@ -152,7 +155,7 @@ class _Search:
     def _depths(self, events: Ints, under_maximum: bool) -> Floats:
         """The prior's top and bottom. The ground counts only once it is known where the event lies."""
         found = self.solution.found[events]
-        top = np.full(len(events), max(self.method.min_depth_km, HIGHEST_KM))
+        top = np.full(len(events), max(self.method.min_depth_km, self.predictor.source_depths_km[0]))
         if under_maximum and not self.method.above_ground:
             top = np.maximum(top, self.limits.ground_km(events, found.latitude, found.longitude))
         top = np.minimum(top, self.predictor.deepest_km - 1e-3)
@@ -175,6 +178,20 @@ class _Search:
         reason = screen(replace(picks, sigma_s=self.sigma[rows]), len(events), rays, self.method, slack_s)[0]
         solution.reason[rows], solution.phase[rows] = reason, picks.phase
         solution.failure[events] = shortfall(picks, reason == 0, solution.depth_fixed[events], self.method)
+
+
+def _region(method: Bayes, predictor: Predictor) -> tuple[float, float, float, float] | None:
+    """Of the prior, if it is the same for all events. With station grids it ends just inside theirs."""
+    if not isinstance(predictor, GridStore):
+        return method.region
+    held = predictor.region
+    west, east, south, north = method.region or (held.west, held.east, held.south, held.north)
+    turn = float(wrap_longitude((west + east) / 2, (held.west + held.east) / 2 - 180)) - (west + east) / 2
+    west, south = max(west + turn, held.west + 1e-6), max(south, held.south + 1e-6)
+    east, north = min(east + turn, held.east - 1e-6), min(north, held.north - 1e-6)
+    if west >= east or south >= north:
+        raise InputError(f"prior_region {method.prior_region} lies outside the grids, which cover {held}")
+    return west, east, south, north
 
 
 def _size(off_s: Floats, sigma_s: Floats) -> float:

@@ -68,7 +68,7 @@ def summarise(
     Points are drawn evenly within cells and weighted by their density over their cell's, so the cells' size leaves
     no bias. All events share one table of random numbers, so that none depends on its place in a run.
     """
-    jitter, normal = _chance(max(4096, 3 * samples))
+    jitter, normal = _chance(max(3000, 3 * samples))
     cell = grid.order[systematic(grid.mass[grid.order], len(normal))]
     points = np.vstack([grid.points[cell] + jitter * grid.step, peaks.points])
     (density, origin), vectors, best = posterior(points), frame.vectors(points), len(cell)

@@ -76,13 +76,13 @@ class Grid:
 def zoom(posterior: Density, start: Floats, nodes: int) -> tuple[Grid, bool]:
     """The finest grid that is needed, or that `nodes`³ cells allow; and whether that resolves the posterior.
 
-    Each axis is halved on its own, until a cell is under 20 / `nodes` of the standard deviation along it, and under
-    twice that with the other two held. The cell of `start` is a seed of every level.
+    Each axis is halved on its own, until a cell is under 28 / `nodes` of the standard deviation along it, and under
+    50 / `nodes` of that with the other two held. The cell of `start` is a seed of every level.
     """
     low, span = posterior.low, posterior.high - posterior.low
     free = span > 0
     shape = np.where(free, FIRST_NODES, 1)
-    seeds, limits = _block(*shape), np.array([[40.0], [20.0]]) / nodes
+    seeds, limits = _block(*shape), np.array([[50.0], [28.0]]) / nodes
     where = np.clip((start - low) / np.where(free, span, 1), 0, 1 - 1e-9)
     sharpest = 0.7 * float(np.median(posterior.noise.sigma)) if posterior.noise.kind == EDT else np.inf
     capacity = max(nodes**3, 4 * FIRST_NODES**3)
