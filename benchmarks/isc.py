@@ -135,16 +135,14 @@ def speed(model: "Predictor", data: Path | None) -> None:
     from relocate import read_bulletin
     from relocate.methods.isc import ISC
 
-    cases = {"synthetic": synthetic(model, 1, {"P": 1000, "S": 200, "pP": 200, "sP": 50, "PcP": 50}, cluster=500)[0]}
+    cases = {"Synthetic": synthetic(model, 1, {"P": 1000, "S": 200, "pP": 200, "sP": 50, "PcP": 50}, cluster=500)[0]}
     if data:
         cases["Peru 2010"] = read_bulletin(data / "catalogues/small/isf21_peru_2010.isf")
     call = taup_call_s()
     for label, bulletin in cases.items():
         used = _located(bulletin, model, ISC()).n_used[0]
         cost = cpu_seconds(lambda given=bulletin: _located(given, model, ISC()))  # type: ignore[misc]
-        print(
-            f"One event, {label}, {len(bulletin.arrivals):,} arrivals, {used:,} used: {cost:.2f} s, {cost / call:.0f} TauP calls"
-        )
+        print(f"{label} event, {len(bulletin.arrivals):,} arrivals, {used:,} used: {cost / call:.0f} TauP calls")
 
 
 def bulletin_2010(model: "Predictor", data: Path) -> None:
@@ -233,6 +231,6 @@ def ground_truth(ak135: "Predictor", data: Path) -> None:
         events = _located(given, model, method)
         km, inside = _misses(events, truth)
         print(
-            f"  {label}: median miss {np.median(km):.1f} km, {inside.sum()} of {np.isfinite(km).sum()} inside the ellipse,"
+            f"  {label}: median miss {np.median(km):.1f} km, {inside.sum()} of {len(km)} inside the ellipse,"
             f" median rms {events.rms_s.median():.2f} s"
         )

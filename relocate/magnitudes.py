@@ -25,7 +25,8 @@ _LEAST_STATIONS, _TRIMMED = 3, 0.2
 
 def measure(batch: Batch, solution: Solution, sphere: bool, method: ISC) -> tuple[dict[str, Floats], dict[str, Floats]]:
     """The columns of the events and of the arrivals. A station's value stands beside the amplitudes that gave it."""
-    rows, events, arrivals = _amplitudes(batch, solution, sphere), {}, {}
+    events: dict[str, Floats] = {}
+    rows, arrivals = _amplitudes(batch, solution, sphere), {}
     body = rows[
         rows["phase"].isin(_BODY_WAVES)
         & rows["distance"].between(21, 100)
@@ -142,7 +143,8 @@ class Attenuation:
 @read_once
 def read_attenuation(path: str) -> Attenuation:
     """iLoc's layout: a count and the distances, a count and the depths, both counts, and a row for each distance."""
-    rest, axes = np.concatenate([[], *(row for _, row in numbers_in(path))]), []
+    rest = np.concatenate([[], *(row for _, row in numbers_in(path))])
+    axes: list[Floats] = []
     while len(axes) < 2 and len(rest) > 1 and 2 <= rest[0] < len(rest):
         axes.append(rest[1 : int(rest[0]) + 1])
         rest = rest[int(rest[0]) + 1 :]

@@ -84,9 +84,9 @@ class Batch:
     """Those that passed the selection."""
     at_start: Prediction
     """For each pick, itemised."""
-    bulletin: Bulletin = None  # type: ignore[assignment]
+    bulletin: Bulletin
     """The chunk as it was read: its events are the batch's, in order, and `Picks.row` points into its arrivals."""
-    sites: Sites = None  # type: ignore[assignment]
+    sites: Sites
     """Of all the bulletin's arrivals."""
 
     @property

@@ -9,15 +9,18 @@ from relocate.settings import Method
 from ttengine import phases
 from ttengine.arrays import Floats
 
-FIRST = tuple(["Pg", "Pb", "Pn", "Pdif", "P", "PKPdf", "Sg", "Sb", "Sn", "Sdif", "S"])
+FIRST = ("Pg", "Pb", "Pn", "Pdif", "P", "PKPdf", "Sg", "Sb", "Sn", "Sdif", "S")
 """What a station may see first. A branch stands before the general name, and wins where both are one ray."""
-COMMON = tuple(["pP", "sP", "pwP", "PcP", "PP", "PKiKP", "PKPbc", "PKPab", "pPKPdf", "sS", "ScP", "ScS", "SS", "SKSac"])
+COMMON = ("pP", "sP", "pwP", "PcP", "PP", "PKiKP", "PKPbc", "PKPab", "pPKPdf", "sS", "ScP", "ScS", "SS", "SKSac")
 """Any pick may turn out to be one of these."""
-RARE = tuple(
-    ["pPn", "sPn", "sSn", "pPb", "sPb", "sSb", "pPg", "sPg", "sSg", "PnPn", "SnSn", "PbPb", "SbSb", "PgPg", "SgSg", "pPdif", "sPdif", "sSdif", "pS", "pSdif", "PS", "SP", "PcS", "PKPdif", "sPKPdf", "pPKPbc", "sPKPbc", "pPKPab", "sPKPab", "pPKiKP", "sPKiKP", "SKiKP", "SKPdf", "SKPbc", "SKPab", "PKSdf", "PKSbc", "PKSab", "SKSdf", "pSKSac", "sSKSac", "pSKSdf", "sSKSdf", "PKKPdf", "PKKPbc", "PKKPab", "SKKPdf", "SKKPbc", "SKKPab", "PKKSdf", "PKKSbc", "PKKSab", "SKKSac", "SKKSdf", "P'P'df", "P'P'bc", "P'P'ab", "S'S'ac", "S'S'df"]
-)
+_RARE = """
+    pPn sPn sSn pPb sPb sSb pPg sPg sSg PnPn SnSn PbPb SbSb PgPg SgSg pPdif sPdif sSdif pS pSdif PS SP PcS PKPdif
+    sPKPdf pPKPbc sPKPbc pPKPab sPKPab pPKiKP sPKiKP SKiKP SKPdf SKPbc SKPab PKSdf PKSbc PKSab SKSdf pSKSac sSKSac
+    pSKSdf sSKSdf PKKPdf PKKPbc PKKPab SKKPdf SKKPbc SKKPab PKKSdf PKKSbc PKKSab SKKSac SKKSdf P'P'df P'P'bc P'P'ab
+    S'S'ac S'S'df PnS SPn
+"""
 """Only picks reported as a branch of the same phase are taken for these."""
-STANDARD = FIRST + COMMON + RARE
+STANDARD = (*FIRST, *COMMON, *_RARE.split())
 
 
 @lru_cache(maxsize=4096)
@@ -71,10 +74,9 @@ def prior_error_s(name: str, distance_deg: Floats, method: Method) -> Floats:
         return scale * np.where(
             (distance_deg > 100) | name.endswith("dif"), diffracted, np.where(mantle, tangled, plain)
         )
-    steps = int(name.lstrip("ps").startswith("S") and not is_depth_phase(name))  # it leaves as a shear wave
-    steps += np.where(distance_deg < {"PP": 40, "SS": 40}.get(stem(name), 15 * is_depth_phase(name)), 1, 0)
-    steps += is_depth_phase(name) and "K" in name
-    error = 2.8 if name.endswith("dif") else np.array([1.3, 1.8, 2.5])[np.minimum(steps + (name in ("PS", "SP")), 2)]
+    close = distance_deg < {"PP": 40, "SS": 40}.get(stem(name), 15 * is_depth_phase(name))
+    steps = close.astype(int) + name.startswith("S") + (is_depth_phase(name) and "K" in name) + (name in ("PS", "SP"))
+    error = 2.8 if name.endswith("dif") else np.array([1.3, 1.8, 2.5])[np.minimum(steps, 2)]
     return method.sigma_other_s / 1.3 * error * np.ones_like(distance_deg)
 
 

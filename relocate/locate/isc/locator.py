@@ -38,7 +38,7 @@ class Locator:
         self.identify = Identifier(batch.picks, predictor, method, self.kernel.sill_s2)
         self.searcher = Search(batch, predictor, method)
         self.solution = solution = Solution.at_start(batch)
-        solution.phase = solution.phase.set_categories(self.identify.dtype.categories)
+        solution.phase = solution.phase.set_categories(self.identify.dtype.categories).copy()
         self.found, self.fixed = solution.found, solution.depth_fixed
         self.fixed &= method.fix_depth or not method.free_depth
         self.limits = DepthLimits(batch, predictor, method)

@@ -69,8 +69,8 @@ class Search:
             window = centre.time_s[k] - self.method.time_window_s, centre.time_s[k] + self.method.time_window_s
             problem = self.table, self.data[rows], self.phase[rows], frames[k], window
             best[k] = _neighbourhood(problem, box, seeds[k, : 3 if wide else 1], self.random[: None if wide else 0])
-        place = displace(centre.latitude, centre.longitude, best[:, 0], best[:, 1], sphere=self.sphere)
-        return Hypocentres(*place, best[:, 2], best[:, 3])
+        moved = displace(centre.latitude, centre.longitude, best[:, 0], best[:, 1], sphere=self.sphere)
+        return Hypocentres(*moved, best[:, 2], best[:, 3])
 
 
 def _spread_out(picks: Picks, n: int, sphere: bool) -> tuple[Ints, Hypocentres]:
@@ -123,8 +123,8 @@ def _neighbourhood(problem: Problem, box: Floats, seeds: Floats, random: Floats)
         for axis in range(3):
             samples[axis, k] = point[axis]
         misfit[k], time[k] = _misfit(problem, point, work)
-    k = np.argmin(misfit)
-    return np.array([samples[0, k], samples[1, k], samples[2, k], time[k]])
+    least = np.argmin(misfit)
+    return np.array([samples[0, least], samples[1, least], samples[2, least], time[least]])
 
 
 @njit(nogil=True, cache=True)
