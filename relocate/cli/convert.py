@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from relocate.cli.options import bulletin_argument, stations_option
+from relocate.cli.options import author_option, bulletin_argument, stations_option
 from relocate.write.formats import WRITERS
 from ttengine.cli.common import check_distinct, output_option, say
 
@@ -14,7 +14,7 @@ from ttengine.cli.common import check_distinct, output_option, say
 @stations_option
 @click.option("--format", "-f", "name", required=True, type=click.Choice(list(WRITERS)), help="What to write.")
 @output_option("PATH", "A folder for tables and parquet, else a file.")
-@click.option("--author", metavar="NAME", help="Take this agency's origin where an event has several.")
+@author_option
 @click.option("--force", is_flag=True, help="Replace what is there.")
 def convert(
     bulletins: tuple[str, ...], stations: tuple[Path, ...], name: str, output: Path, author: str | None, force: bool

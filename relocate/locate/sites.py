@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from relocate.bulletin import instants, values
 from relocate.locate.reasons import Reason
 from ttengine.arrays import Floats, Ints
 from ttengine.geometry import KM_PER_DEG, distance_azimuth
+from ttengine.io.lines import groups
 
 SAME_SITE_KM = 0.25
 """Rows for one station that lie closer than this agree."""
@@ -53,15 +55,20 @@ class StationIndex:
         """Of the rows that fit, those win that are in the first list, of the arrival's network, of none, dated."""
         n = len(arrivals)
         codes, names = pd.factorize(arrivals["station"])
-        found = self._codes.get_indexer(names)
-        found = np.where(found >= 0, found, np.append(self._lone, -1)[self._upper.get_indexer(names.str.upper())])[
-            codes
-        ]
+        found, networks = self._find(names), _networks(arrivals)
+        if (found < 0).any():
+            prefix, inner = (
+                pd.Index(part.to_pandas()) for part in split_codes(pa.array(names.to_numpy(), pa.string()))
+            )
+            joined = (found < 0) & (inner != "")
+            found = np.where(joined, self._find(inner), found)
+            if joined.any():
+                networks = networks.mask(joined[codes] & (networks == ""), prefix.str.upper()[codes])
+        found = found[codes]
         count = self._count[found]
         pick = np.repeat(np.arange(n), count)
         row = self._order[np.arange(len(pick)) + np.repeat(self._first[found] - (np.cumsum(count) - count), count)]
 
-        networks = _networks(arrivals)
         own = self._named[row] & (self._networks.get_indexer(networks)[pick] == self._network[row])
         fits = own | ~self._named[row] | (networks == "").to_numpy()[pick]
         reason = np.full(n, Reason.NO_STATION, np.int8)
@@ -88,6 +95,16 @@ class StationIndex:
         fall_back = np.append(self._placed, True)[chosen] & ~np.isnan(given[:, :2]).any(axis=1)
         place[fall_back], chosen[fall_back], reason[fall_back] = given[fall_back], -1, Reason.USED
         return Sites(place[:, 0], place[:, 1], place[:, 2], chosen, reason)
+
+    def _find(self, names: pd.Index) -> Ints:
+        exact = self._codes.get_indexer(names)
+        return np.where(exact >= 0, exact, np.append(self._lone, -1)[self._upper.get_indexer(names.str.upper())])
+
+
+def split_codes(names: pa.Array) -> tuple[pa.Array, pa.Array]:
+    """Network and station of codes such as `IU.ANMO.00.BHZ` and `AK_RC01_--`; blank for others."""
+    parts = groups(names, r"^(?P<network>[A-Za-z0-9]{0,2})[._](?P<station>[^._]{2,})(?:[._]|$)")
+    return parts["network"], parts["station"]
 
 
 def _networks(frame: pd.DataFrame) -> pd.Series:

@@ -42,7 +42,8 @@ def read_bulletin(*sources: Source | Bulletin | Any, stations: Any = (), author:
     listed = read_stations(stations)
     parts, reading = list[Bulletin](), Reading(author)
     for on_disk, group in itertools.groupby(sources or [None], lambda source: isinstance(source, str | PathLike)):
-        parts += unreported(expand(group), reading) if on_disk else [p for item in group for p in _held(item, reading)]
+        items = list(group)
+        parts += unreported(expand(items), reading) if on_disk else [p for item in items for p in _held(item, reading)]
     reading.report()
     bulletin = Bulletin(stack(part.events for part in parts), stack(part.arrivals for part in parts))
     check_unique(bulletin.events["event_id"], ", ".join(str(source).partition("\n")[0] for source in sources))

@@ -1,5 +1,6 @@
 """What all bulletin readers share: choosing an origin, naming events, placing stations."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
@@ -11,12 +12,14 @@ import pyarrow.compute as pc
 from relocate.bulletin import Bulletin, instants
 from relocate.read.origins import choose, describe, magnitude_columns
 from ttengine.arrays import Bools, Floats, Ints
-from ttengine.errors import log, where
+from ttengine.errors import InputError, log, where
 from ttengine.geometry import destination
 from ttengine.io.lines import Lines, mask
 from ttengine.io.times import UTC, compose
 
 Columns: TypeAlias = dict[str, pa.Array | np.ndarray]
+MAX_PICKS = 200_000
+"""Of one event."""
 
 
 @dataclass
@@ -27,6 +30,8 @@ class Reading:
     """Whose origin to start from, where an event has one of theirs."""
     ids: set[str] = field(default_factory=set)
     renamed: list[str] = field(default_factory=list)
+    formats: Counter[str] = field(default_factory=Counter)
+    """How many files of each there were."""
     events: int = 0
     by_author: int = 0
 
@@ -151,6 +156,8 @@ def assemble(
     origins = origins or none | dict.fromkeys(("latitude", "longitude", "depth_km"), np.zeros(0))
     arrivals = arrivals or none | dict.fromkeys(("station", "phase"), blanks(0))
     n, event = len(events["event_id"]), np.asarray(arrivals["event"], np.int64)
+    if (most := np.bincount(event[event >= 0]).max(initial=0)) > MAX_PICKS:
+        raise InputError(f"one event has {most:,} picks, and the limit is {MAX_PICKS:,}. Are its events set apart?")
     reported = frame(origins)
     chosen = choose(reported, n, reading.author)
     start = reported.drop(columns=["event", "rank"], errors="ignore").reindex(chosen).reset_index(drop=True)

@@ -27,26 +27,30 @@ def geographic(colatitude: Floats) -> Floats:
 
 def read_res(lines: Lines, reading: Reading) -> Bulletin:
     picks = lines[~lines.matches(r"^\s*$")]
-    key = picks.cells(1, 78)
+    older = picks.has(30, "0123456789")  # a gap fewer, and no component: what follows stands 6, then 9, further left
+    number, solution, key = picks.text(1, 7), picks.text(9, 11), picks.cells(1, 72)
+    picks, tail = picks.shifted(-6 * older), picks.shifted(-9 * older)
     opens = np.append(True, (key[1:] != key[:-1]).any(axis=1) | (np.diff(picks.file) != 0))[: len(picks)]
     heads, event = picks[opens], np.cumsum(opens) - 1
     time = time_at(heads, (32, 36), (37, 39), (40, 42), (45, 47), (48, 50), (51, 56))
-    heads.blame(np.isnat(time), "columns 32 to 56 hold no date and time. Older EHB files, with two gaps, are not read")
+    heads.blame(np.isnat(time), "its origin has no date and time")
     origins = {"event": np.arange(len(heads)), "time": time, "depth_fixed": heads.number(43, 44) > 0}
     origins["latitude"], origins["longitude"] = _place(heads, 57, "")
     origins |= {"depth_km": heads.checked(heads.text(73, 78), "depth", -10, 2900), "excluded": reasons(heads)}
-    isc_id = heads.text(385, 400)
-    events = {"event_id": pc.if_else(pc.equal(isc_id, ""), heads.text(1, 7), isc_id), "solution": heads.text(9, 11)}
+    isc_id = tail[opens].text(385, 600)
+    events = {
+        "event_id": pc.if_else(pc.equal(isc_id, ""), number.filter(opens), isc_id),
+        "solution": solution.filter(opens),
+    }
 
     picks.blame(np.isnat(time)[event], "its origin has no date and time")
-    travel = picks.checked(picks.text(270, 279), "travel time", -1e5, 1e5, filled=True)
+    travel = picks.checked(tail.text(270, 279), "travel time", -1e5, 1e5, filled=True)
     latitude, longitude = _place(picks, 109, "station ")
     arrivals = {
         "event": event,
         "station": picks.text(103, 108),
-        "phase": picks.text(159, 166),
+        "phase": tail.text(159, 166),
         "time": lookup(time, event) + duration(travel),
-        "channel": picks.text(154, 155),
         "station_latitude": latitude,
         "station_longitude": longitude,
         "station_elevation_m": np.round(1000 * picks.checked(picks.text(125, 131), "elevation", -15, 9)),
@@ -62,7 +66,7 @@ def read_hdf(lines: Lines, reading: Reading) -> Bulletin:
     origins = hypocentres(rows, time, rows.text(29, 36), rows.text(37, 44), rows.text(45, 50))
     solution, event = rows.text(2, 4), np.arange(len(rows))
     origins |= {"event": event, "depth_fixed": mask(pc.match_substring_regex(solution, _FIXED))}
-    events = {"event_id": rows.text(148, 160), "solution": solution}
+    events = {"event_id": rows.text(148, 400), "solution": solution}
     return assemble(reading, events, origins, None, _magnitudes(rows, event, mb=57, MS=61, Mw=65))
 
 

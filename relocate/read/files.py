@@ -52,16 +52,17 @@ def unreported(paths: Iterable[Path], reading: Reading) -> Iterator[Bulletin]:
         if is_folder:
             yield from map(read_folder, group)
             continue
-        for kind, files in itertools.groupby(recognised(group), lambda pair: pair[0]):
+        for kind, files in itertools.groupby(recognised(group, reading), lambda pair: pair[0]):
             yield from kind.read((file for _, file in files), reading)
 
 
-def recognised(paths: Iterable[Path]) -> Iterator[tuple[Format, TextFile]]:
+def recognised(paths: Iterable[Path], reading: Reading) -> Iterator[tuple[Format, TextFile]]:
     for path in paths:
         skipped, found = [], False
         for file in text_files(path):
             if kind := identify(file.head):
                 found = True
+                reading.formats[kind.name] += 1
                 yield kind, file
             elif file.archived:
                 skipped.append(file.path.name)

@@ -41,7 +41,7 @@ FORMATS = (
     Format("hypoDD phases", _holds(hypodd.SIGN), LineReader(hypodd.read, last_match(hypodd.EVENT))),
     Format("hypoDD events", _holds(hypodd.LIST_SIGN), LineReader(hypodd.read_list, len), picks=False),
     Format("Nordic", _holds(nordic.SIGN), LineReader(nordic.read, last_match(nordic.EVENT))),
-    Format("ISC-EHB res", _holds(ehb.RES_SIGN), LineReader(ehb.read_res, last_change(lambda line: line[:78]))),
+    Format("ISC-EHB res", _holds(ehb.RES_SIGN), LineReader(ehb.read_res, last_change(lambda line: line[:72]))),
     Format("ISC-EHB hdf", _holds(ehb.HDF_SIGN), LineReader(ehb.read_hdf, len), picks=False),
     Format("NEIC JSON", _holds(neic.SIGN), neic.read),
     Format("SeisBench metadata", _holds(seisbench.SIGN), seisbench.read),

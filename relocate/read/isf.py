@@ -8,7 +8,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from relocate.bulletin import Bulletin
-from relocate.read.assemble import Columns, Reading, assemble, bearings, hypocentres, lookup, near, reasons, time_at
+from relocate.read.assemble import (
+    Columns,
+    Reading,
+    assemble,
+    bearings,
+    hypocentres,
+    lookup,
+    near,
+    reasons,
+    take,
+    time_at,
+)
 from relocate.read.origins import best
 from ttengine.arrays import Bools, Floats, Ints
 from ttengine.io.lines import Lines, groups, mask, numbers
@@ -62,7 +73,9 @@ def read(lines: Lines, reading: Reading) -> Bulletin:
     arrivals = _arrivals(picks, owner, lookup(origins["time"], np.append(day, -1)[owner]))
     epicentre = lookup(origins["latitude"], reference), lookup(origins["longitude"], reference)
     arrivals |= _sites(picks, bearings(arrivals, *epicentre, picks.number(7, 12), picks.number(14, 18)))
-    arrivals["excluded"] = reasons(picks)
+    notes = rest[rest.matches(r"^ \(excluded: ") & np.roll(is_pick, 1)[rest.place]]  # as we write them
+    why = groups(notes.whole, r": (?P<why>.*?)\)?\s*$")["why"]
+    arrivals["excluded"] = reasons(picks, take(why, best(lines.under(is_pick)[notes.place], len(picks))))
 
     sizes = lines[content & (section == _MAGNITUDES) & ~is_origin & ~is_pick]
     magnitudes = {"event": event[sizes.place], "type": sizes.text(1, 5), "value": sizes.number(7, 10)}

@@ -24,8 +24,7 @@ def read_obs(lines: Lines, reading: Reading) -> Bulletin:
     blank, named = lines.matches(r"^\s*(!?END_EVENT.*|!END_FILE.*)?$"), lines.matches(r"^PUBLIC_ID\s")
     content = ~blank & ~lines.matches(r"^\s*#")
     group = np.cumsum(blank | named | (np.diff(lines.file, prepend=-1) != 0))
-    opens = np.zeros(len(lines), bool)
-    opens[np.flatnonzero(content)[np.diff(group[content], prepend=-1) != 0]] = True
+    opens = lines.firsts(content, group)
     event = lines.under(opens)
     picks = lines[content & ~named]
     return assemble(reading, _events(lines, event, int(opens.sum())), None, _arrivals(picks, event[picks.place]))

@@ -23,7 +23,8 @@ def read(lines: Lines, reading: Reading) -> Bulletin:
     header = lines.has(80, "1") | (lines.has(80, " ") & lines.matches(_HEADER))
     is_pick = lines.has(80, " 4") & ~header & ~blank
     only_headers = np.bincount(lines.file[~header & ~blank], minlength=len(lines.paths)) == 0
-    opens = header & (np.roll(blank | is_pick, 1) | (np.diff(lines.file, prepend=-1) != 0) | only_headers[lines.file])
+    group = np.cumsum(blank | is_pick | (np.diff(lines.file, prepend=-1) != 0) | only_headers[lines.file])
+    opens = lines.firsts(header, group)
     event, n = lines.under(opens), int(opens.sum())
     lines.blame(is_pick & (event < 0), "no header line comes before it")
 

@@ -31,4 +31,4 @@ class PlacedStations:
             if (names := sorted(name for name, kind in self._rough.items() if kind == rough))
         ]
         if said:
-            log.warning(f"stations that no list has for their date are placed: {'; '.join(said)}")
+            log.warning(f"stations that no list gives one position for are placed: {'; '.join(said)}")

@@ -13,6 +13,13 @@ if TYPE_CHECKING:
 WRITERS = {
     "tables": "tables.write_csv",
     "parquet": "tables.write_parquet",
+    "quakeml": "quakeml.write",
+    "isf": "isf.write",
+    "nonlinloc": "phases.write_nonlinloc",
+    "hypodd": "phases.write_hypodd",
+    "geojson": "geojson.write",
+    "ehb-res": "ehb.write_res",
+    "ehb-hdf": "ehb.write_hdf",
 }
 """Each name's function in this package, which takes a bulletin and a path."""
 _FOLDERS = ("tables", "parquet")

@@ -142,6 +142,12 @@ class Lines:
         head = np.cumsum(heads) - 1
         return np.where(np.append(self.file[heads], -1)[head] == self.file, head, -1)
 
+    def firsts(self, rows: Bools, group: Ints) -> Bools:
+        """The first of these rows in each run of one group."""
+        first = np.zeros(len(self), bool)
+        first[np.flatnonzero(rows)[np.diff(group[rows], prepend=-1) != 0]] = True
+        return first
+
     def blame(self, rows: Bools, cause: str, text: pa.Array | None = None) -> None:
         """Mark lines as bad. `{}` in the cause stands for their text."""
         for row in np.flatnonzero(rows):

@@ -100,11 +100,13 @@ def decode_blocks(
         text, rest = text[:cut], text[cut:] + held
         if not data:
             text = text.rstrip("\x1a")
+        if len(rest) > MAX_LINE_BYTES:
+            raise InputError(
+                f"{where(path, line + text.count(chr(10)))}: the line is over {MAX_LINE_BYTES:,} characters long"
+            )
         if text:
             yield line, text if text.endswith("\n") else text + "\n"
             line += text.count("\n")
-        if len(rest) > MAX_LINE_BYTES:
-            raise InputError(f"{where(path, line)}: the line is over {MAX_LINE_BYTES:,} characters long")
         data = stream.read(block_bytes)
 
 
