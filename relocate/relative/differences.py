@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from ttengine.io.schema import Column, Typer
 from ttengine.io.table import Block, has_header, is_parquet, table_blocks
 from ttengine.io.text import head
 
-Source = str | PathLike[str] | pd.DataFrame
+Source: TypeAlias = str | PathLike[str] | pd.DataFrame
 
 FILE_NAME = "differential_times"
 """Of the table in the folder that `relocate correlate` writes."""
@@ -66,7 +67,7 @@ def _blocks(source: Source) -> Iterator[Block]:
     path = Path(source)
     if path.is_dir():
         path /= f"{FILE_NAME}.csv"
-    if is_parquet(path) or has_header(text := head(path), SCHEMA):
+    if is_parquet(path) or ("phase" in (text := head(path)).lower() and has_header(text, SCHEMA)):
         return table_blocks(path, SCHEMA)
     if _CLOCK_ROW.search(text):
         return _clock_blocks(path)

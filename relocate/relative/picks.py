@@ -42,7 +42,7 @@ def screened(bulletin: Bulletin, predictor: Predictor, method: Method, slack_s: 
     phase = picks.phase
     for family, name in ((P_WAVE, "P"), (S_WAVE, "S")):
         rows = np.flatnonzero((picks.family == family) & (phase != name))
-        branch = replace(picks[rows], phase=phases.replace(phase[rows], slice(None), name))
+        branch = replace(picks[rows], phase=phases.replace(phase[rows], np.ones(len(rows), bool), name))
         first = branch.predict(predictor, start[branch.event]).time_s
         phase = phases.replace(phase, rows[abs(first - at_start.time_s[rows]) < _SAME_ARRIVAL_S], name)
     batch = Batch(start, selection.depth_fixed, picks, at_start, bulletin, selection.sites)

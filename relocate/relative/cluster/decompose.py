@@ -72,7 +72,7 @@ def decompose(fitting: Fitting, known: Known | None) -> Located:
         **dict(zip(("shift_north_km", "shift_east_km", "shift_depth_km", "shift_time_s"), shift, strict=True)),
         **{
             name: bar[0]
-            for name, bar in quality.error_bars(common[None], fitting.depth_fixed.all(keepdims=True)).items()
+            for name, bar in quality.error_bars(common[None], np.array([fitting.depth_fixed.all()])).items()
         },
         "local_events": int(network.members.sum()),
         "local_stations": network.stations,
@@ -84,7 +84,8 @@ def decompose(fitting: Fitting, known: Known | None) -> Located:
 
 def _iterate(fitting: Fitting, restraint: Floats | None, anchor: Anchor | None) -> tuple[Floats, Floats, Floats]:
     """The covariance of each event and that of the hypocentroid, and the term of each pick."""
-    prior, spread, count = 0.0 if restraint is None else restraint, np.zeros((4, 4)), np.bincount(fitting.path)
+    prior, count = 0.0 if restraint is None else restraint, np.bincount(fitting.path)
+    spread: Floats = np.zeros((4, 4))
     for number in range(_MOST_ITERATIONS):
         offset, held = fitting.offset - (fitting.offset.mean(axis=0) if anchor else 0), fitting.depth_fixed
         step, covariance = together(fitting.linearised(held), offset, held, restraint)

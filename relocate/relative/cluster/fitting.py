@@ -47,11 +47,12 @@ class Fitting:
         self.limits, n = DepthLimits(data.batch, predictor, method), len(self.events)
         self.offset, self.iterations = np.zeros((n, 4)), 0
         self.at_ground, self.stride, self.last = np.zeros(n, bool), np.ones(n), np.zeros((n, 3))
-        self.trust, self.scale = np.ones(len(self.rows)), 1.0
+        self.trust: Floats = np.ones(len(self.rows))
+        self.scale = 1.0
         self.rays = Prediction.blank(len(self.rows), 0)  # type: ignore[arg-type]
         self.trace()
 
-    def path_mean(self, values: Floats) -> Floats:
+    def path_mean(self, values: np.ndarray) -> Floats:
         return np.bincount(self.path, values) / np.bincount(self.path)
 
     def trace(self) -> None:
@@ -88,7 +89,7 @@ class Fitting:
             self.stride * np.where(swung, 0.4, 1.3), 1
         )  # as across a boundary, or a change of branch
         step = capped(own * self.stride[:, None], _LONGEST_STEP_KM)
-        self.last = step[:, :3].copy()
+        self.last[:] = step[:, :3]
         if common is not None:
             step += capped(common[None], _LONGEST_STEP_KM)
         before, self.place = self.place.depth_km, moved(self.place, step, self.sphere)

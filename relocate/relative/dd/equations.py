@@ -34,7 +34,7 @@ class Cluster:
         keys, pair = np.unique(key, return_inverse=True)
         return pair.astype(np.int32), np.column_stack(np.divmod(keys, self.size))
 
-    def by_ray(self, link_values: Floats, sign: int = -1) -> Floats:
+    def by_ray(self, link_values: Floats, sign: int = -1) -> np.ndarray:
         """Sums over each ray's links, with `sign` where it is the second."""
         n, links = len(self.rays), self.links
         return np.bincount(links.first, link_values, n) + sign * np.bincount(links.second, link_values, n)
@@ -91,7 +91,8 @@ class Solver:
         self.free = np.column_stack([np.ones((n, 2), bool), ~held, np.ones(n, bool)])
         mask = self.free[:, :, None] & self.free[:, None, :]
         self.inverse = np.linalg.inv(np.where(mask, self.own, np.eye(4))) * mask
-        self.group, self.share = anchors or (np.zeros(n, np.int32), np.zeros((n, 4)))
+        self.group: Ints = anchors[0] if anchors else np.zeros(n, np.int32)
+        self.share: Floats = anchors[1] if anchors else np.zeros((n, 4))
         reach = np.zeros((self.group.max() + 1, 4, 4))
         np.add.at(reach, self.group, self.share[:, :, None] * self.inverse * self.share[:, None, :])
         self.pull = np.linalg.pinv(reach, 1e-14, hermitian=True)

@@ -31,7 +31,7 @@ def covariances(cluster: Cluster, fit: Fit, depth_fixed: Bools, settings: Double
     links, both = cluster.links, np.repeat(np.arange(len(cluster.rays)), 2)
     nodes = replace(links, first=2 * links.first + links.correlated, second=2 * links.second + links.correlated)
     twin, gradient = Cluster(n, cluster.rays[both], nodes), fit.gradient[both]  # picks and waveforms err apart
-    of_rays, of_links = _split(twin, square, misfit, depth_fixed)
+    of_rays, of_links = _split(twin, gradient, solver, square, misfit / fit.grip)
     if by_svd:
         return _exact(twin, gradient, square, of_rays, of_links, solver, damping, unknown)
     rng, total = np.random.default_rng(len(links)), np.zeros((n, 4, 4))
@@ -43,7 +43,7 @@ def covariances(cluster: Cluster, fit: Fit, depth_fixed: Bools, settings: Double
     return total / settings.bootstrap
 
 
-def _split(twin: Cluster, square: Floats, misfit: Floats, depth_fixed: Bools) -> tuple[Floats, Floats]:
+def _split(twin: Cluster, gradient: Floats, solver: Solver, square: Floats, misfit: Floats) -> tuple[Floats, Floats]:
     """The size of each ray's error, and what is left of each link's residual."""
     links, event = twin.links, twin.rays.event
     load, part, rest = twin.by_ray(square, 1), np.zeros(len(event)), misfit
@@ -52,9 +52,8 @@ def _split(twin: Cluster, square: Floats, misfit: Floats, depth_fixed: Bools) ->
         part += 0.7 * twin.by_ray(square * rest) / np.where(live, load, 1)
         rest = misfit - part[links.first] + part[links.second]
     # The fit has taken up some of the errors: four unknowns for each event, and a mean for each station.
-    count = np.bincount(event[live], minlength=twin.size)
-    gain = count / np.maximum(count - 4 + depth_fixed, 1) * twin.size / (twin.size - 1)
-    variance = part**2 * gain[event]
+    leverage = load * np.einsum("ki,kij,kj->k", gradient, solver.inverse[event], gradient)
+    variance = part**2 / np.maximum(1 - leverage, 0.1) * twin.size / (twin.size - 1)
     for kind in range(2):  # half from the cluster at large, since an event's few residuals may be small by chance
         if load[kind::2].any():
             variance[kind::2] = (variance[kind::2] + np.average(variance[kind::2], weights=load[kind::2])) / 2

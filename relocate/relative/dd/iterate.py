@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numba import njit
@@ -17,9 +18,9 @@ from ttengine.predictor import Predictor
 
 LEAST_SCATTER_S = 5e-4
 """Residuals never count as tighter than this, so that exact data are not cut."""
-_RETRACE_KM = 0.025
-"""Within this of where its rays were traced, an event's times follow their gradients, to some 10 µs. It is less within
-5 km of a station, and four times as much before the last stage."""
+_RETRACE_KM_S, _RETRACE_KM = 0.01, 0.1
+"""A ray is traced anew when its event has moved this far for each second of its time (some 0.2% of its
+length), this far at most, or into another layer. Until then its time follows its gradient."""
 _SETTLED_KM = 1e-4
 _LEAST_DAMPING = 1e-2
 _HUBER = 2.0
@@ -39,6 +40,8 @@ class Fit:
     """For each link; NaN if it has no ray."""
     residual_s: Floats
     weight: Floats
+    grip: float
+    """How firmly the data hold the solution, against fixed weights: a residual that grows loses weight."""
     history: list[dict[str, float]]
 
 
@@ -48,20 +51,24 @@ class _Rays:
     def __init__(self, cluster: Cluster, predictor: Predictor) -> None:
         self.cluster, self.predictor, n = cluster, predictor, len(cluster.rays)
         self.time_s, self.azimuth_deg, self.gradient = np.zeros(n), np.zeros(n), np.ones((n, 4))
-        self.drift_km = np.full((cluster.size, 3), np.inf)
-        self.nearness = np.ones(cluster.size)
+        self.drift_km, self.layer = np.zeros((n, 3)), np.zeros(cluster.size, int)
+        self.jumps_km = predictor.reference.model.reference.jumps_km()
 
-    def residuals(self, place: Hypocentres, within_km: float) -> Floats:
-        rays, links = self.cluster.rays, self.cluster.links
-        stale = np.linalg.norm(self.drift_km, axis=1) >= within_km * self.nearness
-        rows = np.flatnonzero(stale[rays.event])
+    def residuals(self, place: Hypocentres, step_km: Floats | None = None) -> Floats:
+        """After each event's step; without one, from fresh rays."""
+        rays, links, rows = self.cluster.rays, self.cluster.links, np.arange(len(self.time_s))
+        layer = np.searchsorted(self.jumps_km, place.depth_km)
+        crossed, self.layer[:] = layer != self.layer, layer
+        if step_km is not None:
+            self.drift_km += step_km[rays.event]
+            near = np.linalg.norm(self.drift_km, axis=1) < np.minimum(_RETRACE_KM_S * self.time_s, _RETRACE_KM)
+            rows = rows[~near | crossed[rays.event]]
         if len(rows):
             traced = predict_or_first(rays[rows], self.predictor, place[rays.event[rows]])[1]
             self.time_s[rows] = np.where(np.isfinite(traced.gradient_s_km).all(axis=1), traced.time_s, np.nan)
             self.azimuth_deg[rows], self.gradient[rows, :3] = traced.azimuth_deg, np.nan_to_num(traced.gradient_s_km)
-            np.fmin.at(self.nearness, rays.event[rows], traced.time_s)  # 5 km take about a second
-        self.drift_km[stale] = 0
-        change = np.einsum("ij,ij->i", self.gradient[:, :3], self.drift_km[rays.event])
+        self.drift_km[rows] = 0
+        change = np.einsum("ij,ij->i", self.gradient[:, :3], self.drift_km)
         arrival = self.time_s + change + place.time_s[rays.event]
         return links.dt_s - arrival[links.first] + arrival[links.second]
 
@@ -76,14 +83,13 @@ def relocate_cluster(
 ) -> Fit:
     sphere, n, reach = predictor.sphere, cluster.size, settings.max_separation_km / 2
     rays, place, history = _Rays(cluster, predictor), start, []
-    initial = residual = rays.residuals(start, 0)
+    initial = residual = rays.residuals(start)
     if settings.from_centroid:
         latitude, longitude, depth = (np.full(n, value) for value in centroid(start, sphere))
         place = Hypocentres(latitude, longitude, np.where(depth_fixed, start.depth_km, depth), start.time_s)
-        residual = rays.residuals(place, 0)
+        residual = rays.residuals(place)
     weigh, (ground, deepest) = _Weights(cluster, sphere), depths(place)
-    schedule = stages(settings.schedule, settings.max_separation_km)
-    for stage in schedule:
+    for stage in stages(settings.schedule, settings.max_separation_km):
         marquardt, last = np.full(n, _LEAST_DAMPING), np.zeros((n, 3))
         for _ in range(stage.iterations):
             weight = weigh(stage, place, residual)
@@ -91,7 +97,7 @@ def relocate_cluster(
             normal = Normal.of(cluster, rays.gradient, square)
             right = cluster.by_event(rays.gradient, cluster.by_ray(square * misfit))
             if stage.damping > 0:  # hypoDD scales each column to a mean square of 1
-                damping = stage.damping**2 / max(np.count_nonzero(weight), 1) * normal.own * np.eye(4)
+                damping = stage.damping**2 / (np.count_nonzero(weight) or 1) * normal.own * np.eye(4)
             else:  # in proportion to each event's own block, so that only moves of many events together are slowed
                 damping = marquardt[:, None, None] * normal.own
             damping += np.diag(prior(square, misfit, reach))
@@ -104,20 +110,21 @@ def relocate_cluster(
             ground, deepest = depths(place)
             place.depth_km[:] = np.where(depth_fixed, start.depth_km, np.clip(place.depth_km, ground, deepest))
             step[:, 2] = place.depth_km - before.depth_km
-            rays.drift_km += step[:, :3]
-            residual = rays.residuals(place, _RETRACE_KM * (1 if stage is schedule[-1] else 4))
+            residual = rays.residuals(place, step[:, :3])
 
             # An event that swings back, as across a layer's boundary, is damped more.
             swung = np.einsum("ij,ij->i", step[:, :3], last) < -0.5 * np.square(last).sum(axis=1)
-            marquardt, last = np.clip(marquardt * np.where(swung, 10, 0.5), _LEAST_DAMPING, 1), step[:, :3]
+            marquardt, last[:] = np.clip(marquardt * np.where(swung, 10, 0.5), _LEAST_DAMPING, 1), step[:, :3]
             shift = np.linalg.norm(last, axis=1)
             history.append({**_progress(cluster, residual, weight), "median_step_km": float(np.median(shift))})
             if shift.max() < _SETTLED_KM:
                 break
-    residual = rays.residuals(place, 0)
+    residual = rays.residuals(place)
     at_ground = ~depth_fixed & (place.depth_km <= ground + 1e-6)
     weight = weigh(stage, place, residual)
-    return Fit(place, at_ground, rays.gradient, rays.azimuth_deg, initial, residual, weight, history)
+    return Fit(
+        place, at_ground, rays.gradient, rays.azimuth_deg, initial, residual, weight, weigh.grip(residual), history
+    )
 
 
 def prior(square_weight: Floats, misfit: Floats, reach_km: float) -> Floats:
@@ -160,13 +167,19 @@ class _Weights:
             elif stage.damping <= 0:
                 limits[k, 1] = _HUBER * scatter
         classes = np.maximum([stage.ct_p, stage.ct_s, stage.cc_p, stage.cc_s], 0.0)
-        self.last = _weigh(self.cluster.links.weight, self.kind, pair, residual, classes / classes.max(), taper, limits)
+        self.rule = partial(_weigh, self.cluster.links.weight, self.kind, pair, classes / classes.max(), taper, limits)
+        self.last = self.rule(residual)
         return self.last
+
+    def grip(self, residual: Floats) -> float:
+        """The mean slope of weight² × residual with the residual, over the mean weight² (Huber's correction)."""
+        total, further = self.last @ self.last, self.rule(1.01 * residual)
+        return float(np.clip((1.01 * further @ further / total - 1) / 0.01, 0.3, 1)) if total else 1.0
 
 
 @njit(nogil=True, cache=True)
 def _weigh(
-    given: Floats, kind: Ints, pair: Ints, residual: Floats, classes: Floats, taper: Floats, limits: Floats
+    given: Floats, kind: Ints, pair: Ints, classes: Floats, taper: Floats, limits: Floats, residual: Floats
 ) -> Floats:
     """Residuals taper to nothing at the first limit; beyond the second they count by their size, not its square."""
     out = np.zeros(len(given))

@@ -95,7 +95,8 @@ def build_network(
     pick_ray = np.full(len(picks), -1)
     pick_ray[usable] = ray[: len(usable)]
 
-    links, causes, frames, offset = [], [], [], len(usable)
+    causes: list[Ints] = []
+    links, frames, offset = [], [], len(usable)
     if catalogue is None:
         own = np.flatnonzero(chosen < len(usable))  # the rays that have a pick
         points, own_weight = points_km(data.batch.start, sphere), weight[usable[chosen[own]]]

@@ -71,10 +71,10 @@ def double_difference(
     link_label[(network.cause != 0) | (link_label != ray_label[network.links.second])] = 0
     members = list(zip(*(_rows_by_label(labels, label.max(initial=0)) for labels in (label, link_label)), strict=True))
     outcome, done = Outcome(data, network, label), 0
-    for rows, answer in zip(members, ordered_map(solve, members, jobs), strict=True):
-        outcome.add(*rows, *answer)
+    for (events, links), answer in zip(members, ordered_map(solve, members, jobs), strict=True):
+        outcome.add(events, links, *answer)
         if progress:
-            progress(done := done + len(rows[0]), np.count_nonzero(label))
+            progress(done := done + len(events), int(np.count_nonzero(label)))
     return outcome.result(predictor, settings)
 
 
@@ -87,6 +87,6 @@ def _clusters(network: Network, n: int, least: int) -> Ints:
     return groups_by_size(first, second, n)
 
 
-def _rows_by_label(label: Ints, last: int) -> list[Ints]:
+def _rows_by_label(label: Ints, last: int) -> list[np.ndarray]:
     """The rows of labels 1 to `last`."""
     return np.split(np.argsort(label, kind="stable"), np.cumsum(np.bincount(label, minlength=last + 1)))[1:-1]

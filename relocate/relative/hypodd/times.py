@@ -18,7 +18,8 @@ _SCHEMA = (
     Column("weight", "number", filled=True),
     Column("otc", "number", limits=_SECONDS),
 )
-_CC, _CT = ("station", "dt", "weight", "phase"), ("station", "tt1", "tt2", "weight", "phase")
+_CC: tuple[str, ...] = ("station", "dt", "weight", "phase")
+_CT = ("station", "tt1", "tt2", "weight", "phase")
 
 
 def hypodd_blocks(path: Path) -> Iterator[Block]:
