@@ -141,7 +141,7 @@ def nest(regional: str, outer: str, relative: bool, output: Path) -> None:
 @model.command()
 @model_argument
 @rays_argument
-@click.option("--factor", default=2.0, show_default=True, help="For the anomalies that the rays do not see.")
+@click.option("--factor", default=3.0, show_default=True, help="For the anomalies that the rays do not see.")
 @click.option(
     "--tolerance", default=0.01, show_default=True, help="By what share its effect on their times may change."
 )

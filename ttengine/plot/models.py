@@ -70,7 +70,8 @@ def section(
     figure.colorbar(mesh, label=f"dV{wave.lower()} (%)", extend="both", location="bottom", shrink=0.5)
     for level in [0, *(jump for jump in model.reference.jumps_km(0.025) if 0.05 < jump / bottom_km < 0.95), bottom_km]:
         axes.plot(*plane(along, level), color="0.3", lw=0.5)
-        axes.annotate(f"{level:.0f} km", plane(0.0, level), (-4, -4), textcoords="offset points", ha="right", size=8)
+        label = f"{level:.0f} km" if level else ""
+        axes.annotate(label, plane(0.0, level), (-4, -4), textcoords="offset points", ha="right", size=8)
     for mark in np.linspace(0, arc, 5):
         label = "{:.4g}°, {:.4g}°".format(*(angle.round(2) + 0.0 for angle in destination(lat, lon, mark, azimuth)))
         turn = arc / 2 - mark
@@ -86,7 +87,7 @@ def section(
         ]
         axes.add_collection(LineCollection(rays, colors=colour, linewidths=0.7, label=phase))
     if phases:
-        axes.legend(frameon=False, loc="upper right")
+        figure.legend(frameon=False, loc="lower right")
     axes.set_axis_off()
     axes.margins(0.06)
     axes.use_sticky_edges = False

@@ -62,7 +62,7 @@ def update(
     return _changed(model, rays, step, "updated", how)
 
 
-def amplify(model: EarthModel, rays: RaySystem, *, factor: float = 2.0, tolerance: float = 0.01) -> EarthModel:
+def amplify(model: EarthModel, rays: RaySystem, *, factor: float = 3.0, tolerance: float = 0.01) -> EarthModel:
     """Anomalies multiplied by `factor`, as far as the rays cannot tell: the shuttle of Deal and Nolet (1996).
 
     LSQR finds the least change that undoes the effect of the multiplication on the rays' times. It stops when the

@@ -16,7 +16,7 @@ _NUMBER = r"[-+]?[\d.,]+(e[-+]?\d+)?"
 _START = r"\A(\s*#.*\n)*\s*"
 TEXT_FORMATS = {
     "nonlinloc.read": rf"{_START}(\d+[ \t]+){{3}}({_NUMBER}[ \t]+){{6}}[a-z]",
-    "harmonics.read_sph": rf"{_START}\d+[ \t]+[01]{{3,}}[ \t]+\d+[ \t]+[01]{{4,}}\s",
+    "harmonics.read_sph": rf"{_START}\d+[ \t]+[01]{{2,}}[ \t]+\d+[ \t]+[01]{{4,}}\s",
     "harmonics.read_ab": rf"{_START}\d+\s*\n\s*{_NUMBER}\s*\n\s*\d+\s*\n",
     "simulps.read": rf"{_START}(1|1[.,]0*|0?[.,]0*10*)([ \t]+\d+){{3}}([ \t].*)?\n\s*{_NUMBER}[ \t-].*\n",
 }

@@ -15,8 +15,8 @@ from ttengine.model.surface import Crust, layered_crust
 from ttengine.model.volume import GridFile, make_volume
 
 NAME = "LITHO1.0"
-ASTHENOSPHERE_KM = 50.0
-"""The model gives the speed at the top of the asthenosphere. It grades into ak135 over this depth."""
+ASTHENOSPHERE_BASE_KM, LEAST_ASTHENOSPHERE_KM = 220.0, 50.0
+"""The model gives only the speed at the top of the asthenosphere. It grades into ak135 at this base or thickness."""
 _LATITUDE, _LONGITUDE = np.arange(-90.0, 91), np.arange(-180.0, 180)
 _ASTHENOSPHERE, _LID_BASE, _LID, _SEDIMENTS = 0, 1, 2, 14
 _CRUST_TOPS = np.array([18, 14, 12, 10, 8, 6, 4])
@@ -39,7 +39,7 @@ def model() -> EarthModel:
     ak135, (depth, *speeds) = read_radial("ak135"), _nodes()[0]
     levels, base = np.arange(ak135.moho_km, 386, 10), depth[:, _LID_BASE, None]
     in_lid = np.clip((base - levels) / 10 + 0.5, 0, 1)  # the share of each level's 10 km
-    fade = np.clip(1 - (levels - base) / ASTHENOSPHERE_KM, 0, 1)
+    fade = np.clip(1 - (levels - base) / np.maximum(ASTHENOSPHERE_BASE_KM - base, LEAST_ASTHENOSPHERE_KM), 0, 1)
     values = {}
     for wave, speed in zip("PS", speeds, strict=True):
         lid = speed[:, _LID, None] / ak135.speed(wave, levels) - 1
