@@ -99,11 +99,16 @@ def _models(data: Path) -> "dict[str, EarthModel]":
         "S40RTS": build_model(folder / "s40rts.nc"),
         "PREM": build_model("prem"),
     }
-    return {
+    models = {
         name + suffix: replace(model, crust=crust, topography=top.topography)
         for name, model in mantles.items()
         for suffix, crust in (("", None), (CRUST, top.crust))
     }
+    for name in ("MITP08", "SPani"):  # whose top levels hold crust
+        whole = models[name].volumes[0]
+        mantle = replace(whole, depth_km=whole.depth_km[1:], dvp=whole.waves["P"][..., 1:])
+        models[f"{name} less its top level"] = replace(models[name], volumes=(mantle,))
+    return models
 
 
 def _gypsum(folder: Path) -> "EarthModel":

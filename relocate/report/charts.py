@@ -67,7 +67,7 @@ def residuals(sample: pd.DataFrame, thinning: int) -> tuple[Figure, str]:
     figure, boxes = panels(len(groups), 240)
     unit, scale = ("km", KM_PER_DEG) if sample["distance_deg"].max() < 5 else ("°", 1.0)
     entries = [("median and 16th to 84th percentile", INK)]
-    if three_d := bool((sample["residual_s"] != sample["residual_1d_s"]).any()):
+    if three_d := bool((abs(sample["residual_s"] - sample["residual_1d_s"]) > 0.002).any()):
         entries.append(("median in the 1-D reference, at the same hypocentres", SERIES[1]))
     for box, (title, rows) in zip(boxes, groups.items(), strict=True):
         distance, residual = rows["distance_deg"].to_numpy() * scale, rows["residual_s"].to_numpy()

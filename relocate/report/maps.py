@@ -23,7 +23,7 @@ def base_map(latitude: Floats, longitude: Floats) -> tuple[Figure, Axes]:
     west, width = float(around[(gaps.argmax() + 1) % len(around)]), 360 - float(gaps.max())
     middle, centre = float(latitude.min() + latitude.max()) / 2, west + width / 2
     shrink = max(np.cos(np.radians(middle)), 0.2)
-    tall = max(1.2 * float(np.ptp(latitude)), 0.002) if len(latitude) > 1 else 6.0
+    tall = max(1.2 * float(np.ptp(latitude)), 0.002) if len(latitude) > 1 else 10.0
     wide = max(1.2 * width * shrink, tall * _WIDTH / 560)
     tall = max(tall, wide * 400 / _WIDTH)
     if wide / shrink > 240 or tall > 150:

@@ -24,8 +24,7 @@ from ttengine.predictor import Predictor
 _FIGURES = r"map|shifts|rms|residuals|section-[a-c]|cluster-\d+"
 _DEPTHS = {"all": (-np.inf, np.inf), "< 70 km": (-np.inf, 70), "70–300 km": (70, 300), "≥ 300 km": (300, np.inf)}
 _MOST_ROWS = 30
-_ENTROPY_EVENTS = 30, 3000
-"""The least for which it is worked out, and the most that it is worked out from."""
+_ENTROPY_EVENTS = 20_000
 _SUMMED = {"status": "", "reason": "", "remark": "", "shift_km": np.nan, "initial_rms_s": np.nan, "rms_s": np.nan}
 
 
@@ -49,8 +48,11 @@ class Report:
         self._residuals.add(arrivals)
         return self
 
-    def write(self, folder: str | PathLike[str]) -> Path:
-        """Write `report.html` and `figures/`, and return the path of the first."""
+    def write(self, folder: str | PathLike[str], *, entropy: bool = False) -> Path:
+        """Write `report.html` and `figures/`, and return the path of the first.
+
+        The clustering entropy costs more than all the rest, so it is given only on request.
+        """
         accepted, others = self._events.frames()
         page = Page("Relocation report")
         page.text(f"Model {self.settings.get('model', 'unknown')}; method {self.settings.get('method', 'unknown')}.")
@@ -64,7 +66,10 @@ class Report:
             page.figure("shifts", *charts.shift_histograms(accepted))
             caption = "Mean ± standard deviation over the accepted events, by initial depth."
             page.table(["", "Events", *(f">{name}" for name in _DEPTHS)], _shift_rows(accepted), caption)
-            self._remarks(page, accepted)
+        if entropy:
+            _entropy(page, accepted)
+        if counts := [f"{n:,} by the criteria of {year}" for year, n in self._events.gt5.items() if n]:
+            page.text(f"Candidates for GT5: {'; '.join(counts)}.")
         if clusters := largest_clusters(accepted):
             page.heading("Clusters")
         for cluster in clusters:
@@ -95,22 +100,6 @@ class Report:
         page.tiles(tiles)
         if not len(accepted):
             page.text("No event was accepted.")
-
-    def _remarks(self, page: Page, accepted: pd.DataFrame) -> None:
-        if len(accepted) >= _ENTROPY_EVENTS[0]:
-            from relocate.entropy import clustering_entropy  # scipy.spatial is slow to import
-
-            some = accepted[:: (len(accepted) - 1) // _ENTROPY_EVENTS[1] + 1]
-            before, after = (
-                clustering_entropy(some[f"{at}latitude"], some[f"{at}longitude"]) for at in ("initial_", "")
-            )
-            if np.isfinite(before + after):
-                page.text(
-                    f"Clustering entropy of {len(some):,} epicentres: {number(before)} before, {number(after)} after."
-                    " An even spread has 0, and tighter clusters less."
-                )
-        if counts := [f"{n:,} by the criteria of {year}" for year, n in self._events.gt5.items() if n]:
-            page.text(f"Candidates for GT5: {'; '.join(counts)}.")
 
     def _fit(self, page: Page, accepted: pd.DataFrame) -> None:
         sample = self._residuals.sample
@@ -173,7 +162,19 @@ def write_report(folder: str | PathLike[str], predictor: Predictor | None = None
         report.add(events, pd.DataFrame())
     for arrivals in result_blocks(folder, "arrivals"):
         report.add(pd.DataFrame(), arrivals)
-    return report.write(folder)
+    return report.write(folder, entropy=True)
+
+
+def _entropy(page: Page, events: pd.DataFrame) -> None:
+    from relocate.entropy import clustering_entropy  # scipy.spatial is slow to import
+
+    some = events[:: max(len(events) - 1, 0) // _ENTROPY_EVENTS + 1]
+    before, after = (clustering_entropy(some[f"{at}latitude"], some[f"{at}longitude"]) for at in ("initial_", ""))
+    if np.isfinite(before + after):
+        page.text(
+            f"Clustering entropy of {len(some):,} epicentres: {number(before)} before, {number(after)} after."
+            " An even spread has 0, and tighter clusters less."
+        )
 
 
 def _shift_rows(events: pd.DataFrame) -> Iterator[list[str]]:

@@ -166,6 +166,7 @@ def test_the_command_draws_the_model_and_refuses_what_is_no_result(result, lopsi
     command("relocate", "report", "out")
     assert "Vp against" not in (tmp_path / "out/report.html").read_text("utf-8")
     command("relocate", "report", "out", "--model", lopsided_file)
+    assert "Clustering entropy of 11" in (tmp_path / "out/report.html").read_text("utf-8")
     assert "Vp against ball" in (tmp_path / "out/report.html").read_text("utf-8")
     assert "located in" in command("relocate", "report", "out", "--model", "prem").stderr
     assert "not a finished result" in command("relocate", "report", ".", status=2).stderr
