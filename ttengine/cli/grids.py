@@ -37,7 +37,7 @@ from ttengine.cli.numbers import slashed
 @sphere_option
 @jobs_option
 @scheduler_option
-@click.option("--force", is_flag=True, help="Start anew, and replace the store.")
+@click.option("--force", is_flag=True, help="Replace the store instead of adding to it.")
 def grids(stations: tuple[Path, ...], model: str, output: Path, **options: Any) -> None:
     """Precompute travel times between stations and a region.
 

@@ -117,7 +117,8 @@ def export_grids(
         times, rows = np.empty((len(lat), len(depth)), np.float32), max(_NODES_AT_ONCE // len(depth), 1)
         station = grid.site.latitude, grid.site.longitude, grid.phase, grid.site.elevation_m
         for part in (slice(first, first + rows) for first in range(0, len(lat), rows)):
-            times[part].flat = source.predict(lat[part], lon[part], depth, *station, itemise=False).time_s
+            found = source.predict(lat[part], lon[part], depth, *station, itemise=False)
+            times[part] = found.time_s.reshape(-1, len(depth))
         return times.reshape(*writer.latitude.shape, -1)
 
     gaps = 0

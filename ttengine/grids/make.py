@@ -101,7 +101,7 @@ def make_grids(
     jumps = rays.reference.interfaces_km(area.low[:1], area.low[1:2])[0]
     choices = {factor: area.axes(factor, jumps) for factor in far.COARSENINGS}
     shop = _Workshop(rays, NearField(rays.model, profile, area, solver), choices)
-    tasks = [_Task(*key, shop.near.plan(*key)) for key in needed if force or not _is_sound(parts[key])]
+    tasks = [_Task(*key, shop.near.plan(*key)) for key in needed if not _is_sound(parts[key])]
     if len(tasks) < len(needed):
         log.info(f"Resuming: {len(needed) - len(tasks)} of {len(needed)} grids are finished")
     jobs = _check_room(shop.near, tasks, path, [*kept], parts.values(), jobs, scheduler)

@@ -111,7 +111,7 @@ class GridStore(Predictor):
         order = np.argsort(grid, kind="stable")
         edges = np.searchsorted(grid[order], np.arange(len(self._sound) + 1))
         terms, points = np.zeros((2, 4, len(grid))), points[order]
-        for number in np.flatnonzero(np.diff(edges)):
+        for number in np.flatnonzero(np.diff(edges)).tolist():
             found, rows = self.contents.grids[number], slice(edges[number], edges[number + 1])
             if not self._sound[number]:
                 found.check(self.path)
