@@ -82,7 +82,7 @@ def main() -> None:
     for model, earth in earths.items():
         for name, (bulletin, truth) in clusters.items():
             for method in (Linear(), Bayes(grid_nodes=31, samples=100)):
-                found = relocate.run(bulletin, earth, method, jobs=1).events
+                found = relocate.run(bulletin, earth, method).events
                 rows.append({"model": model, "cluster": name, "method": method.name, **judge(found, truth)})
     table = pd.DataFrame(rows).round(1)
     table.to_csv("compare_methods.csv", index=False)

@@ -103,7 +103,8 @@ def sum_posteriors(
 
 
 def _extent(posteriors: Posteriors) -> tuple[Region, tuple[float, float]]:
-    few = np.hstack([np.empty((3, 0)), *(np.array(block)[..., :20].reshape(3, -1) for block in posteriors.blocks())])
+    each = 1 + 200_000 // max(len(posteriors), 1)
+    few = np.hstack([np.empty((3, 0)), *(np.array(block)[..., :each].reshape(3, -1) for block in posteriors.blocks())])
     if not (few := few[:, ~np.isnan(few).any(axis=0)]).size:
         raise InputError("no event of this result was located")
     around = np.sort(few[1])

@@ -16,7 +16,7 @@ from ttengine.plot.coast import coastlines
 
 _LEVELS = {0.95: "#d4e4f4", 0.9: "#a3c8e6", 0.68: "#5b9fd0", 0.5: "#2468a8"}
 _NAMES = "km north of the maximum", "km east of the maximum", "depth (km)"
-_MOST_SAMPLES, _NEIGHBOURS, _PIXELS = 2000, 60, 120
+_MOST_SAMPLES, _NEIGHBOURS, _PIXELS = 2000, 60, 80
 
 
 def posterior_figure(posterior: Posterior) -> Figure:
