@@ -5,8 +5,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from relocate.bulletin import EVENTS, Bulletin, exclude, instants, seconds, values
@@ -21,7 +19,7 @@ MATCH_S, MATCH_KM = 20.0, 150.0
 """Without a common id, events this close are one."""
 ID_MATCH_S = 300.0
 """A common id of events further apart in time than this is a coincidence."""
-CLUSTER_KM = 50.0
+CLUSTER_KM = 100.0
 _CHANGES: dict[str, dict] = {
     "event_id": {"required": False, "filled": False},
     "latitude": {"filled": True},
@@ -86,10 +84,17 @@ def at_truth(bulletin: Bulletin, truth: pd.DataFrame, row: Ints) -> Bulletin:
 
 
 def clusters(latitude: Floats, longitude: Floats) -> Ints:
-    """Events that a chain of steps of at most `CLUSTER_KM` joins have one number."""
-    pairs = KDTree(compass(latitude, longitude)[0]).query_pairs(CLUSTER_KM / RADIUS_KM, output_type="ndarray")
-    links = coo_array((np.ones(len(pairs), bool), tuple(pairs.T)), shape=(len(latitude),) * 2)
-    return connected_components(links, directed=False)[1]
+    """The event with most neighbours takes all within `CLUSTER_KM`; then the next that is left, and so on.
+
+    Linking neighbour to neighbour instead would make one cluster of a whole plate boundary.
+    """
+    points, radius = compass(latitude, longitude)[0], CLUSTER_KM / RADIUS_KM
+    tree, number, count = KDTree(points), np.full(len(points), -1), 0
+    for centre in np.argsort(-tree.query_ball_point(points, radius, return_length=True), kind="stable"):
+        if number[centre] < 0:
+            near = np.array(tree.query_ball_point(points[centre], radius))
+            number[near[number[near] < 0]], count = count, count + 1
+    return number
 
 
 def _epicentres(frame: pd.DataFrame) -> Floats:

@@ -98,7 +98,12 @@ def test_truth_is_matched_by_id_and_else_by_time_and_place():
     row, reason = match(truth, events)
     assert row.tolist() == [0, 2, 1, -1, -1, -1]
     assert reason[3:].tolist() == ["not in the bulletin"] * 2 + ["the truth names it twice"]
-    assert clusters(np.zeros(4), np.array([179.7, -179.9, -179.5, 0])).tolist() == [0, 0, 0, 1]
+
+
+def test_clusters_cross_the_antimeridian_but_do_not_chain():
+    assert clusters(np.zeros(4), np.array([179.4, -179.9, -179.2, 0])).tolist() == [0, 0, 0, 1]
+    chain = pd.Series(np.arange(100) / 10)
+    assert chain.groupby(clusters(np.zeros(100), chain.to_numpy())).agg(np.ptp).max() < 200 / KM
 
 
 @pytest.mark.parametrize("n", [6, 30])
