@@ -208,7 +208,7 @@ def ground_truth(ak135: "Predictor", data: Path) -> None:
     """Coverage on real events; and regional picks alone, in 1-D and in a 3-D crust."""
     import pandas as pd
 
-    from relocate import read_bulletin, run
+    from relocate import InputError, read_bulletin, run
     from relocate.methods.isc import ISC
     from ttengine.loading import load
     from ttengine.model.build import build_model
@@ -227,7 +227,13 @@ def ground_truth(ak135: "Predictor", data: Path) -> None:
         ("all picks, CRUST1.0", bulletin, crust, ISC()),
         ("1.5 to 15 degrees, ak135", regional, ak135, ISC()),
         ("1.5 to 15 degrees, CRUST1.0", regional, crust, ISC()),
+        ("1.5 to 15 degrees, LITHO1.0", regional, None, ISC()),
     ):
+        try:
+            model = model or load(build_model("litho1.0"))
+        except InputError as error:
+            print(f"  {label}: skipped, {error}")
+            continue
         events = _located(given, model, method)
         km, inside = _misses(events, truth)
         print(

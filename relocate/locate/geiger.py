@@ -7,6 +7,7 @@ import numpy as np
 
 from relocate.locate.batch import Hypocentres, Picks, bounds, spread
 from relocate.locate.ground import SURFACE_REMARK, DepthLimits
+from relocate.locate.select import predict_or_first
 from ttengine.arrays import Bools, Floats, Ints
 from ttengine.geometry import KM_PER_DEG, displace, distance_azimuth
 from ttengine.predictor import Prediction, Predictor, Status
@@ -29,10 +30,13 @@ class Times:
     """The rows of the design matrix for a fixed set of picks.
 
     A ray that ceases to exist on the way from `anchor` is continued along its slope there, so that the misfits of
-    two trials can always be compared.
+    two trials can always be compared. With `or_first`, a branch of P or S gives way to the first arrival instead.
     """
 
-    def __init__(self, picks: Picks, rays: Prediction, anchor: Hypocentres, predictor: Predictor) -> None:
+    def __init__(
+        self, picks: Picks, rays: Prediction, anchor: Hypocentres, predictor: Predictor, or_first: bool = False
+    ) -> None:
+        self.or_first = or_first
         self.picks, self.rays, self.anchor, self.predictor = picks, rays, anchor.copy(), predictor
         self.edges = bounds(picks.event, len(anchor.time_s))
 
@@ -43,7 +47,11 @@ class Times:
         rays = self.rays[rows]
         rays = replace(rays, time_s=rays.time_s + (rays.gradient_s_km * offset).sum(1))
         if len(moved := np.flatnonzero(offset.any(axis=1))):
-            traced = self.picks[rows[moved]].predict(self.predictor, at[owner[moved]])
+            picks, source = self.picks[rows[moved]], at[owner[moved]]
+            if self.or_first:
+                traced = predict_or_first(picks, self.predictor, source)[1]
+            else:
+                traced = picks.predict(self.predictor, source)
             rays[moved[traced.status == Status.OK]] = traced[traced.status == Status.OK]
         residual = self.picks.time_s[rows] - at.time_s[owner] - rays.time_s
         return rows, owner, np.column_stack([rays.gradient_s_km, np.ones(len(rows)), residual]), rays

@@ -46,7 +46,8 @@ def locate(batch: Batch, predictor: Predictor, method: Linear) -> Solution:
         reason, _ = screen(since, n, rays, method, slack)
         share = _weights(since, rays, reason, method, settled=lap > 0)
         if lap:
-            active = np.bincount(picks.event, abs(share - weight[rows]) > 0.01, n) > 0
+            changed = (abs(share - weight[rows]) > 0.01) | (picks.phase.codes != solution.phase.codes[rows])
+            active = np.bincount(picks.event, changed, n) > 0
         solution.reason[rows], solution.phase[rows], weight[rows] = reason, picks.phase, share
         solution.sigma_s[rows] = picks.sigma_s / np.sqrt(np.where(share > 0, share, 1))
         solution.failure[active] = shortfall(picks, reason == 0, batch.depth_fixed, method)[active]
@@ -55,7 +56,7 @@ def locate(batch: Batch, predictor: Predictor, method: Linear) -> Solution:
             break
         used = (reason == 0) & active[picks.event]
         picks = replace(picks, sigma_s=solution.sigma_s[rows])[used]
-        descent.run(np.flatnonzero(active), _equations(Times(picks, rays[used], found, predictor)))
+        descent.run(np.flatnonzero(active), _equations(Times(picks, rays[used], found, predictor, or_first=True)))
 
     solution.iterations = descent.steps
     solution.add_remarks(descent.remarks())

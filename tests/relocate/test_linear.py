@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from worlds import KM, anywhere, catalogue, misses_km
+from worlds import KM, ORIGIN, anywhere, catalogue, misses_km, position, travel
 
-from relocate import InputError, run
+from relocate import Bulletin, InputError, run
 from relocate.methods.linear import Linear
 
 DISTANCES = np.geomspace(0.3, 60, 24)
@@ -73,3 +73,15 @@ def test_a_fixed_depth_stays_and_too_few_picks_fail(rng, lopsided):
     events = run(bulletin.take(slice(None), slice(26)), lopsided, Linear(fix_depth=True), jobs=1).events
     assert list(events.status) == ["accepted", "failed"]
     assert (events.depth_km == bulletin.events.depth_km).all()
+
+
+@pytest.mark.parametrize("start", [(40.1, 0.0), (41.5, 5.0)])
+def test_crustal_names_survive_a_step_into_the_mantle(ak135, start):
+    latitude, longitude = np.tile(travel(40, 20, np.linspace(0.1, 0.5, 7), np.arange(7) * 137.0), 2)
+    path = np.linalg.norm(position(latitude, longitude) - position(40.03, 20.02, 12), axis=1)
+    picks = {"event_id": "e", "station": list("ABCDEFG") * 2, "phase": np.repeat(["Pg", "Sg"], 7)}
+    picks["time"] = ORIGIN + pd.to_timedelta(path / np.repeat([5.8, 3.46], 7), unit="s")
+    arrivals = pd.DataFrame(picks | {"station_latitude": latitude, "station_longitude": longitude})
+    events = {"event_id": ["e"], "time": ORIGIN, "latitude": start[0], "longitude": 20.1, "depth_km": start[1]}
+    found = run(Bulletin(pd.DataFrame(events), arrivals), ak135, Linear(), jobs=1).events.iloc[0]
+    assert [found.latitude, found.longitude, found.depth_km] == pytest.approx([40.03, 20.02, 12], abs=0.01)
