@@ -54,7 +54,7 @@ def correlate(
     bulletin = read_bulletin(*bulletins, stations=stations)
     with progress_bar("stations and phases") as progress:
         found = run.correlate(bulletin, waveforms, settings, model=model, sphere=sphere, jobs=jobs, progress=progress)
-    found.write(output, force=force)
-    if hypodd:
+    if hypodd or (force and (output / FOLDER / "dt.cc").exists()):  # an earlier run's must not outlive it
         write_inputs(bulletin, found.times.assign(kind="cc", weight=found.times["coefficient"]), output / FOLDER)
+    found.write(output, force=force)
     say(f"{found.summary()}\nWritten to {output}")

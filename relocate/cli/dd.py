@@ -76,9 +76,9 @@ def dd(
         ct = ct or told.find("ct")
     with progress_bar("events") as progress:
         result = double_difference(bulletin, predictor, settings, cc=cc, ct=ct, jobs=jobs, progress=progress)
-    result.write(output, force=force)
-    if hypodd or control:
+    if hypodd or control or (output / FOLDER / "hypoDD.reloc").exists():  # an earlier run's must not outlive it
         write_hypodd(result, output / FOLDER)
+    result.write(output, force=force)
     say(f"{result.summary()}\nRelocated in {predictor.name}; written to {output}")
 
 

@@ -13,7 +13,7 @@ from pandas.api.types import union_categoricals
 from relocate.bulletin import exclude, values
 from relocate.relative.hypodd.times import hypodd_blocks
 from relocate.relative.words import row_blocks
-from ttengine.errors import InputError
+from ttengine.errors import InputError, log
 from ttengine.io.schema import Column, Typer
 from ttengine.io.table import Block, has_header, is_parquet, table_blocks
 from ttengine.io.text import head
@@ -54,6 +54,7 @@ def read_differences(source: Source) -> pd.DataFrame:
         columns |= {"dt_s": values(frame, "dt_s"), "weight": np.where(np.isnan(weight), 1, weight).astype(np.float32)}
         parts.append(columns | {name: frame[name] for name in _OPTIONAL if name in frame})
     if not parts:
+        log.warning(f"{source}: it holds no differential times")
         return read_differences(pd.DataFrame({name: pd.array([], "str") for name in (*NAMES, "dt_s")}))
     table = {name: union_categoricals([part[name] for part in parts]) for name in NAMES}
     for name in [name for name in parts[0] if name not in NAMES]:

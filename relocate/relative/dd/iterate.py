@@ -18,8 +18,8 @@ from ttengine.predictor import Predictor
 
 LEAST_SCATTER_S = 5e-4
 """Residuals never count as tighter than this, so that exact data are not cut."""
-_RETRACE_KM_S, _RETRACE_KM = 0.01, 0.1
-"""A ray is traced anew when its event has moved this far for each second of its time (some 0.2% of its
+_RETRACE_KM_S, _RETRACE_KM = 0.005, 0.1
+"""A ray is traced anew when its event has moved this far for each second of its time (some 0.1% of its
 length), this far at most, or into another layer. Until then its time follows its gradient."""
 _SETTLED_KM = 1e-4
 _LEAST_DAMPING = 1e-2
@@ -161,7 +161,7 @@ class _Weights:
                 taper[k] = (1 - np.minimum(apart / km, 1) ** power) ** power
             rows = self.samples[k]
             kept = abs(residual[rows[(self.last[rows] > 0) & np.isfinite(residual[rows])]])
-            scatter = max(np.median(kept) / 0.67449, LEAST_SCATTER_S) if len(kept) else np.inf
+            scatter = max(float(np.median(kept)) / 0.67449, LEAST_SCATTER_S) if len(kept) else np.inf
             if cut > 0:
                 limits[k, 0] = cut if cut < 1 else cut * scatter
             elif stage.damping <= 0:
