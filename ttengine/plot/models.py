@@ -51,7 +51,7 @@ def section(
     The rays of `phases` run from a source under the first point to stations along it, and are projected onto it.
     """
     lat, lon = ends[:2]
-    arc, azimuth = (float(angle) for angle in distance_azimuth(*ends))  # type: ignore[misc]
+    arc, azimuth = (float(angle) for angle in distance_azimuth(*ends))
     if not (max(abs(lat), abs(ends[2])) <= 90 and 1e-4 < arc < 179.999):
         raise InputError("a section runs LAT/LON/LAT/LON between two points that are neither the same nor opposite")
     if bottom_km is None:

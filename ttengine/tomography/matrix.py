@@ -22,7 +22,7 @@ def lengths(paths: RayPaths, cells: Cells) -> sparse.csr_array:
     step /= np.maximum(np.linalg.norm(step, axis=1, keepdims=True), 1e-9)
     behind, ahead = (np.pad(step, [ends, (0, 0)])[: len(place)] for ends in ((1, 0), (0, 1)))
     behind, ahead = (
-        np.where(own.any(axis=1)[:, None], own, other) for own, other in ((behind, ahead), (ahead, behind))
+        np.where(own.any(axis=1, keepdims=True), own, other) for own, other in ((behind, ahead), (ahead, behind))
     )
 
     layer = np.minimum(np.searchsorted(cells.depth_km[1:], paths.depth_km), cells.shape[2] - 1)

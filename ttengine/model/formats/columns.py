@@ -123,10 +123,10 @@ def _gridded(lon: Floats, lat: Floats, depth: Floats, values: dict[str, Floats],
             f"its {len(lon):,} rows have {len(lons):,} longitudes, {len(lats):,} latitudes and {len(levels):,} depths,"
             " so they are not on a grid. Resample them first"
         )
-    levels, k = _with_jumps(levels, k, i * len(lons) + j, len(lats) * len(lons))
+    levels, level = _with_jumps(levels, k, i * len(lons) + j, len(lats) * len(lons))
     grids = {key: np.full((len(levels), len(lats), len(lons)), np.nan, np.float32) for key in values}
     for key, grid in grids.items():
-        grid[k, i, j] = values[key]
+        grid[level, i, j] = values[key]
     if missing := len(levels) * len(lats) * len(lons) - len(lon):
         remarks.append(f"{missing:,} nodes of its grid have no row; the reference holds there")
     return GridFile(levels, lats, lons, grids, None, remarks)

@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -136,7 +137,7 @@ def _projection(kind: str, lat0: float, lon0: float, given: dict[str, str]) -> l
     from pyproj import Proj
 
     terms = {"lat_1": "FirstStdParal", "lat_2": "SecondStdParal", "k_0": "ScaleFactor"}
-    options = {term: float(given[key]) for term, key in terms.items() if key in given}
+    options: dict[str, Any] = {term: float(given[key]) for term, key in terms.items() if key in given}
     if given.get("UseFalseEasting", "0") != "0":
         options["x_0"] = float(given.get("FalseEasting", 500_000))
     ellipsoid = _ELLIPSOIDS[given["RefEllipsoid"]]

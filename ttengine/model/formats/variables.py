@@ -35,6 +35,8 @@ class Variables:
 
     def values(self, load: Callable[[str], Floats]) -> dict[str, Floats]:
         """What `GridFile.values` holds."""
+        if not self.attributes:
+            raise InputError("it holds no values that vary with depth, latitude and longitude")
         parts = {wave: names for wave in "PS" if (names := self._parts(wave))}
         if not parts and len(self.attributes) == 1:
             parts = {self.hints.wave_or(None): list(self.attributes)}
