@@ -59,7 +59,10 @@ def choose_sections(events: pd.DataFrame) -> list[Section]:
             along, across = offsets_km(unit[near], *centre, azimuth + turn)
             half_width = min(nice(reach(across, 0.95)), _HALF_WIDTH_KM)
             inside = abs(across) <= half_width
-            span = _padded(along[inside], 0.1 * float(np.ptp(depth[near])) if len(near) > 1 else 50.0)
+            shown = events.iloc[near[inside]]
+            starts = compass(*(shown.get(f"initial_{name}", shown[name]) for name in ("latitude", "longitude")))[0]
+            ends = np.append(along[inside], offsets_km(starts, *centre, azimuth + turn)[0])
+            span = _padded(ends, 0.1 * float(np.ptp(depth[near])) if len(near) > 1 else 50.0)
             sections.append(Section("ABC"[len(sections)], *centre, azimuth + turn, span, half_width, near[inside]))
     return sections
 

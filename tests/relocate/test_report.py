@@ -157,8 +157,12 @@ def test_a_map_across_the_antimeridian_stays_small():
 def test_a_section_runs_down_the_dip_of_a_slab(rng):
     down, along = rng.uniform(0, 300, 300), rng.uniform(-500, 500, 300)
     lat, lon = travel(0.0, 179.0, np.hypot(down, along) / KM, 120 + np.degrees(np.arctan2(along, down)))
-    (section,) = choose_sections(pd.DataFrame({"latitude": lat, "longitude": lon, "depth_km": down}))
+    events = pd.DataFrame({"latitude": lat, "longitude": lon, "depth_km": down})
+    (section,) = choose_sections(events)
     assert section.azimuth_deg == pytest.approx(120, abs=2)
+    lat, lon = travel(lat, lon, 200 / KM, 120)
+    (wider,) = choose_sections(events.assign(initial_latitude=lat, initial_longitude=lon))
+    assert wider.span_km[1] > section.span_km[1] + 190  # the starts are in it too
 
 
 def test_the_command_draws_the_model_and_refuses_what_is_no_result(result, lopsided_file, command, tmp_path):
