@@ -1,6 +1,7 @@
 """Reading ISF, against ObsPy's reader on the same file."""
 
 import gzip
+import re
 import tempfile
 import warnings
 from pathlib import Path
@@ -22,6 +23,7 @@ def main(data: Path | None) -> None:
     files = sorted((data / "catalogues/isc_2010").glob("*input*"))
     texts = [gzip.decompress(file.read_bytes()) if file.suffix == ".gz" else file.read_bytes() for file in files]
     events = b"".join(text[text.index(b"\nEvent ") :].partition(b"\nSTOP")[0] for text in texts)
+    events = re.sub(rb"(?m)^(\d{4}/.{110})..", rb"\1uk", events)  # ObsPy fails on event types that it does not know
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         path = Path(folder, "bulletin.isf")
         path.write_bytes(b"DATA_TYPE BULLETIN IMS1.0:short\nISC Bulletin" + events + b"\nSTOP\n")

@@ -25,11 +25,11 @@ def _holds(pattern: str) -> Callable[[str], object]:
 
 
 _ISC_CSV = LineReader(
-    isc_csv.read, last_change(lambda line: line.partition(",")[0]), isf.without_markup, isc_csv.HEADER
+    isc_csv.read, last_change(lambda line: line.partition(",")[0]), isc_csv.with_commas, isc_csv.HEADER
 )
 FORMATS = (
     Format("QuakeML", _holds(quakeml.SIGN), quakeml.read),
-    Format("ISC arrivals CSV", lambda text: _holds(isc_csv.HEADER)(isf.without_markup(text)), _ISC_CSV),
+    Format("ISC arrivals CSV", lambda text: _holds(isc_csv.HEADER)(isc_csv.with_commas(text)), _ISC_CSV),
     Format("ISF", _holds(isf.SIGN), LineReader(isf.read, last_match(isf.EVENT), isf.without_markup)),
     Format("MNF", _holds(mnf.SIGN), LineReader(mnf.read, last_match(mnf.EVENT))),
     Format(

@@ -7,20 +7,29 @@ import pyarrow.compute as pc
 
 from relocate.bulletin import Bulletin
 from relocate.read.assemble import Reading, assemble, hypocentres, reasons
+from relocate.read.isf import without_markup
 from ttengine.io.lines import Lines, Words, mask, numbers
 from ttengine.io.times import TimeReader
 
 HEADER = r"(?i)^[ \t]*EVENTID *,.*\bSTA *,.*ISCPHASE.*\n"
 
 
+def with_commas(text: str) -> str:
+    """As the ISC serves it, from a web page or from a spreadsheet that saved it with quotes or other separators."""
+    text = without_markup(text).replace('"', "")
+    separator = max(",;\t", key=text.count)
+    return text if separator == "," else text.replace(",", ".").replace(separator, ",")
+
+
 def read(lines: Lines, reading: Reading) -> Bulletin:
     is_header = lines.matches(HEADER.removesuffix(r"\n"))
     layouts = [[name.strip().upper() for name in text.split(",")] for text in lines[is_header].whole.to_pylist()]
-    marks = is_header | lines.matches(r"(?i)^\s*(STOP\s*$|DATA_TYPE)")
+    marks = is_header | lines.matches(r"(?i)^\s*(STOP[\s,]*$|DATA_TYPE)")
     inside = np.append(is_header[marks], False)[lines.under(marks)] & ~marks
     picks = lines[inside & ~lines.matches(r"^[\s,]*$|^--EVENT")]
     layout, cells = lines.under(is_header)[picks.place], Words(picks.whole, ",")
-    picks.blame(cells.count != np.array([len(names) for names in layouts])[layout], "it has another number of cells")
+    width = np.array([len(names) for names in layouts], np.int64)[layout]
+    picks.blame(Words(pc.utf8_rtrim(picks.whole, ", "), ",").count > width, "it has more cells than the header")
 
     def column(name: str, nth: int = 0) -> pa.Array:
         """Names repeat: the pick's or station's comes first, then the origin's."""

@@ -51,7 +51,10 @@ def read(files: Iterable[TextFile], reading: Reading) -> Iterator[Bulletin]:
         named = {name: re.fullmatch(r"(?i)trace_(\w+)_arrival_sample", name) for name in traces}
         phases = {name: found[1].upper() if found[1] in "ps" else found[1] for name, found in named.items() if found}
         samples = np.array([numbers_in(traces, name) for name in phases]).reshape(len(phases), len(traces)).T
-        row, phase = np.nonzero(~np.isnan(samples))
+        given = ~traces[list(phases)].isin(["", "nan", "NaN", "None"]).to_numpy(bool)
+        row, phase = np.nonzero(given)
+        excluded = values(traces, "excluded", "")[row].astype(object)
+        excluded[np.isnan(samples[row, phase]) & (excluded == "")] = "its arrival sample is not a number"
         arrivals = {
             "event": event[row],
             "station": _text(values(traces, "station_code")[row]),
@@ -61,7 +64,7 @@ def read(files: Iterable[TextFile], reading: Reading) -> Iterator[Bulletin]:
             "station_latitude": values(traces, "station_latitude_deg")[row],
             "station_longitude": values(traces, "station_longitude_deg")[row],
             "station_elevation_m": values(traces, "station_elevation_m")[row],
-            "excluded": _text(values(traces, "excluded", "")[row]),
+            "excluded": _text(excluded),
         }
         events = {"event_id": _text(ids[first]), "magnitude": numbers_in(traces, "source_magnitude")[first]}
         yield assemble(reading, events, origins, arrivals)

@@ -110,7 +110,8 @@ def _event_columns(chunk: Chunk, distance: Floats) -> pa.Array:
         (45, 47, hour, 0, 0), (48, 50, minute, 0, 0), (51, 56, second, 2, 0),
         (57, 64, _colatitude(values(events, "latitude")), 3, 0), (65, 72, values(events, "longitude") % 360, 3, 0),
         (73, 78, values(events, "depth_km"), 1, np.nan), (79, 82, mb, 1, 0), (83, 86, ms, 1, 0),
-        (87, 91, np.bincount(used["event"], minlength=n), 0, 0), (92, 96, np.bincount(used["event"], used["far"], n), 0, 0),
+        (87, 91, np.bincount(used["event"], minlength=n), 0, 0),
+        (92, 96, np.bincount(used["event"], used["far"], n), 0, 0),
     ]  # fmt: skip
     _put(row, n, fields)
     return row.lines()

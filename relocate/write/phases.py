@@ -48,7 +48,7 @@ def write_hypodd(bulletin: Bulletin, path: Path) -> None:
 
 
 def _travel_times(chunk: Chunk, numbered: bool) -> list[Section]:
-    """hypoDD goes by a phase's first letter and takes a station's first pick, so later phases come last, with weight 0."""
+    """hypoDD knows only P and S, so other phases come last, with weight 0."""
     located = chunk.located()
     chunk.keep(~np.isnat(instants(chunk.arrivals)), "with no time")
     events, picks, origin = chunk.events, chunk.arrivals, round_time(instants(chunk.events), 3)

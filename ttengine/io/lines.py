@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ttengine.arrays import Bools, Floats, Ints
 from ttengine.io.schema import NUMBER
 
-_BLANK, _WIDEST = 32, 256
+_BLANK, _LAST_COLUMN = 32, 1024
 
 
 def numbers(text: pa.Array) -> Floats:
@@ -74,13 +74,13 @@ class Lines:
     @classmethod
     def of(cls, parts: Sequence[tuple[Path, int, str]]) -> Self:
         """From each file's path, first line number and text, which ends with a line end."""
-        source = "".join(text for _, _, text in parts)
-        padded = source + " " * 2 * _WIDEST
+        source = "".join(text for _, _, text in parts).replace("\xa0", " ")
+        padded = source + " " * _LAST_COLUMN
         if source.isascii():
             data = np.frombuffer(padded.encode(), np.uint8)
         else:
             wide = np.frombuffer(padded.encode("utf-32-le"), np.uint32)
-            data = np.where(wide < 128, wide, np.where(wide == 0xA0, _BLANK, 255)).astype(np.uint8)
+            data = np.where(wide < 128, wide, 255).astype(np.uint8)
         end = np.flatnonzero(data == 10)
         start, place = np.append(0, end + 1)[:-1], np.arange(len(end))
         first = np.searchsorted(start, np.cumsum([0] + [len(text) for _, _, text in parts]))

@@ -42,7 +42,7 @@ codecs.register_error("ttengine-windows", _as_windows)
 class _Gzip(gzip.GzipFile):
     def read(self, size: int | None = -1) -> bytes:
         data = super().read(-1 if size is None else size)
-        if self.tell() > max(_ANY_RATIO_BYTES, MAX_GZIP_RATIO * self.fileobj.tell()):  # type: ignore[attr-defined]
+        if self.tell() > max(_ANY_RATIO_BYTES, MAX_GZIP_RATIO * self.fileobj.tell()):  # type: ignore[union-attr]
             raise InputError(f"{self.name}: it expands over {MAX_GZIP_RATIO} times. If that is meant, unpack it first")
         return data
 

@@ -152,9 +152,20 @@ def test_mnf_takes_its_id_from_the_file_and_honours_its_flags(samples, tmp_path)
     assert got.arrivals.excluded.tolist() == ["", "flagged 'x' in the bulletin"]
 
 
+def test_the_isc_csv_may_have_been_through_a_spreadsheet(read, samples):
+    saved = (
+        samples["isc-csv"].replace(b",", b";").replace(b".", b",").replace(b"\n", b";\r\n").replace(b"ABC", b'"ABC"')
+    )
+    got = read(saved).arrivals
+    assert got.equals(read(samples["isc-csv"]).arrivals)
+    assert got[["phase", "station_latitude"]].values.tolist() == [["Pn", 1.5], ["P", 1.5]]
+
+
 def test_seisbench_samples_become_times(read, samples):
     got = read(samples["seisbench"]).arrivals
     assert [(row.phase, row.time.second) for row in got.itertuples()] == [("P", 10), ("S", 15), ("P", 12)]
+    spoilt = read(samples["seisbench"].replace(b"1500", b"15oo")).arrivals
+    assert spoilt.excluded.tolist() == ["", "its arrival sample is not a number", ""]
 
 
 def test_tables_take_the_names_of_the_usgs_the_isc_and_seisbench():
