@@ -24,7 +24,8 @@ from relocate.read.origins import best
 from ttengine.arrays import Bools, Floats, Ints
 from ttengine.io.lines import Lines, groups, mask, numbers
 
-SIGN = r"(?i)^\s{0,9}DATA_TYPE +BULLETIN +I[MS][SF]|^ +Date +Time +Err +RMS +Latitude|^Event .*\n\s{0,9}\d{4}/\d\d/\d\d \d\d:"
+SIGN = r"(?i)^\s{0,9}DATA_TYPE +BULLETIN +I[MS][SF]|^ +Date +Time +Err +RMS +Latitude"
+SIGN += r"|^Event .*\n\s{0,9}\d{4}/\d\d/\d\d \d\d:"
 EVENT = r"(?i)^Event(\s|$)"
 _TITLE, _ORIGINS, _MAGNITUDES, _PHASES, _OTHER = range(5)
 _HEADS = {

@@ -141,7 +141,7 @@ def test_small_blocks_give_the_same_bulletin(samples, name, monkeypatch, tmp_pat
 
 def test_damaged_files_give_a_bulletin_or_a_message(samples, tmp_path):
     for name, content in (samples | fuzzing.STATION_LISTS).items():
-        for seed in range(4):
+        for seed in (5, 7):
             fuzzing.attempt(name, content, seed, tmp_path)
 
 

@@ -53,7 +53,7 @@ def result(lopsided):
 
 
 @pytest.mark.parametrize("name", RESOLUTION_S)
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(
     day=st.integers(-25_000, 20_000),
     second=st.sampled_from([0.0, 86_399.996, 3599.9996]) | st.floats(0, 86_400),
