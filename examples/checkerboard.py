@@ -9,11 +9,10 @@ from matplotlib.figure import Figure
 
 import relocate
 import ttengine
-from relocate.tomography import ray_system
+from relocate import ray_system
 from ttengine.geometry import KM_PER_DEG, distance_azimuth
 from ttengine.model.volume import GridFile, make_volume
-from ttengine.tomography.cells import Cells
-from ttengine.tomography.invert import update
+from ttengine.recipe import Cells, update
 
 EVENTS, STATIONS = 150, 50
 rng = np.random.default_rng(1)

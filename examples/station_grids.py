@@ -6,7 +6,7 @@ import xarray as xr
 
 import relocate
 import ttengine
-from ttengine.grids.make import make_grids
+from ttengine import make_grids
 
 rng = np.random.default_rng(1)
 

@@ -46,14 +46,14 @@ class Relocator:
     corrections: "Corrections | None" = None
 
     def __call__(self, chunk: Bulletin) -> Part:
-        chunk = self.method.prepare(replace(chunk, stations=self.stations.stations))
+        chunk = replace(chunk, stations=self.stations.stations)
         given, chunk = chunk.events, fill_starts(chunk, self.stations, self.predictor)
         if self.corrections:
             chunk = self.corrections.apply(chunk, self.stations)
         events, arrivals, arrays = locate_chunk(chunk, self.stations, self.predictor, self.method)
         if (found := chunk.events[_START].notna().all(axis=1) & given[_START].isna().any(axis=1)).any():
             events.loc[found, "remark"] = ("started from the picks; " + events["remark"][found]).str.removesuffix("; ")
-        return Part(*self.method.finish(events, arrivals), arrays)
+        return Part(events, arrivals, arrays)
 
 
 def run(

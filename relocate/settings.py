@@ -11,9 +11,6 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 from ttengine.errors import InputError
 
 if TYPE_CHECKING:
-    import pandas as pd
-
-    from relocate.bulletin import Bulletin
     from relocate.locate.batch import Batch, Solution
     from ttengine.predictor import Predictor
 
@@ -77,14 +74,6 @@ class Method(Settings):
 
     def check(self) -> None:
         """Refuse, before any work, files that the settings name and that cannot be read."""
-
-    def prepare(self, chunk: "Bulletin") -> "Bulletin":
-        """A method's chance to change a chunk before it is located."""
-        return chunk
-
-    def finish(self, events: "pd.DataFrame", arrivals: "pd.DataFrame") -> tuple["pd.DataFrame", "pd.DataFrame"]:
-        """A method's chance to add to a chunk's result."""
-        return events, arrivals
 
 
 def _checked(name: str, value: Any, default: Any, low: float, high: float) -> Any:
