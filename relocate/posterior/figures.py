@@ -69,7 +69,7 @@ def _contours(axes: Axes, points: Floats, limits: Floats, bounded: list[bool]) -
         return np.exp(-np.minimum(square, 100) / 2) @ height
 
     spans = np.where(np.array(bounded)[:, None], np.column_stack([points.min(axis=0), points.max(axis=0)]), limits)
-    x, y = (np.linspace(*span, _PIXELS) for span in spans)
+    x, y = (np.linspace(low, high, _PIXELS) for low, high in spans)
     image = np.array([density(np.column_stack([x, np.full(_PIXELS, row)])) for row in y])
     levels = np.quantile(density(points), 1 - np.array(list(_LEVELS))) * (1 + 1e-9 * np.arange(len(_LEVELS)))
     axes.contourf(x, y, image, [*levels, 2 * max(image.max(), levels[-1])], colors=list(_LEVELS.values()))
@@ -78,7 +78,7 @@ def _contours(axes: Axes, points: Floats, limits: Floats, bounded: list[bool]) -
 def catalogue_figure(catalogue: Catalogue) -> Figure:
     """The summed density as a map, seen from the south and from the east, and along the profile if there is one."""
     depth, latitude, longitude, profile = catalogue.depth_km, catalogue.latitude, catalogue.longitude, catalogue.profile
-    tall = np.ptp(latitude) / np.ptp(longitude) / max(np.cos(np.radians(latitude.mean())), 0.05)
+    tall = float(np.ptp(latitude) / np.ptp(longitude) / max(np.cos(np.radians(latitude.mean())), 0.05))
     width, height = 6 * min(1 / tall, 1), 6 * min(tall, 1)
     width, height, rows = max(width, 2), max(height, 2), 3 if profile else 2
     figure = Figure((width + 4, height + 2.9 * (rows - 1) + 0.8), layout="constrained")

@@ -30,7 +30,8 @@ class Anchors:
 
     def __post_init__(self) -> None:
         self.points, self.corrections = np.empty((0, 3)), np.empty((0, len(self.curve)))
-        self._fit = self._plain = np.empty((0, 3)), np.zeros((3, 3)), np.zeros((len(self.curve), 4), np.float32)
+        self._plain = np.empty((0, 3)), np.zeros((3, 3)), np.zeros((len(self.curve), 4), np.float32)
+        self._fit: tuple[Floats, Floats, Floats] = self._plain
 
     def times(self, used: Bools) -> Times:
         points, reach, coefficients = self._fit

@@ -63,7 +63,7 @@ class Event:
     def solve(self, used: Bools, picks: PickErrors, depths_km: Floats) -> Floats:
         """Find the posterior. Returns the points at which to test its travel times, the maximum first."""
         model, gaussian = self.method.errors, self.method.likelihood == "gaussian"
-        white = np.diag(1 / picks.sigma_s)
+        white: Floats = np.diag(1 / picks.sigma_s)
         if gaussian and picks.shared_s.any() and (model.ps or model.like or model.unlike):
             position = self.anchors.station[used, :3]
             matrix = errors.correlation(model, position, picks.range_km, picks.site, picks.family, picks.phase)

@@ -177,7 +177,7 @@ def _laplace(noise: Noise, residual: Floats, work: Floats) -> None:
 
 
 @njit(nogil=True, cache=True, fastmath=_FAST, error_model="numpy")
-def _edt(noise: Noise, blur: float, residual: Floats, work: Floats) -> None:
+def _edt(noise: Noise, blur: np.float32, residual: Floats, work: Floats) -> None:
     """Equal differential time: N log Σ exp(-(rᵢ - rⱼ)² / 2v) / √v over pairs, with v = σᵢ² + σⱼ².
 
     As in NonLinLoc's EDT_OT_WT, scatter among the origin times of the pairs that agree costs up to a factor 1e5.

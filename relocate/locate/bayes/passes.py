@@ -110,8 +110,13 @@ class _Search:
         columns = {name: np.full(n, np.nan) for name in (*COLUMNS, "misfit_ratio")} | {"n_peaks": np.zeros(n, int)}
         arrays = {name: np.full((n, *shape), np.nan, "f4") for name, shape in array_shapes(self.method.samples).items()}
         remarks: dict[str, Bools] = {}
+        if isinstance(self.predictor, GridStore):
+            held, at = self.predictor.region, solution.found
+            lon = wrap_longitude(at.longitude, held.west)
+            inset = np.min([lon - held.west, held.east - lon, at.latitude - held.south, held.north - at.latitude], 0)
+            solution.failure[(solution.failure == "") & (inset < 1e-5)] = "its maximum lies at the edge of the grids"
         located = solution.failure == ""
-        for k in np.flatnonzero(located):
+        for k in np.flatnonzero(located).tolist():
             event = self.events[k]
             for name, value in (event.columns | event.arrays).items():
                 (columns | arrays)[name][k] = value

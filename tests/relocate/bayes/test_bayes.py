@@ -169,6 +169,11 @@ def test_station_grids_bound_the_prior(rng, tmp_path):
     outside = replace(bulletin, events=bulletin.events.assign(latitude=0.3))
     events = relocate.run(outside, tmp_path / "g.h5", Bayes(), sphere=True, jobs=1).events
     assert max(map(max, misses_km(events, truth))) < 1
+    extent["region"] = 29.8, 30.2, 0.05, 0.2
+    north = make_grids(
+        bulletin.stations, LOPSIDED.model(), tmp_path / "n.h5", phases="P", sphere=True, jobs=1, **extent
+    )
+    assert "edge of the grids" in locate(bulletin, north).events.reason[0]
     with pytest.raises(InputError, match="outside the grids"):
         relocate.run(outside, tmp_path / "g.h5", Bayes(prior_region="0/1/0/1"), sphere=True, jobs=1)
 
