@@ -11,8 +11,7 @@ import pandas as pd
 
 import relocate
 import ttengine
-from relocate.methods.bayes import Bayes
-from relocate.methods.linear import Linear
+from relocate import Bayes, Linear
 from ttengine.geometry import KM_PER_DEG, destination, displace, distance_azimuth
 
 CENTRE, EVENTS, NOISE_S = (35.7, 52.0), 60, {"P": 0.3, "S": 0.6}

@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 import ttengine
-from relocate import Bulletin
-from relocate.relative.dd.run import double_difference
+from relocate import Bulletin, double_difference
 
 rng, n, km = np.random.default_rng(1), 80, np.array([111.0, 85.4, 1.0])  # km in a degree north, one east, and down
 place = ["latitude", "longitude", "depth_km"]

@@ -11,7 +11,7 @@ from relocate.pipeline import run
 from relocate.read import pieces, read_bulletin
 from relocate.result import ACCEPTED
 from relocate.synthetic.subduction import subduction_catalogue, subduction_model
-from relocate.write.folder import TABLES, check_free, write_result
+from relocate.write.folder import TABLES, check_free
 from ttengine.errors import InputError
 from ttengine.geometry import KM_PER_DEG, distance_azimuth
 from ttengine.io.write import write_table
@@ -46,7 +46,7 @@ def _synthetic(folder: Path) -> Iterator[str]:
         ("3-D (with the slab)", "synthetic-3d", slab),
     ):
         result = run(bulletin, predictor)
-        write_result(result, folder / name, True, predictor)
+        result.write(folder / name, force=True)
         events = result.events[accepted := result.events["status"] == ACCEPTED]
         miss, inside = _misses(events, truth[accepted])
         depth = abs(events["depth_km"] - truth["depth_km"][accepted])
@@ -60,7 +60,7 @@ def _caucasus(folder: Path) -> Iterator[str]:
         raise InputError(f"{path}: this installation of ObsPy lacks its sample bulletin")
     predictor = load("ak135")
     result = run(read_bulletin(path), predictor)
-    write_result(result, folder / "caucasus", True, predictor)
+    result.write(folder / "caucasus", force=True)
     event, known = result.events.iloc[0], next(pieces(path, "IASPEI")).events
     start = result.events.assign(latitude=event["initial_latitude"], longitude=event["initial_longitude"])
     yield "A real earthquake: Caucasus, 30 January 1967, from the ISC bulletin, in ak135"

@@ -82,7 +82,7 @@ def run(
     arrivals = arrivals.iloc[np.argsort(np.concatenate([rows for _, rows in chunks]))]
     arrays = {key: np.concatenate([part.arrays[key] for part in parts]) for key in parts[0].arrays}
     stations = stations_named(bulletin.stations, arrivals["station"].drop_duplicates())
-    return Result(events, arrivals, stations, settings=settings, arrays=arrays)
+    return Result(events, arrivals, stations, settings=settings, arrays=arrays, predictor=predictor)
 
 
 def describe(predictor: Predictor, method: Method, corrections: "Corrections | None" = None) -> dict[str, Any]:

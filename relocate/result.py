@@ -4,12 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from relocate.bulletin import Bulletin
+
+if TYPE_CHECKING:
+    from ttengine.predictor import Predictor
 
 ACCEPTED, REJECTED, FAILED = "accepted", "rejected", "failed"
 
@@ -25,6 +28,8 @@ class Result(Bulletin):
     """Of the method, and the model's name and hash."""
     arrays: Mapping[str, np.ndarray] = field(default_factory=dict)
     """What a method gives for each event beyond its row, such as samples of a posterior. Stored as `posteriors.h5`."""
+    predictor: "Predictor | None" = None
+    """That it was located in, if known. The report draws its sections over that model."""
 
     def write(self, folder: str | PathLike[str], *, force: bool = False) -> None:
         """Write the folder that `relocate run` writes. A finished result there is replaced only with `force`."""

@@ -56,8 +56,8 @@ class Checkpoint:
 
     def __init__(self, folder: Path, inputs: list[list[str]], settings: Mapping[str, Any]) -> None:
         self.work = folder / WORK
-        self._state = {"format": FORMAT, "format_version": VERSION, "inputs": inputs, "settings": settings}
-        self._state = json.loads(json.dumps(self._state))
+        state = {"format": FORMAT, "format_version": VERSION, "inputs": inputs, "settings": settings}
+        self._state: dict[str, Any] = json.loads(json.dumps(state))  # as it will read when it is loaded
 
     @property
     def exists(self) -> bool:

@@ -150,7 +150,7 @@ class _Chunks:
 
     def arrays(self, spool: Spool) -> Iterator[tuple[pd.Series, dict[str, np.ndarray]]]:
         for number in range(len(spool)):
-            ids, arrays = self.events.read(*spool.edges[number : number + 2])["event_id"], {}
+            ids, arrays = self.events.read(spool.edges[number], spool.edges[number + 1])["event_id"], {}
             if self._arrays(number).exists():
                 with np.load(self._arrays(number), allow_pickle=False) as saved:
                     arrays = dict(saved)

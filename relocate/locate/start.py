@@ -78,7 +78,7 @@ class _Search:
 
     def run(self, depth_km: float) -> tuple[float, float, float, Floats]:
         given = not np.isnan(depth_km)
-        levels = np.argmin(abs(self.depths - depth_km))[None] if given else np.arange(len(self.depths))
+        levels = np.array([np.argmin(abs(self.depths - depth_km))]) if given else np.arange(len(self.depths))
         ring, spoke = (axis.ravel() for axis in np.meshgrid(_RINGS_DEG, _SPOKES_DEG))
         north, east = destination(self.latitude[0], self.longitude[0], ring, spoke, sphere=self.predictor.sphere)
         coarse = self.fit(north, east, levels[min(2, len(levels) - 1) :: 12])[0].min(axis=0)

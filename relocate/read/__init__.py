@@ -42,7 +42,7 @@ def read_bulletin(*sources: Source | Bulletin | Any, stations: Any = (), author:
     listed = read_stations(stations)
     parts, reading = list[Bulletin](), Reading(author)
     for on_disk, group in itertools.groupby(sources or [None], lambda source: isinstance(source, str | PathLike)):
-        items = list(group)
+        items: list[Any] = list(group)
         parts += unreported(expand(items), reading) if on_disk else [p for item in items for p in _held(item, reading)]
     reading.report()
     bulletin = Bulletin(stack(part.events for part in parts), stack(part.arrivals for part in parts))

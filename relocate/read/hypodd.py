@@ -19,7 +19,8 @@ def read(lines: Lines, reading: Reading) -> Bulletin:
     words = Words(pc.utf8_ltrim(heads.whole, "# \t"))
     year, *rest = (numbers(words[n]) for n in range(5))
     year = np.where(year < 100, year + np.where(year < 50, 2000, 1900), year)
-    time = compose(year, *rest, 0 * year) + duration(heads.checked(words[5], "second", -60, 120))
+    month, day, hour, minute = rest
+    time = compose(year, month, day, hour, minute, 0 * year) + duration(heads.checked(words[5], "second", -60, 120))
     origins = hypocentres(heads, time, words[6], words[7], words[8]) | {"event": np.arange(len(heads))}
     events = {"event_id": words[np.where(words.count > 14, 13, np.where(words.count > 10, words.count - 1, -1))]}
 

@@ -35,8 +35,8 @@ def read_hyp(lines: Lines, reading: Reading) -> Bulletin:
     event = lines.under(opens)
     rows = lines[lines.matches(r"^GEOGRAPHIC\s") & (event >= 0)]
     words = Words(rows.whole)
-    parts = [numbers(words[n]) for n in range(2, 7)]
-    time = compose(*parts, 0 * parts[0]) + duration(rows.checked(words[7], "second", -1e5, 1e5))
+    year, month, day, hour, minute = (numbers(words[n]) for n in range(2, 7))
+    time = compose(year, month, day, hour, minute, 0 * year) + duration(rows.checked(words[7], "second", -1e5, 1e5))
     origins = hypocentres(rows, time, words[9], words[11], words[13]) | {"event": event[rows.place]}
 
     begins = lines.matches(r"^PHASE\s+ID\s")

@@ -80,7 +80,7 @@ class _Piece:
                 row, text_at(size, "mag", "value"), text_at(size, "type"), _author(size), str(int(rank))
             )
 
-        arrivals = {}
+        arrivals: dict[str, tuple[Element | None, list[str]]] = {}
         for origin in sorted(origins, key=lambda origin: origin.get("publicID") == preferred):
             epicentre = [text_at(origin, name, "value") for name in ("latitude", "longitude")]
             arrivals |= {text_at(arrival, "pickID"): (arrival, epicentre) for arrival in origin.findall("arrival")}

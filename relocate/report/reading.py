@@ -11,8 +11,10 @@ import pandas as pd
 from relocate.bulletin import ARRIVALS, EVENTS, conform, exclude, stack
 from relocate.read.tables import find_table
 from relocate.result import Result
+from relocate.write.folder import ARRAYS, ARRAYS_FORMAT, ARRAYS_VERSION, FORMAT, SETTINGS, VERSION
 from ttengine.errors import InputError
 from ttengine.io.schema import Column, Schema
+from ttengine.io.stored import numbers, opening
 from ttengine.io.table import table_blocks
 from ttengine.io.text import read_text
 from ttengine.pairs import TERMS
@@ -56,7 +58,11 @@ def read_result(folder: str | PathLike[str]) -> Result:
     settings = read_settings(folder)
     events, arrivals = (stack(result_blocks(folder, name)) for name in ("events", "arrivals"))
     stations = find_table(folder, "stations")
-    return Result(events, arrivals, read_stations(stations) if stations else pd.DataFrame(), settings=settings)
+    listed, arrays = read_stations(stations) if stations else pd.DataFrame(), {}
+    if (folder / ARRAYS).exists():
+        with opening(folder / ARRAYS, ARRAYS_FORMAT, ARRAYS_VERSION) as file:
+            arrays = {key: numbers(file, key, file[key].dtype) for key in file if key != "event_id"}
+    return Result(events, arrivals, listed, settings=settings, arrays=arrays)
 
 
 def result_blocks(folder: Path, name: str) -> Iterator[pd.DataFrame]:
@@ -70,8 +76,6 @@ def result_blocks(folder: Path, name: str) -> Iterator[pd.DataFrame]:
 
 def read_settings(folder: Path) -> dict[str, Any]:
     """What `Result.settings` held when the folder was written."""
-    from relocate.write.folder import FORMAT, SETTINGS, VERSION  # which imports this package
-
     path = folder / SETTINGS
     if not folder.is_dir():
         raise InputError(f"{folder}: {'this is a file; a result is a folder' if folder.exists() else 'no such folder'}")

@@ -58,9 +58,8 @@ class Observer:
         latitude, longitude, height = (
             values(self.stations, name)[site] for name in ("latitude", "longitude", "elevation_m")
         )
-        rays = self.predictor.predict(
-            *(column[event] for column in place), latitude, longitude, phase, height, itemise=False
-        )
+        lat, lon, depth = (column[event] for column in place)
+        rays = self.predictor.predict(lat, lon, depth, latitude, longitude, phase, height, itemise=False)
         error = rng.normal(0, recipe.noise * sigma[kind])
         error += (
             (rng.random(len(event)) < recipe.outliers)

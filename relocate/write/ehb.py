@@ -19,7 +19,7 @@ from ttengine.geometry import SQUASH, distance_azimuth, wrap_longitude
 from ttengine.io.layout import Columns, calendar, join, only, otherwise, round_time, words
 from ttengine.io.lines import numbers
 
-Field = tuple[int, int, Floats | float, int, float]
+Field = tuple[int, int, np.ndarray | float, int, float]
 """First and last column, values, decimals, and what stands for none."""
 _NONE = 999.0
 _TELESEISMIC_DEG = 28
@@ -66,8 +66,8 @@ def _residuals(chunk: Chunk) -> list[Section]:
     chunk.keep(chunk.sites().reason == 0, "with no station position")
     chunk.left_out["events with no arrivals"] += int((located & ~np.isin(np.arange(len(located)), chunk.event)).sum())
     picks, event, sites, row = chunk.arrivals, chunk.event, chunk.sites(), Columns()
-    epicentre = (values(chunk.events, name)[event] for name in ("latitude", "longitude"))
-    distance, azimuth = distance_azimuth(*epicentre, sites.latitude, sites.longitude)
+    latitude, longitude = (values(chunk.events, name)[event] for name in ("latitude", "longitude"))
+    distance, azimuth = distance_azimuth(latitude, longitude, sites.latitude, sites.longitude)
     observed = seconds(instants(picks), round_time(instants(chunk.events), 2)[event])
     predicted = chunk.residual("time_1d_s") + chunk.residual("correction_3d_s")
     phase = otherwise(only(chunk.relocated[event], text_in(picks, "phase_used")), text_in(picks, "phase"))

@@ -16,7 +16,6 @@ from ttengine.errors import InputError
 from ttengine.io.atomic import replacing
 from ttengine.io.stored import creating
 from ttengine.io.write import write_table
-from ttengine.predictor import Predictor
 
 FORMAT, VERSION = "relocate-result", 1
 SETTINGS = "settings.toml"
@@ -44,8 +43,7 @@ def clear(folder: Path) -> None:
         raise InputError(f"{folder}: cannot replace it: {error.strerror}") from None
 
 
-def write_result(result: Result, folder: Path, force: bool, predictor: Predictor | None = None) -> None:
-    """With `predictor`, the report draws its sections over the model."""
+def write_result(result: Result, folder: Path, force: bool) -> None:
     from relocate.report import Report
 
     check_free(folder, force)
@@ -53,7 +51,7 @@ def write_result(result: Result, folder: Path, force: bool, predictor: Predictor
     for name in TABLES:
         write_table(getattr(result, name), folder / f"{name}.csv")
     write_arrays([(result.events["event_id"], result.arrays)], result.settings, folder)
-    report = Report(result.settings, predictor)
+    report = Report(result.settings, result.predictor)
     report.add(result.events, result.arrivals)
     report.write(folder)
     write_settings(result.settings, folder / SETTINGS)

@@ -103,8 +103,8 @@ def _origins(
 
 def _phases(chunk: Chunk, ids: pa.Array) -> pa.Array:
     picks, sites, (network, station) = chunk.arrivals, chunk.sites(), chunk.codes(5, "ISF")
-    epicentre = (values(chunk.events, name)[chunk.event] for name in ("latitude", "longitude"))
-    distance, azimuth = distance_azimuth(*epicentre, sites.latitude, sites.longitude)
+    latitude, longitude = (values(chunk.events, name)[chunk.event] for name in ("latitude", "longitude"))
+    distance, azimuth = distance_azimuth(latitude, longitude, sites.latitude, sites.longitude)
     time, row = instants(picks), Columns()
     row.left(1, 5, station)
     row.number(7, 12, distance, 2)

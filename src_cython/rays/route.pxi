@@ -57,6 +57,7 @@ cdef struct Arrival:
 
 cdef struct Arrivals:
     int n
+    double share, margin  # rays later than the first by this share of its time, plus this, are not wanted
     Arrival items[MAX_ARRIVALS]
 
 cdef struct Term:  # how one end of a leg departs from the tabulated sums
@@ -230,6 +231,12 @@ cdef inline bint may_reach(const Term* terms, int n, int ja, int jb, double low,
 cdef inline void try_bracket(const Route* route, double distance, double pa, Sum a, double pb, Sum b,
                              Arrivals* found) noexcept nogil:
     if (a.x - distance) * (b.x - distance) > 0 or route.branch.slope * (b.x - a.x) < 0:
+        return
+    if found.n and a.x > b.x:  # tau + p distance is convex, so its tangents at both ends bound it from below
+        if max(a.tau + pb * distance - (pb - pa) * a.x, b.tau + pa * distance + (pb - pa) * b.x) > (
+                found.items[0].time * (1 + found.share) + found.margin):
+            return
+    elif route.n == 1 and found.n and a.x < b.x:  # a retrograde ray never comes first
         return
     if pb - pa > 1e-10 * pb:
         refine(route, distance, pa, a, pb, b, found)

@@ -63,6 +63,7 @@ cdef void find_arrivals(const Stack* stack, const Phase* phase, const Ends* ends
 cdef double first_time(const Stack* stack, const Phase* phase, double source_km, double receiver_km, double distance,
                        Scratch* work) noexcept nogil:
     cdef Ends ends = Ends(source_km, receiver_km, NULL, NULL, N_CRUST)
+    work.found.share, work.found.margin = 0, 0.01
     find_arrivals(stack, phase, &ends, distance, work)
     return work.found.items[0].time if work.found.n else NAN
 
@@ -160,7 +161,7 @@ cdef Timed earliest(const World* world, const Phase* phase, const Ends* ends, co
     cdef const Arrival* arrivals = work.found.items
     cdef Timed best = follow(world, phase, arrivals, ends, frame, distance, INFINITY, work), other
     cdef double time = arrivals[0].time
-    cdef double margin = 0.05 + 0.45 * (ends.source != NULL)  # by which the other terms may differ between branches
+    cdef double margin = work.found.margin
     cdef double window = min(world.strongest * time, max(0.012 * time, 3.0)) + margin
     cdef int i, j, winner = 0
     for i in range(1, work.found.n):
@@ -209,6 +210,8 @@ cdef int trace_pair(const World* world, const Stack* reference, const Phase* pla
         return NO_SUCH_ARRIVAL
 
     cdef Ends ends = Ends(pair[2], pair[5], NULL, NULL, N_CRUST)
+    # The margin is by how much the terms other than the volumes' may differ between branches.
+    work.found.share, work.found.margin = world.strongest, 0.05 + 0.45 * (world.surface.crust != NULL)
     if world.surface.crust != NULL:
         find_under_crust(world, background, phase, &ends, &frame, distance, work)
     else:

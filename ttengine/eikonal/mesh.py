@@ -124,7 +124,7 @@ class Mesh:
         for axis, terms, scale in zip(self.axes, self.terms(source, *self.axes), scales, strict=True):
             step = np.gradient(axis, edge_order=min(len(axis) - 1, 2))  # type: ignore[call-overload]
             terms[1::2] *= step
-            tables.append(np.column_stack([*terms, step, np.broadcast_to(scale if self.spherical else 1.0, len(axis))]))
+            tables.append(np.column_stack([*terms, step, np.full(len(axis), scale if self.spherical else 1.0)]))
         return tuple(tables)
 
     def step_range_km(self) -> tuple[float, float]:

@@ -116,7 +116,7 @@ class Lines:
         """Without the blanks around it."""
         cells = self.cells(first, last)
         n, width = cells.shape
-        foreign = np.flatnonzero((cells == 255).any(axis=1)) if cells.max(initial=0) == 255 else []
+        foreign = np.flatnonzero((cells == 255).any(axis=1) if cells.max(initial=0) == 255 else False)
         cells[foreign] = _BLANK
         offsets = np.arange(n + 1, dtype=np.int32) * width
         text = pa.StringArray.from_buffers(n, pa.py_buffer(offsets), pa.py_buffer(cells.reshape(-1)))

@@ -72,7 +72,9 @@ def locate_cluster(
     if local is not predictor:
         about |= {"model_local": local.name, "model_local_hash": local.fingerprint}
     notes = _notes(events, located.about)
-    return RelativeResult(events, arrivals, named_stations(bulletin), settings=about, tables=tables, notes=notes)
+    return RelativeResult(
+        events, arrivals, named_stations(bulletin), settings=about, tables=tables, notes=notes, predictor=predictor
+    )
 
 
 def _check_one_cluster(fitting: Fitting, terms: str) -> None:

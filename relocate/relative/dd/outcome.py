@@ -68,7 +68,10 @@ class Outcome:
             "differences": self._differences(),
         }
         stations, about = named_stations(data.bulletin, network.table["station"]), run_settings(predictor, settings)
-        return RelativeResult(events, arrivals, stations, settings=about, tables=tables, notes=self._notes(tables))
+        notes = self._notes(tables)
+        return RelativeResult(
+            events, arrivals, stations, settings=about, tables=tables, notes=notes, predictor=predictor
+        )
 
     def _rays_in(self, rows: Bools) -> Bools:
         """For each ray, whether one of these links has it; then False, for ray -1."""
