@@ -2,6 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 KERNELS := $(shell find src_cython -type f)
 
+export OPENBLAS_NUM_THREADS := 1
+
 .PHONY: install demo test lint benchmark clean
 
 install: .venv/installed
@@ -21,7 +23,7 @@ lint: install
 	$(BIN)/mypy
 
 test: lint
-	$(BIN)/python -m pytest -q
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
 
 benchmark: install
 	$(BIN)/python -m benchmarks

@@ -69,7 +69,9 @@ def write_arrays(
             for key, block in {"event_id": ids.to_numpy(h5py.string_dtype()), **arrays}.items():
                 if key not in file:
                     tail, kind = block.shape[1:], h5py.string_dtype() if key == "event_id" else block.dtype
-                    file.create_dataset(key, (0, *tail), kind, maxshape=(None, *tail), chunks=(32, *tail))
+                    file.create_dataset(
+                        key, (0, *tail), kind, maxshape=(None, *tail), chunks=(min(len(block), 31) + 1, *tail)
+                    )
                 start = len(file[key])
                 file[key].resize(start + len(block), axis=0)
                 file[key][start:] = block

@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from worlds import anywhere, catalogue, misses_km
+from worlds import Ball, anywhere, catalogue, misses_km
 
 import relocate
+import ttengine
 from relocate.catalogue import job
 from relocate.catalogue.checkpoint import locked
 from relocate.report import read_result
@@ -30,16 +31,22 @@ def contents(folder):
 
 @pytest.fixture
 def bulletin(rng):
-    return catalogue(rng, anywhere(rng, 9), np.geomspace(1, 70, 12), noise_s=0.3)[0]
+    return catalogue(rng, anywhere(rng, 9), np.geomspace(1, 70, 12), noise_s=0.3, world=Ball())[0]
+
+
+@pytest.fixture(scope="module")
+def ball():
+    return ttengine.load(Ball().model(), sphere=True)
 
 
 @pytest.fixture
-def run(command, bulletin, lopsided_file, monkeypatch):
+def run(command, bulletin, ball, monkeypatch):
     """`relocate run` in chunks of three or four events."""
     monkeypatch.setattr("relocate.pipeline.CHUNK_ARRIVALS", 80)
     save(bulletin, "in")
+    ball.model.save("ball.h5")
     return lambda *more, source="in", status=0: command(
-        "relocate", "run", source, "--model", lopsided_file, "--sphere", "--jobs", 1, *more, status=status
+        "relocate", "run", source, "--model", "ball.h5", "--sphere", "--jobs", 1, *more, status=status
     )
 
 
@@ -56,9 +63,9 @@ def cut(run, monkeypatch):
     return stop
 
 
-def test_the_command_writes_what_the_api_gives(run, bulletin, lopsided):
+def test_the_command_writes_what_the_api_gives(run, bulletin, ball):
     done = run("-o", "out")
-    relocate.run(relocate.read_bulletin("in"), lopsided).write("api")
+    relocate.run(relocate.read_bulletin("in"), ball).write("api")
     assert contents("out") == contents("api")
     assert "9  accepted" in done.stderr
     assert {path.name for path in Path("out").iterdir()} == {*TABLES, "report.html", "figures", "settings.toml"}
@@ -171,7 +178,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_result(run, monkeypatch):
     assert contents("shared") == contents("alone")
 
 
-def test_merging_keeps_the_first_hypocentre_and_all_picks_once(command, bulletin, lopsided):
+def test_merging_keeps_the_first_hypocentre_and_all_picks_once(command, bulletin, ball):
     events, arrivals = bulletin.events, bulletin.arrivals
     ids = dict(zip(events.event_id, events.event_id[::-1], strict=True))  # the second source's ids mean other events
     early, shared = arrivals.event_id < "e6", arrivals.index % 3 == 0
@@ -188,7 +195,7 @@ def test_merging_keeps_the_first_hypocentre_and_all_picks_once(command, bulletin
     twice = merged.arrivals[merged.arrivals.excluded != ""]
     assert len(twice) == (shared & early & (arrivals.event_id >= "e3")).sum()
     assert set(twice.excluded) == {"duplicate of a pick in a"}
-    result = relocate.run(merged, lopsided)
+    result = relocate.run(merged, ball)
     assert (result.events.status == "accepted").all()
     assert list(result.events.n_used[3:]) == list(arrivals.groupby("event_id").size()[3:])
 

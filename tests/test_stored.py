@@ -1,0 +1,54 @@
+"""Files of every format version that was ever released must open, whole. Never rewrite those in `stored/`.
+
+They hold one synthetic event at 40.5°N 20.5°E, 8 km deep, with ten exact ak135 picks at five stations.
+"""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import relocate
+import ttengine
+from ttengine.recipe import RaySystem
+
+STORED = Path(__file__).with_name("stored")
+
+
+def test_a_model_bundle():
+    model = ttengine.build_model(STORED / "model-1.h5")
+    assert model.speed("P", 40.5, 20.5, [5, 25, 77.5]) == pytest.approx([6, 7, 8.045 * 1.01])
+    assert model.ground_km(0, 0) == pytest.approx(-0.5)
+
+
+def test_a_store_of_grids():
+    store, rays = (ttengine.load(STORED / name) for name in ("grids-1.h5", "model-1.h5"))
+    pair = 40.5, 20.5, 8, 40.1, 20.1
+    assert store.predict(*pair).time_s == pytest.approx(rays.predict(*pair).time_s, abs=0.01)
+
+
+def test_a_result_with_posteriors(tmp_path):
+    result = relocate.read_result(STORED / "result-1")
+    assert (result.events.status[0], int(result.arrivals.used.sum()), result.settings["method"]) == (
+        "accepted",
+        10,
+        "bayes",
+    )
+    result.write(tmp_path / "copy")
+    for folder in (STORED / "result-1", tmp_path / "copy"):
+        assert relocate.Posteriors(folder)["a"].hypocentres().latitude.mean() == pytest.approx(40.5, abs=0.01)
+
+
+def test_a_system_of_rays():
+    rays = RaySystem.read(STORED / "rays-1.h5")
+    assert rays.length_km.shape[0] == 10
+    assert np.abs(rays.residual_s).max() < 0.2
+
+
+def test_an_unfinished_run(command):
+    shutil.copytree(STORED / "checkpoint-1", "out")
+    assert (
+        "1 of 1 events are done" in command("relocate", "run", STORED / "bulletin", "-m", "ak135", "-o", "out").stderr
+    )
+    assert relocate.read_result("out").events.depth_km[0] == 8
