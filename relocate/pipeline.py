@@ -1,6 +1,6 @@
 """Relocating a bulletin in chunks of events."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -13,7 +13,7 @@ from relocate.locate.sites import StationIndex
 from relocate.locate.start import fill_starts
 from relocate.locate.steps import locate_chunk
 from relocate.methods.grid import GridSearch
-from relocate.result import Result
+from relocate.result import Result, model_settings, stations_named
 from relocate.settings import Method
 from ttengine.arrays import Ints
 from ttengine.loading import Model, load
@@ -89,15 +89,11 @@ def describe(predictor: Predictor, method: Method, corrections: "Corrections | N
     """The settings that a result records. What cannot work is refused here, before any work is done."""
     wanted_phases(method)
     method.check()
-    settings = {"model": predictor.name, "model_hash": predictor.fingerprint, "sphere": predictor.sphere}
+    settings = model_settings(predictor)
     if corrections:
         corrections.check(predictor)
         settings["corrections_hash"] = corrections.fingerprint
     return {**settings, **method.as_dict()}
-
-
-def stations_named(stations: pd.DataFrame, codes: Iterable[str]) -> pd.DataFrame:
-    return stations[stations["station"].str.upper().isin({code.upper() for code in codes})]
 
 
 def chunk_edges(counts: Ints) -> Ints:

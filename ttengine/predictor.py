@@ -1,7 +1,7 @@
 """What every source of travel times offers: times and source gradients for arrays of (source, station, phase)."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import TYPE_CHECKING, Self
 
@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ttengine import phases
-from ttengine.arrays import Bools, Floats, Ints
+from ttengine.arrays import Floats, Ints, Rows
 from ttengine.geometry import HIGHEST_KM, distance_azimuth
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ STATUS_TEXTS = (
 
 
 @dataclass(frozen=True)
-class Pairs:
+class Pairs(Rows):
     """Checked, flat arrays of one length, as a `Predictor` subclass gets them."""
 
     source_lat: Floats
@@ -72,12 +72,9 @@ class Pairs:
         """Distance and azimuth in degrees."""
         return distance_azimuth(self.source_lat, self.source_lon, self.station_lat, self.station_lon, sphere=sphere)
 
-    def __getitem__(self, rows: Bools | Ints | slice) -> Self:
-        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
-
 
 @dataclass(frozen=True)
-class Prediction:
+class Prediction(Rows):
     """One row for each pair, NaN where there is no answer.
 
     `time_s` is the sum of `time_1d_s`, `correction_3d_s`, `ellipticity_s`, `elevation_s` and `bounce_s`.
@@ -108,13 +105,6 @@ class Prediction:
     @classmethod
     def blank(cls, n: int, status: Status) -> Self:
         return cls.from_table(np.full((n, 12), np.nan), np.full(n, status, np.int8))
-
-    def __setitem__(self, rows: Bools | Ints | slice, other: Self) -> None:
-        for field in fields(self):
-            getattr(self, field.name)[rows] = getattr(other, field.name)
-
-    def __getitem__(self, rows: Bools | Ints | slice) -> Self:
-        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     @property
     def correction_3d_s(self) -> Floats:

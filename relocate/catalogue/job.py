@@ -15,9 +15,10 @@ from relocate.catalogue.spill import KEY, Spill
 from relocate.catalogue.spool import Spool, row_ranges
 from relocate.corrections import Corrections
 from relocate.locate.sites import StationIndex
-from relocate.pipeline import Part, Relocator, describe, stations_named
+from relocate.pipeline import Part, Relocator, describe
 from relocate.read import PlacedStations, Reading, expand, read_stations
 from relocate.report import Report
+from relocate.result import stations_named
 from relocate.settings import Method
 from relocate.write import folder as layout
 from relocate.write.summary import Summary

@@ -9,7 +9,7 @@ import pandas as pd
 
 from relocate.bulletin import ARRIVALS, EVENTS, conform, exclude
 from relocate.read import Reading, read_stations, stream
-from relocate.read.tables import find_table, read_folder
+from relocate.read.tables import find_table, folder_tables
 from ttengine.io.schema import Schema
 from ttengine.io.table import table_blocks
 
@@ -41,11 +41,7 @@ def files_of(path: Path) -> list[Path]:
 
 
 def _folder(folder: Path) -> Unit:
-    events, arrivals, stations = (find_table(folder, name) for name in ("events", "arrivals", "stations"))
-    if not events or not arrivals:
-        read_folder(folder)  # says what is missing
-    assert events
-    assert arrivals
+    events, arrivals, stations = folder_tables(folder)
     return Unit(str(events), _blocks(events, EVENTS), _blocks(arrivals, ARRIVALS), read_stations(stations or ()))
 
 

@@ -1,6 +1,6 @@
 """What a location method takes and gives: a batch of events as arrays, and their solutions."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 
 from relocate.bulletin import Bulletin
 from relocate.locate.sites import Sites
-from ttengine.arrays import Bools, Floats, Ints
+from ttengine.arrays import Bools, Floats, Ints, Rows
 from ttengine.predictor import Prediction, Predictor
 
 OTHER, P_WAVE, S_WAVE = range(3)
@@ -16,26 +16,19 @@ OTHER, P_WAVE, S_WAVE = range(3)
 
 
 @dataclass(frozen=True)
-class Hypocentres:
+class Hypocentres(Rows):
     latitude: Floats
     longitude: Floats
     depth_km: Floats
     time_s: Floats
     """After the starting origin time."""
 
-    def __getitem__(self, rows: Ints | Bools) -> Self:
-        return type(self)(*(getattr(self, item.name)[rows] for item in fields(self)))
-
-    def __setitem__(self, rows: Ints | Bools, other: Self) -> None:
-        for item in fields(self):
-            getattr(self, item.name)[rows] = getattr(other, item.name)
-
     def copy(self) -> Self:
         return self[np.arange(len(self.latitude))]
 
 
 @dataclass(frozen=True)
-class Picks:
+class Picks(Rows):
     """Arrivals that have a time, an event and a station, in order of event, site, family and time."""
 
     row: Ints
@@ -60,9 +53,6 @@ class Picks:
 
     def __len__(self) -> int:
         return len(self.row)
-
-    def __getitem__(self, rows: Ints | Bools) -> Self:
-        return type(self)(*(getattr(self, item.name)[rows] for item in fields(self)))
 
     def new_site(self) -> Bools:
         """Whether each pick is the first of its event at its station."""

@@ -27,11 +27,16 @@ def is_table_folder(folder: Path) -> bool:
     return bool(find_table(folder, "events") or find_table(folder, "arrivals"))
 
 
-def read_folder(folder: Path) -> Bulletin:
+def folder_tables(folder: Path) -> tuple[Path, Path, Path | None]:
+    """Its events, its arrivals, and its stations if it has them."""
     events, arrivals, stations = (find_table(folder, name) for name in ("events", "arrivals", "stations"))
     if not events or not arrivals:
         raise InputError(f"{folder}: it holds no {'arrivals' if events else 'events'}.csv")
-    return read_tables(events, arrivals, stations)
+    return events, arrivals, stations
+
+
+def read_folder(folder: Path) -> Bulletin:
+    return read_tables(*folder_tables(folder))
 
 
 def read_tables(events: Table, arrivals: Table, stations: Table | None) -> Bulletin:

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from relocate.bulletin import Bulletin
-from relocate.result import Result
+from relocate.result import Result, model_settings, stations_named
 from relocate.settings import Settings
 from ttengine.io.write import write_table
 from ttengine.predictor import Predictor
@@ -45,13 +45,9 @@ def write_tables(tables: Mapping[str, pd.DataFrame], folder: Path, force: bool) 
 
 def named_stations(bulletin: Bulletin, *more: pd.Series) -> pd.DataFrame:
     """The stations that the arrivals, or these further codes, name."""
-    codes = {str(code).upper() for column in (bulletin.arrivals["station"], *more) for code in column.unique()}
-    return bulletin.stations[bulletin.stations["station"].str.upper().isin(codes)]
+    codes = (str(code) for column in (bulletin.arrivals["station"], *more) for code in column.unique())
+    return stations_named(bulletin.stations, codes)
 
 
 def run_settings(predictor: Predictor, settings: Settings) -> dict[str, Any]:
-    return {
-        "model": predictor.name,
-        "model_hash": predictor.fingerprint,
-        "sphere": predictor.sphere,
-    } | settings.as_dict()
+    return model_settings(predictor) | settings.as_dict()

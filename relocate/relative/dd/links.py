@@ -1,7 +1,6 @@
 """All differential times as links between rays: one ray for each event, station and phase."""
 
 from dataclasses import dataclass, fields, replace
-from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -18,7 +17,7 @@ from relocate.relative.picks import Screened, path_numbers, station_codes
 from relocate.relative.places import points_km
 from relocate.relative.settings import DoubleDifference
 from relocate.settings import Method
-from ttengine.arrays import Bools, Floats, Ints
+from ttengine.arrays import Bools, Floats, Ints, Rows
 from ttengine.geometry import KM_PER_DEG
 
 PICK_SIGMA_S = 0.05
@@ -36,7 +35,7 @@ SAME_EVENT, LOW_WEIGHT, NO_CLUSTER, CUT, NO_RAY = range(len(TEXTS), len(CAUSES))
 
 
 @dataclass(frozen=True)
-class Links:
+class Links(Rows):
     first: Ints
     """A ray; -1 if there is none."""
     second: Ints
@@ -47,9 +46,6 @@ class Links:
 
     def __len__(self) -> int:
         return len(self.first)
-
-    def __getitem__(self, rows: Ints | Bools) -> Self:
-        return type(self)(*(getattr(self, item.name)[rows] for item in fields(self)))
 
 
 @dataclass(frozen=True)
