@@ -14,6 +14,7 @@ cdef extern from "rays/sampling.h" nogil:
     float clamped(float x, float low, float high)
     float wrapped(float angle, float start)
     float quick_atan2(float y, float x)
+    int padded(int n)
 
     enum: MAX_SAMPLES
 
@@ -43,7 +44,8 @@ cdef extern from "rays/sampling.h" nogil:
     void complete(Samples* s, float p)
     void displace(const Samples* s, const Offsets* offsets, const float* frame, float squash, Probe* at)
     void add_field(const Samples* s, const Field* field, Probe* at)
-    void pull(const Samples* s, Probe* at, Offsets* force)
+    double pull(const Samples* s, Probe* at, Offsets* force)
+    double ellipticity(const Samples* s, float up, float ahead, const float* figure, int levels)
 
 cdef extern from *:
     """
@@ -146,7 +148,7 @@ cdef class Medium:
         cdef const float[:, ::1] heights
         cdef const float[::1] depth
         cdef const int[::1] level
-        cdef const double[:, ::1] shape
+        cdef const float[:, ::1] shape
         self.arrays = []
         self.world.top_slowness = top_slowness
         self.world.surface.level_km, self.world.strongest, self.world.squash = level_km, strongest, squash
@@ -166,7 +168,7 @@ cdef class Medium:
             self.world.surface.relief_map, self.world.surface.relief = read_map(axes, squash), &heights[0, 0]
             self.arrays.append(heights)
         if figure is not None:
-            shape = figure
+            shape = np.ascontiguousarray(figure, "f4")
             self.world.figure, self.world.n_figure = &shape[0, 0], shape.shape[0]
             self.arrays.append(shape)
 

@@ -27,31 +27,30 @@ cdef double feel(const Samples* s, const Offsets* x, const Field* fields, int n_
                  Offsets* force, double* at_source) noexcept nogil:
     """sum(w eps) on the displaced ray; `force` gets its derivatives."""
     cdef Probe probe
-    cdef double total = 0
     cdef int i
     displace(s, x, frame, fields[0].map.squash, &probe)
     for i in range(n_fields):
         add_field(s, fields + i, &probe)
-    pull(s, &probe, force)
-    for i in range(s.n):
-        total += s.weight[i] * probe.value[i]
+    cdef double total = pull(s, &probe, force)
     at_source[0] = probe.value[s.source]
     return total
 
 
-cdef inline double respond(int n, const double* rising, const double* falling, const double* force, double* out) noexcept nogil:
-    """out = -G force. Returns force . out / 2, the time that this step would add."""
-    cdef double total = 0, gain = 0
+cdef inline void respond(int n, const Green* green, const Offsets* force, Offsets* out, double* along,
+                         double* aside) noexcept nogil:
+    """out = -G force. `along` and `aside` get force . out / 2, the time that this step would add."""
+    cdef double a = 0, b = 0, gain_a = 0, gain_b = 0, step_a, step_b
     cdef int i
     for i in range(n):
-        total += rising[i] * force[i]
-        out[i] = -falling[i] * total
-    total = 0
+        a, b = a + green.rising.along[i] * force.along[i], b + green.rising.aside[i] * force.aside[i]
+        out.along[i], out.aside[i] = -green.falling.along[i] * a, -green.falling.aside[i] * b
+    a = b = 0
     for i in range(n - 1, -1, -1):
-        out[i] -= rising[i] * total
-        total += falling[i] * force[i]
-        gain += force[i] * out[i]
-    return 0.5 * gain
+        step_a, step_b = out.along[i] - green.rising.along[i] * a, out.aside[i] - green.rising.aside[i] * b
+        a, b = a + green.falling.along[i] * force.along[i], b + green.falling.aside[i] * force.aside[i]
+        gain_a, gain_b = gain_a + force.along[i] * step_a, gain_b + force.aside[i] * step_b
+        out.along[i], out.aside[i] = step_a, step_b
+    along[0], aside[0] = 0.5 * gain_a, 0.5 * gain_b
 
 
 cdef bint make_green(const Path* path, const Samples* s, Green* green) noexcept nogil:
@@ -98,7 +97,7 @@ cdef Bent bend(const Path* path, const Samples* s, const Frame* frame, const Fie
     axes[:] = [frame.up.x, frame.up.y, frame.up.z, frame.ahead.x, frame.ahead.y, frame.ahead.z,
                frame.left.x, frame.left.y, frame.left.z]
     cdef bint minimum = make_green(path, s, &green)
-    for i in range(n):
+    for i in range(padded(n)):
         x.along[i] = x.aside[i] = g.along[i] = g.aside[i] = 0
     cdef double time = feel(s, x, fields, n_fields, axes, &force, &bent.at_source), trial, rate = 1, taken = 0
     cdef double gain_along, gain_aside, gain, widest, slope, change = INFINITY, left
@@ -107,8 +106,7 @@ cdef Bent bend(const Path* path, const Samples* s, const Frame* frame, const Fie
     while True:
         for i in range(n):
             excess.along[i], excess.aside[i] = force.along[i] - g.along[i], force.aside[i] - g.aside[i]
-        gain_along = respond(n, green.rising.along, green.falling.along, excess.along, step.along)
-        gain_aside = respond(n, green.rising.aside, green.falling.aside, excess.aside, step.aside)
+        respond(n, &green, &excess, &step, &gain_along, &gain_aside)
         gain, left = gain_along + gain_aside, fabs(gain_along) + fabs(gain_aside)
         if count == 0 and time - 4 * left > to_beat:
             bent.delay = INFINITY

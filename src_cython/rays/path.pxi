@@ -15,6 +15,7 @@ cdef struct Piece:
     double q0, q1  # positive downwards; they differ in sign if the ray turns
     double time, spread  # spread is dX/dp
     double cells  # how many samples it deserves
+    double per_second, pace  # 1 / time, and time / cells
     const Layer* layer  # NULL in a cap
     int wave
 
@@ -214,7 +215,7 @@ cdef inline void add_sample(const Path* path, Cursor* at, int stop, double time,
     while at.i + 1 < stop and at.time + piece.time < time:
         at.i, at.time, at.sigma, at.spread = at.i + 1, at.time + piece.time, at.sigma + piece.sigma, at.spread + piece.spread
         piece += 1
-    cdef double p = path.p, f = min(max((time - at.time) / piece.time, 0.0), 1.0)
+    cdef double p = path.p, f = min(max((time - at.time) * piece.per_second, 0.0), 1.0)
     cdef double q = piece.q0 + f * (piece.q1 - piece.q0), spread
     if piece.q0 * piece.q1 < 0 and fabs(q) < LEAST_Q:
         q = LEAST_Q
@@ -250,6 +251,7 @@ cdef void sample(Path* path, double time, Samples* samples) noexcept nogil:
             cells = max(cells, min(max(path.p * piece.sigma * piece.layer.across, rise * piece.layer.down),
                                    MOST_SAMPLES * piece.time * per_second))
         piece.cells = max(cells, path.fewest * piece.time * per_second)
+        piece.per_second, piece.pace = 1 / piece.time, piece.time / piece.cells
         total += piece.cells
     cdef double thinning = min(1.0, (MAX_SAMPLES - 6.0 * MAX_LEGS) / max(total, 1.0))
     clock = 0
@@ -271,31 +273,10 @@ cdef void sample(Path* path, double time, Samples* samples) noexcept nogil:
             cells = run * j
             while i + 1 < stop and passed + path.pieces[i].cells < cells:
                 i, passed, clock = i + 1, passed + path.pieces[i].cells, clock + path.pieces[i].time
-            edge = clock + path.pieces[i].time * min((cells - passed) / path.pieces[i].cells, 1.0)
+            edge = clock + min((cells - passed) * path.pieces[i].pace, path.pieces[i].time)
             add_sample(path, &at, stop, 0.5 * (before + edge), (edge - before) * time * per_second, samples)
             before = edge
         for j in range(i, stop):
             clock += path.pieces[j].time
         first = stop
     complete(samples, <float>path.p)
-
-
-cdef double ellipticity(const Samples* samples, const Frame* frame, const double* figure, int n_figure) noexcept nogil:
-    """The first-order time that the flattening adds.
-
-    Level surfaces lie at r (1 + h), h = -2/3 eps(r) P2(sin latitude), which stretches a path element by
-    h + r dh/dr cos(i)**2 - dh/dtheta sin(i) cos(i). `figure` holds eps and r deps/dr at evenly spaced depths.
-    """
-    cdef double total = 0, s, ds, f, eps, change
-    cdef int i, k
-    for i in range(samples.n):
-        f = clamped(samples.depth[i], 0, <float>RADIUS) * ((n_figure - 1) / RADIUS)
-        k = min(<int>f, n_figure - 2)
-        f -= k
-        eps = figure[2 * k] + f * (figure[2 * k + 2] - figure[2 * k])
-        change = figure[2 * k + 1] + f * (figure[2 * k + 3] - figure[2 * k + 1])
-        s = samples.cosine[i] * frame.up.z + samples.sine[i] * frame.ahead.z
-        ds = samples.cosine[i] * frame.ahead.z - samples.sine[i] * frame.up.z
-        total += samples.weight[i] * ((1.5 * s * s - 0.5) * (eps + change * samples.cos_i[i] * samples.cos_i[i])
-                                      - 3 * s * ds * eps * samples.sin_i[i] * samples.cos_i[i])
-    return -(2.0 / 3.0) * total

@@ -26,8 +26,10 @@ static inline float wrapped(float angle, float from) {
 static inline float quick_atan2(float y, float x) {
     float ax = fabsf(x), ay = fabsf(y);
     float t = (ax < ay ? ax : ay) / ((ax < ay ? ay : ax) + 1e-30f), s = t * t;
-    float a = t * (1.0f + s * (-0.3333314528f + s * (0.1999355085f + s * (-0.1420889944f + s * (0.1065626393f
-            + s * (-0.0752896400f + s * (0.0429096138f + s * (-0.0161657367f + s * 0.0028662257f))))))));
+    float s2 = s * s, s4 = s2 * s2; /* Estrin's scheme: a shorter chain than Horner's */
+    float low = (-0.3333314528f + 0.1999355085f * s) + s2 * (-0.1420889944f + 0.1065626393f * s);
+    float high = (-0.0752896400f + 0.0429096138f * s) + s2 * (-0.0161657367f + 0.0028662257f * s);
+    float a = t + t * s * (low + s4 * high);
     a = ax < ay ? 0.5f * PI_F - a : a;
     a = x < 0.0f ? PI_F - a : a;
     return y < 0.0f ? -a : a;
@@ -41,6 +43,9 @@ static inline float quick_sin(float angle) {
 }
 
 #define MAX_SAMPLES 384
+
+/* The loops run over whole vectors, because a scalar remainder would cost as much as all the rest. */
+static inline int padded(int n) { return (n + 7) & ~7; }
 
 /* A regular latitude-longitude grid. */
 typedef struct {
@@ -77,9 +82,14 @@ typedef struct {
     double aside[MAX_SAMPLES]; /* radians out of the ray's plane */
 } Offsets;
 
-/* Fill in what follows from each sample's angle, z and q. */
+/* Pad the samples with weightless ones, and fill in what follows from each one's angle, z and q. */
 WIDE static void complete(Samples *restrict s, float p) {
-    for (int i = 0, n = s->n; i < n; i++) {
+    for (int i = s->n; i & 7; i++) {
+        s->turned[i] = s->z[i] = s->roof[i] = s->floor[i] = s->weight[i] = 0.0f;
+        s->q[i] = 1.0f;
+        s->wave[i] = -1;
+    }
+    for (int i = 0, n = padded(s->n); i < n; i++) {
         s->sine[i] = quick_sin(s->turned[i]);
         s->cosine[i] = quick_sin(s->turned[i] + 0.5f * PI_F);
         float t = s->z[i] * (-1.0f / 16); /* m = exp(-z) - 1, doubled up from a sixteenth */
@@ -103,7 +113,7 @@ typedef struct { /* a displaced ray, and what the fields hold along it */
 /* `frame` holds the unit vectors up, ahead and left at the source. */
 WIDE static void displace(const Samples *restrict s, const Offsets *restrict offsets, const float *restrict frame,
                           float squash, Probe *restrict at) {
-    for (int i = 0, n = s->n; i < n; i++) {
+    for (int i = 0, n = padded(s->n); i < n; i++) {
         float normal = (float)offsets->along[i] * s->cos_i[i], along = normal * s->cos_i[i];
         float aside = (float)offsets->aside[i], radius = 6371.0f - s->depth[i];
         float depth = s->depth[i] - normal * s->sin_i[i] * radius;
@@ -126,7 +136,7 @@ WIDE static void displace(const Samples *restrict s, const Offsets *restrict off
 /* Add a field's trilinear values and gradients. Only the middle loop, which fetches them, is scalar. */
 WIDE static void add_field(const Samples *restrict s, const Field *restrict field, Probe *restrict at) {
     const Map map = field->map;
-    const int n = s->n, levels = field->n_depth;
+    const int n = padded(s->n), levels = field->n_depth;
     const float top = field->depth[0], last = (float)(field->n_level - 1);
     int node[MAX_SAMPLES], bin[MAX_SAMPLES];
     float north[MAX_SAMPLES], east[MAX_SAMPLES], pair[5][2 * MAX_SAMPLES];
@@ -165,9 +175,17 @@ WIDE static void add_field(const Samples *restrict s, const Field *restrict fiel
     }
 }
 
-/* Turn `value` into the relative change of slowness, and find the derivatives of sum(weight * value). */
-WIDE static void pull(const Samples *restrict s, Probe *restrict at, Offsets *restrict force) {
-    for (int i = 0, n = s->n; i < n; i++) {
+/* In eight lanes, so that it vectorises and still gives the same bits on every machine. */
+static inline double weighted_sum(const Samples *restrict s, const float *restrict value) {
+    float lane[8] = {0};
+    for (int i = 0, n = padded(s->n); i < n; i += 8)
+        for (int j = 0; j < 8; j++) lane[j] += s->weight[i + j] * value[i + j];
+    return (double)((lane[0] + lane[4]) + (lane[2] + lane[6])) + ((lane[1] + lane[5]) + (lane[3] + lane[7]));
+}
+
+/* Turn `value` into the relative change of slowness. Returns sum(weight * value); `force` gets its derivatives. */
+WIDE static double pull(const Samples *restrict s, Probe *restrict at, Offsets *restrict force) {
+    for (int i = 0, n = padded(s->n); i < n; i++) {
         float whole = 1.0f / (1.0f + at->value[i]), scale = s->wave[i] < 0 ? 0.0f : whole;
         float d_lon = at->d_lon[i] * at->secant[i], c = s->cos_i[i];
         float ahead = at->d_lat[i] * at->northing[i] + d_lon * at->easting[i];
@@ -176,4 +194,28 @@ WIDE static void pull(const Samples *restrict s, Probe *restrict at, Offsets *re
         force->along[i] = scale * c * (c * ahead - s->sin_i[i] * at->radius[i] * at->d_depth[i]);
         force->aside[i] = scale * (at->d_lat[i] * at->easting[i] - d_lon * at->northing[i]);
     }
+    return weighted_sum(s, at->value);
+}
+
+/* The first-order time that the flattening adds. `up` and `ahead` are the polar components of the ray's frame.
+
+   Level surfaces lie at r (1 + h), h = -2/3 eps(r) P2(sin latitude), which stretches a path element by
+   h + r dh/dr cos(i)**2 - dh/dtheta sin(i) cos(i). `figure` holds eps and r deps/dr at evenly spaced depths. */
+WIDE static double ellipticity(const Samples *restrict s, float up, float ahead, const float *restrict figure, int levels) {
+    const int n = padded(s->n);
+    int level[MAX_SAMPLES];
+    float share[MAX_SAMPLES], near[4 * MAX_SAMPLES], stretch[MAX_SAMPLES];
+    for (int i = 0; i < n; i++) {
+        float at = clamped(s->depth[i], 0.0f, 6371.0f) * ((float)(levels - 1) / 6371.0f);
+        level[i] = (int)at < levels - 2 ? (int)at : levels - 2;
+        share[i] = at - (float)level[i];
+    }
+    for (int i = 0; i < n; i++) memcpy(&near[4 * i], figure + 2 * level[i], 4 * sizeof(float));
+    for (int i = 0; i < n; i++) {
+        float eps = near[4 * i] + share[i] * (near[4 * i + 2] - near[4 * i]);
+        float change = near[4 * i + 1] + share[i] * (near[4 * i + 3] - near[4 * i + 1]);
+        float z = s->cosine[i] * up + s->sine[i] * ahead, dz = s->cosine[i] * ahead - s->sine[i] * up, c = s->cos_i[i];
+        stretch[i] = (1.5f * z * z - 0.5f) * (eps + change * c * c) - 3.0f * z * dz * eps * s->sin_i[i] * c;
+    }
+    return -(2.0 / 3.0) * weighted_sum(s, stretch);
 }

@@ -23,7 +23,7 @@ cdef struct World:
     double strongest  # the greatest relative anomaly
     double top_slowness[2]  # of the reference
     double squash  # tan(geocentric latitude) / tan(geographic latitude)
-    const double* figure  # NULL on a sphere
+    const float* figure  # NULL on a sphere
     int n_figure
 
 cdef struct Answer:  # a row of the output
@@ -149,7 +149,7 @@ cdef Timed follow(const World* world, const Phase* phase, const Arrival* arrival
     if phase.water and near.water_km <= 0:
         timed.status = NO_WATER
     if world.figure != NULL:
-        timed.ellipticity = ellipticity(&work.samples, &frame, world.figure, world.n_figure)
+        timed.ellipticity = ellipticity(&work.samples, <float>frame.up.z, <float>frame.ahead.z, world.figure, world.n_figure)
     timed.time += timed.ellipticity
     timed.ahead, timed.left = way * timed.ahead, way * timed.left
     return timed
