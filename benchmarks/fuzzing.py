@@ -1,6 +1,6 @@
 """Fuzzing: a damaged file of any format must give a result or an `InputError`, and do so quickly.
 
-`python -m benchmarks.fuzzing SECONDS [SEED]` gives each parser that much CPU time. The samples are synthetic.
+`python -m benchmarks.fuzzing SECONDS [FORMAT ...]` gives each format that much CPU time. The samples are synthetic.
 """
 
 import json
@@ -105,7 +105,7 @@ def attempt(name: str, content: bytes, seed: int, folder: Path) -> None:
         (read_stations if name in STATION_LISTS else read_bulletin)(folder / "damaged")
 
 
-def fuzz(seconds: float, first_seed: int = 0) -> int:
+def fuzz(seconds: float, names: list[str]) -> int:
     """Returns the number of failures."""
     import logging
     import warnings
@@ -115,7 +115,9 @@ def fuzz(seconds: float, first_seed: int = 0) -> int:
     failures = 0
     with tempfile.TemporaryDirectory() as folder:
         for name, content in (bulletins(Path(folder)) | STATION_LISTS).items():
-            seed, end = first_seed, time.process_time() + seconds
+            if names and name not in names:
+                continue
+            seed, end = 0, time.process_time() + seconds
             while (start := time.process_time()) < end:
                 try:
                     attempt(name, content, seed, Path(folder))
@@ -123,11 +125,11 @@ def fuzz(seconds: float, first_seed: int = 0) -> int:
                         raise TimeoutError("too slow")
                 except Exception:
                     failures += 1
-                    print(f"{name}, seed {seed}:\n{traceback.format_exc()}")
+                    print(f"{name}, seed {seed}:\n{traceback.format_exc()}", flush=True)
                 seed += 1
-            print(f"{name}: {seed - first_seed:,} damaged files")
+            print(f"{name}: {seed:,} damaged files in {seconds:g} s", flush=True)
     return failures
 
 
 if __name__ == "__main__":
-    sys.exit(bool(fuzz(float(sys.argv[1]), *map(int, sys.argv[2:]))))
+    sys.exit(bool(fuzz(float(sys.argv[1]), sys.argv[2:])))

@@ -1,13 +1,14 @@
 """Events, arrivals and stations as columns: what every reader makes and every locator takes."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from ttengine.arrays import Floats, Ints
+from ttengine.arrays import Bools, Floats, Ints
 from ttengine.errors import InputError
 from ttengine.io.schema import Column, Schema
 from ttengine.stations.table import ELEVATION, LATITUDE, LONGITUDE, STATIONS
@@ -79,13 +80,6 @@ class Bulletin:
 
         return read_tables(events, arrivals, stations)
 
-    @classmethod
-    def join(cls, parts: Sequence[Self]) -> Self:
-        """One after the other. A station row that several of them hold is kept once."""
-        events, arrivals = (stack(getattr(part, name) for part in parts) for name in ("events", "arrivals"))
-        lists = {id(part.stations): part.stations for part in parts}.values()
-        return cls(events, arrivals, stack(lists).drop_duplicates())
-
     def event_rows(self) -> Ints:
         """For each arrival, the row of its event; -1 if there is none."""
         ids = self.events["event_id"]
@@ -131,6 +125,16 @@ def stack(frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
         if len({str(frame[name].dtype) for frame in frames if name in frame}) > 1:
             table[name] = table[name].astype("str")
     return table
+
+
+def among(names: pd.Series, others: ArrayLike) -> Bools:
+    """`names.isin(others)`, which for text would loop over the others in Python."""
+    return pd.Index(others, dtype="str").unique().get_indexer(names) >= 0
+
+
+def stations_named(stations: pd.DataFrame, codes: ArrayLike) -> pd.DataFrame:
+    """The rows with these codes, in any letter case."""
+    return stations[among(stations["station"].str.upper(), pd.Index(codes, dtype="str").unique().str.upper())]
 
 
 def values(frame: pd.DataFrame, name: str, blank: Any = np.nan) -> np.ndarray:

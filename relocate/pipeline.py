@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from relocate.bulletin import Bulletin, stack
+from relocate.bulletin import Bulletin, stack, stations_named
 from relocate.locate.select import wanted_phases
 from relocate.locate.sites import StationIndex
 from relocate.locate.start import fill_starts
 from relocate.locate.steps import locate_chunk
 from relocate.methods.grid import GridSearch
-from relocate.result import Result, model_settings, stations_named
+from relocate.result import Result, model_settings
 from relocate.settings import Method
 from ttengine.arrays import Ints
 from ttengine.loading import Model, load
 from ttengine.predictor import Predictor
-from ttengine.threads import ordered_map
+from ttengine.threads import ordered_map, thread_count
 
 if TYPE_CHECKING:
     from relocate.corrections import Corrections
@@ -72,7 +72,7 @@ def run(
     """
     method, predictor = method or GridSearch(), load(model, sphere=sphere)
     settings, relocator = describe(predictor, method), Relocator(predictor, method, StationIndex(bulletin.stations))
-    chunks, parts, done = split(bulletin), [], 0
+    chunks, parts, done = split(bulletin, thread_count(jobs)), [], 0
     for part in ordered_map(lambda rows: relocator(bulletin.take(*rows)), chunks, jobs):
         parts.append(part)
         done += len(part.events)
@@ -81,7 +81,7 @@ def run(
     events, arrivals = stack(part.events for part in parts), stack(part.arrivals for part in parts)
     arrivals = arrivals.iloc[np.argsort(np.concatenate([rows for _, rows in chunks]))]
     arrays = {key: np.concatenate([part.arrays[key] for part in parts]) for key in parts[0].arrays}
-    stations = stations_named(bulletin.stations, arrivals["station"].drop_duplicates())
+    stations = stations_named(bulletin.stations, arrivals["station"])
     return Result(events, arrivals, stations, settings=settings, arrays=arrays, predictor=predictor)
 
 
@@ -96,15 +96,22 @@ def describe(predictor: Predictor, method: Method, corrections: "Corrections | N
     return {**settings, **method.as_dict()}
 
 
-def chunk_edges(counts: Ints) -> Ints:
-    """Where each chunk begins and the last ends, from each event's number of arrivals."""
-    size = counts + 10
-    cuts = np.flatnonzero(np.diff((np.cumsum(size) - size) // CHUNK_ARRIVALS)) + 1
+def chunk_edges(counts: Ints, workers: int = 1) -> Ints:
+    """Where each chunk begins and the last ends, from each event's number of arrivals.
+
+    The last chunks shrink, so that several workers finish together.
+    """
+    left = np.cumsum(counts[::-1] + 10)[::-1]
+    least, marks = CHUNK_ARRIVALS / (8 if workers > 1 else 1), [0.0]
+    while marks[-1] < left.max(initial=0):
+        marks.append(marks[-1] + min(max(marks[-1] / workers, least), CHUNK_ARRIVALS))
+    cuts = np.flatnonzero(np.diff(np.searchsorted(marks, left))) + 1
     return np.concatenate([[0], cuts, [len(counts)]])
 
 
-def split(bulletin: Bulletin) -> list[tuple[Ints, Ints]]:
+def split(bulletin: Bulletin, workers: int = 1) -> list[tuple[Ints, Ints]]:
     """Rows of the events and of the arrivals in each chunk. Arrivals with no event go with the first."""
     event, n = bulletin.event_rows(), len(bulletin.events)
-    cuts, order = chunk_edges(np.bincount(event[event >= 0], minlength=n))[1:-1], np.argsort(event, kind="stable")
+    cuts = chunk_edges(np.bincount(event[event >= 0], minlength=n), workers)[1:-1]
+    order = np.argsort(event, kind="stable")
     return list(zip(np.split(np.arange(n), cuts), np.split(order, np.searchsorted(event[order], cuts)), strict=True))

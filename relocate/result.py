@@ -1,6 +1,6 @@
 """What every location method gives."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -51,11 +51,6 @@ class Result(Bulletin):
 def model_settings(predictor: "Predictor") -> dict[str, Any]:
     """What a result records of its model."""
     return {"model": predictor.name, "model_hash": predictor.fingerprint, "sphere": predictor.sphere}
-
-
-def stations_named(stations: pd.DataFrame, codes: Iterable[str]) -> pd.DataFrame:
-    """The rows with these codes, in any letter case."""
-    return stations[stations["station"].str.upper().isin({code.upper() for code in codes})]
 
 
 def with_columns(frame: pd.DataFrame, columns: Mapping[str, Any]) -> pd.DataFrame:

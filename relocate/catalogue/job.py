@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from relocate.bulletin import Bulletin
+from relocate.bulletin import Bulletin, stations_named
 from relocate.catalogue.checkpoint import Checkpoint, file_hashes, locked
 from relocate.catalogue.sources import files_of, units
 from relocate.catalogue.spill import KEY, Spill
@@ -18,7 +18,6 @@ from relocate.locate.sites import StationIndex
 from relocate.pipeline import Part, Relocator, describe
 from relocate.read import PlacedStations, Reading, expand, read_stations
 from relocate.report import Report
-from relocate.result import stations_named
 from relocate.settings import Method
 from relocate.write import folder as layout
 from relocate.write.summary import Summary
@@ -28,6 +27,10 @@ from ttengine.errors import log
 from ttengine.io.atomic import replacing
 from ttengine.io.write import write_table
 from ttengine.predictor import Predictor
+from ttengine.threads import thread_count
+
+_WRITERS = 4
+"""More would only wait for the one thread that reads the chunks, and hold memory."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,7 +84,7 @@ class Job:
             listed, spool = read_stations(self.stations), Spool(checkpoint.work / "input")
             for unit in units(paths, Reading(self.author)):
                 spool.add(unit)
-            checkpoint.save(spool.close(listed))
+            checkpoint.save(spool.close(listed, max(thread_count(self.jobs), 2 * bool(self.scheduler))))
         except BaseException:
             checkpoint.remove()
             raise
@@ -109,7 +112,7 @@ class Job:
             self.progress(done, spool.n_events)
 
     def _join(self, spool: Spool, chunks: "_Chunks", index: StationIndex, report: Report) -> None:
-        codes: set[str] = set()
+        codes = pd.Index([], dtype="str")
         placed, suffix = PlacedStations(index), ".parquet" if self.parquet else ".csv"
         no_events, no_arrivals = (spill.read(0, 0) for spill in (chunks.events, chunks.arrivals))
 
@@ -120,15 +123,16 @@ class Job:
                 yield frame
 
         def arrivals() -> Iterator[pd.DataFrame]:
+            nonlocal codes
             for first, stop in row_ranges(spool.n_arrivals):
                 frame = chunks.arrivals.read(first, stop).drop(columns=KEY)
                 report.add(no_events, frame)
                 placed.add(frame)
-                codes.update(frame["station"].drop_duplicates().to_numpy())
+                codes = codes.append(pd.Index(frame["station"])).unique()
                 yield frame
 
         write_table(events(), self.folder / f"events{suffix}")
-        write_table(arrivals(), self.folder / f"arrivals{suffix}")
+        write_table(arrivals(), self.folder / f"arrivals{suffix}", min(thread_count(self.jobs), _WRITERS))
         write_table(stations_named(index.stations, codes), self.folder / f"stations{suffix}")
         placed.report()
 

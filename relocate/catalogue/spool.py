@@ -16,7 +16,7 @@ from ttengine.arrays import Ints
 from ttengine.errors import InputError
 
 _ROW = "__row__"
-_BLOCK_ROWS = 1 << 16
+_BLOCK_ROWS = 1 << 15
 _END = np.iinfo(np.int64).max
 
 
@@ -68,14 +68,14 @@ class Spool:
         if len(self._own) > 20:  # pieces repeat each other's stations
             self._own = [gather_stations(stations[:0], self._own)]
 
-    def close(self, listed: pd.DataFrame) -> dict[str, object]:
+    def close(self, listed: pd.DataFrame, workers: int = 1) -> dict[str, object]:
         """Cut it into chunks. Returns what `reopen` needs."""
         if not self._ids:
             raise InputError("the bulletins hold no event")
         check_unique(pd.concat(self._ids, ignore_index=True), "the bulletins")
         stations = gather_stations(listed, self._own)
         self._rest.write(0, stations, np.arange(len(stations)))
-        self.edges, self._ids = chunk_edges(self._counts).tolist(), []
+        self.edges, self._ids = chunk_edges(self._counts, workers).tolist(), []
         return {"edges": self.edges, "arrivals": self.n_arrivals, "blocks": self._blocks()}
 
     def reopen(self, saved: dict[str, list[int]]) -> bool:

@@ -85,7 +85,7 @@ def dd(
 def _only(bulletin: "Bulletin", ids: list[str]) -> "Bulletin":
     from dataclasses import replace
 
-    from relocate.bulletin import exclude
+    from relocate.bulletin import among, exclude
 
-    others = bulletin.events.index[~bulletin.events["event_id"].isin(ids)] if ids else []
+    others = bulletin.events.index[~among(bulletin.events["event_id"], ids)] if ids else []
     return replace(bulletin, events=exclude(bulletin.events, dict.fromkeys(others, "not listed in the control file")))

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from relocate.bulletin import Bulletin, stack, values
+from relocate.bulletin import Bulletin, among, stack, values
 from relocate.locate.sites import StationIndex
 from relocate.read import quakeml
 from relocate.read.assemble import Reading
@@ -78,6 +78,6 @@ def gather_stations(listed: pd.DataFrame, own: Sequence[pd.DataFrame]) -> pd.Dat
     rows = Bulletin(pd.DataFrame(), pd.DataFrame(), stack([*own, listed[:0]]).drop_duplicates()).stations
     is_placed = values(rows, "placed", False)
     known = station_lists.in_order([listed, rows[~is_placed]])
-    placed = rows[is_placed & ~rows["station"].isin(known["station"])]
+    placed = rows[is_placed & ~among(rows["station"], known["station"])]
     placed = placed[~placed.duplicated([name for name in ("station", "network") if name in placed])]
     return Bulletin(pd.DataFrame(), pd.DataFrame(), stack([known, placed])).stations

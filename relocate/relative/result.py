@@ -8,8 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from relocate.bulletin import Bulletin
-from relocate.result import Result, model_settings, stations_named
+from relocate.result import Result, model_settings
 from relocate.settings import Settings
 from ttengine.io.write import write_table
 from ttengine.predictor import Predictor
@@ -41,12 +40,6 @@ def write_tables(tables: Mapping[str, pd.DataFrame], folder: Path, force: bool) 
     for name, table in tables.items():
         starts = range(0, max(len(table), 1), _BLOCK_ROWS)
         write_table((table.iloc[start : start + _BLOCK_ROWS] for start in starts), folder / f"{name}.csv")
-
-
-def named_stations(bulletin: Bulletin, *more: pd.Series) -> pd.DataFrame:
-    """The stations that the arrivals, or these further codes, name."""
-    codes = (str(code) for column in (bulletin.arrivals["station"], *more) for code in column.unique())
-    return stations_named(bulletin.stations, codes)
 
 
 def run_settings(predictor: Predictor, settings: Settings) -> dict[str, Any]:

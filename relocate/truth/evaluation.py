@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from relocate import pipeline
-from relocate.bulletin import Bulletin
+from relocate.bulletin import Bulletin, among
 from relocate.corrections import Corrections
 from relocate.locate.quality import gaps
 from relocate.methods.grid import GridSearch
@@ -118,7 +118,7 @@ def evaluate_models(
         if (faults != "").all():
             raise InputError(f"no event passes the paper's selection; the first has {faults[0]}")
         placed = placed.take(np.flatnonzero(faults == ""), np.flatnonzero((faults == "")[placed.event_rows()]))
-        arrivals = arrivals[arrivals["event_id"].isin(placed.events["event_id"])].reset_index(drop=True)
+        arrivals = arrivals[among(arrivals["event_id"], placed.events["event_id"])].reset_index(drop=True)
 
     modes = [FIXED] if method.fix_depth else [FIXED, FREE]
     whole = trials(placed, clean, (), 0, draw_seed, sphere)

@@ -24,9 +24,12 @@ def compose(year: Floats, month: Floats, day: Floats, hour: Floats, minute: Floa
     """datetime64[us]; NaT where a part is NaN or out of range. Hour 24 and second 60 carry over."""
     valid = (year >= 1000) & (year <= 2999) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
     valid &= (hour >= 0) & (hour <= 24) & (minute >= 0) & (minute <= 60) & (second >= 0) & (second < 61)
-    months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64).astype("M8[M]")
+    months = (
+        ((np.where(valid, year, 1970) - 1970) * 12 + np.where(valid, month - 1, 0)).astype(np.int64).astype("M8[M]")
+    )
     date = months.astype("M8[D]") + np.where(valid, day - 1, 0).astype(np.int64).astype("m8[D]")
-    clock = np.where(valid, np.round((hour * 3600 + minute * 60 + second) * 1e6), 0).astype(np.int64).astype("m8[us]")
+    hour, minute, second = (np.where(valid, part, 0) for part in (hour, minute, second))
+    clock = np.round((hour * 3600 + minute * 60 + second) * 1e6).astype(np.int64).astype("m8[us]")
     return np.where(valid & (date.astype("M8[M]") == months), date + clock, np.datetime64("NaT", "us"))
 
 

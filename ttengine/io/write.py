@@ -1,6 +1,7 @@
 """Writing tables as CSV that spreadsheets cannot mistake for formulas, or as Parquet."""
 
 from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -9,23 +10,27 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ttengine.io.atomic import replacing
+from ttengine.threads import ordered_map
 
 GUARDED = r"'*(?:[=@]|[\t\r ]+[=@+-]|[+-].*[\w(])"
 """Text that starts so, and is no number, is written after an apostrophe; our readers take that off again."""
 _PLAIN_NUMBER = r"^\s*[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?\s*$"
 
 
-def write_table(frames: pd.DataFrame | Iterable[pd.DataFrame], path: Path) -> None:
-    """One table, whole or in blocks with the same columns. A name ending in `.parquet` picks that format."""
-    blocks = [frames] if isinstance(frames, pd.DataFrame) else frames
+def write_table(frames: pd.DataFrame | Iterable[pd.DataFrame], path: Path, jobs: int = 1) -> None:
+    """One table, whole or in blocks with the same columns. A name ending in `.parquet` picks that format.
+
+    `jobs` threads turn the blocks into text.
+    """
+    blocks = iter([frames] if isinstance(frames, pd.DataFrame) else frames)
     with replacing(path) as temporary:
         if path.suffix.lower() == ".parquet":
             _write_parquet(blocks, temporary)
             return
         with temporary.open("wb") as file:
-            for number, frame in enumerate(blocks):
-                file.write(csv_header(frame.columns) * (number == 0))
-                file.write(csv_rows(frame))
+            if (first := next(blocks, None)) is not None:
+                file.write(csv_header(first.columns))
+                file.writelines(ordered_map(csv_rows, chain([first], blocks), jobs))
 
 
 def csv_header(names: Iterable[str]) -> bytes:

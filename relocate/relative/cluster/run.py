@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from relocate.bulletin import Bulletin
+from relocate.bulletin import Bulletin, stations_named
 from relocate.locate import quality
 from relocate.locate.assess import assess
 from relocate.locate.batch import Solution
@@ -20,7 +20,7 @@ from relocate.relative.cluster.fitting import Fitting
 from relocate.relative.cluster.shrinking import shrinking_terms
 from relocate.relative.picks import screened, station_codes
 from relocate.relative.places import connected, offsets_km
-from relocate.relative.result import RelativeResult, named_stations, run_settings
+from relocate.relative.result import RelativeResult, run_settings
 from relocate.relative.settings import ClusterAnalysis
 from relocate.result import with_columns
 from relocate.settings import Method
@@ -72,9 +72,8 @@ def locate_cluster(
     if local is not predictor:
         about |= {"model_local": local.name, "model_local_hash": local.fingerprint}
     notes = _notes(events, located.about)
-    return RelativeResult(
-        events, arrivals, named_stations(bulletin), settings=about, tables=tables, notes=notes, predictor=predictor
-    )
+    stations = stations_named(bulletin.stations, arrivals["station"])
+    return RelativeResult(events, arrivals, stations, settings=about, tables=tables, notes=notes, predictor=predictor)
 
 
 def _check_one_cluster(fitting: Fitting, terms: str) -> None:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from relocate.bulletin import stations_named
 from relocate.locate import quality
 from relocate.locate.assess import assess
 from relocate.locate.batch import Solution
@@ -12,7 +13,7 @@ from relocate.relative import plane
 from relocate.relative.dd.iterate import Fit
 from relocate.relative.dd.links import CAUSES, CUT, NO_CLUSTER, NO_RAY, Network
 from relocate.relative.picks import Screened
-from relocate.relative.result import RelativeResult, named_stations, run_settings
+from relocate.relative.result import RelativeResult, run_settings
 from relocate.relative.settings import DoubleDifference
 from relocate.write.summary import kind_of
 from ttengine.arrays import Bools, Floats, Ints
@@ -67,7 +68,8 @@ class Outcome:
             "iterations": pd.DataFrame(self.history, columns=list(_HISTORY)).round(6),
             "differences": self._differences(),
         }
-        stations, about = named_stations(data.bulletin, network.table["station"]), run_settings(predictor, settings)
+        codes = [*data.bulletin.arrivals["station"].unique(), *network.table["station"].unique()]
+        stations, about = stations_named(data.bulletin.stations, codes), run_settings(predictor, settings)
         notes = self._notes(tables)
         return RelativeResult(
             events, arrivals, stations, settings=about, tables=tables, notes=notes, predictor=predictor

@@ -134,7 +134,7 @@ def test_small_blocks_give_the_same_bulletin(samples, name, monkeypatch, tmp_pat
     parts = list(pieces(path))
     assert len(parts) > 1
     assert all(list(part.arrivals) == list(whole.arrivals) for part in parts)
-    joined = Bulletin.join(parts)
+    joined = read_bulletin(*parts)
     assert joined.arrivals[["station", "phase", "time"]].equals(whole.arrivals[["station", "phase", "time"]])
     assert name == "isc-csv" or joined.events.equals(whole.events)  # there, repeated events join within a block
 

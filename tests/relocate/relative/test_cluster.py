@@ -6,7 +6,7 @@ import pytest
 from faults import fault, observed, points, relative_misses_m, ring, shifted
 from worlds import Ball, misses_km
 
-from relocate import Bulletin, InputError
+from relocate import Bulletin, InputError, read_bulletin
 from relocate.relative.cluster.run import locate_cluster
 from relocate.relative.cluster.shrinking import neighbour_sums
 from relocate.relative.settings import ClusterAnalysis
@@ -116,7 +116,7 @@ def test_shrinking_terms_follow_delays_that_vary_with_the_source(rng, ball):
     truth = displaced(truth, 60.0 * side - 30, 0)
     halves = (observed(rng, truth[side == k], stations, world=WORLD, delay_s=0.25, share=0.6) for k in (0, 1))
     bulletin, truth = (
-        replace(Bulletin.join(list(halves)), stations=stations),
+        replace(read_bulletin(*halves), stations=stations),
         pd.concat([truth[side == k] for k in (0, 1)]),
     )
     static, local = (

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.sparse.linalg import lsqr
 from worlds import Ball
 
-from relocate import Bulletin, InputError
+from relocate import Bulletin, InputError, read_bulletin
 from relocate.locate.batch import Hypocentres
 from relocate.relative.dd.equations import Cluster, Normal, Solver
 from relocate.relative.dd.links import Links
@@ -137,7 +137,7 @@ def test_clusters_do_not_depend_on_each_other_or_on_threads(rng, swarm, ball, sh
     centre = (41.0, 20.0)
     truth = fault(rng, 8, length_km=2, width_km=2, centre=centre).assign(event_id=list("abcdefgh"))
     other = observed(rng, truth, ring(rng, np.geomspace(4, 60, 12), centre, "T"), world=WORLD)
-    events = dd(Bulletin.join([other, swarm[0]]), ball, jobs=2).events
+    events = dd(read_bulletin(other, swarm[0]), ball, jobs=2).events
     assert list(events.cluster) == [2] * 8 + [1] * 40
     pd.testing.assert_frame_equal(events[8:].reset_index(drop=True), sharpened.events)
 
