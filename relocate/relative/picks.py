@@ -8,7 +8,6 @@ import pandas as pd
 from relocate.bulletin import Bulletin
 from relocate.locate.batch import P_WAVE, S_WAVE, Batch, Picks
 from relocate.locate.reasons import Reason
-from relocate.locate.screen import screen
 from relocate.locate.select import Selection, predict_or_first, select
 from relocate.locate.sites import StationIndex
 from relocate.settings import Method
@@ -37,7 +36,11 @@ def screened(bulletin: Bulletin, predictor: Predictor, method: Method, slack_s: 
     start = selection.start.copy()
     start.latitude[selection.failure != ""] = start.longitude[selection.failure != ""] = 0.0  # they have no picks
     picks, at_start = predict_or_first(picks, predictor, start[picks.event], itemise=True)
-    reason = screen(picks, len(start.time_s), at_start, method, slack_s)[0]
+    reason = at_start.status
+    if len(picks):  # a list of events has none, and numba is slow to import
+        from relocate.locate.screen import screen
+
+        reason = screen(picks, len(start.time_s), at_start, method, slack_s)[0]
 
     phase = picks.phase
     for family, name in ((P_WAVE, "P"), (S_WAVE, "S")):

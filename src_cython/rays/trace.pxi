@@ -212,6 +212,8 @@ cdef int trace_pair(const World* world, const Stack* reference, const Phase* pla
     cdef Ends ends = Ends(pair[2], pair[5], NULL, NULL, N_CRUST)
     # The margin is by how much the terms other than the volumes' may differ between branches.
     work.found.share, work.found.margin = world.strongest, 0.05 + 0.45 * (world.surface.crust != NULL)
+    if world.surface.crust == NULL and phase.branches[0].n_legs == 1:  # only the ellipticity, which grows with the path
+        work.found.margin *= min(0.02 + 5 * distance, 1.0)
     if world.surface.crust != NULL:
         find_under_crust(world, background, phase, &ends, &frame, distance, work)
     else:

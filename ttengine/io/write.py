@@ -46,8 +46,12 @@ def csv_rows(frame: pd.DataFrame) -> bytes:
         for column in pa.Table.from_pandas(frame, preserve_index=False, nthreads=1).columns
     ]
     cells[-1] = pc.binary_join_element_wise(cells[-1], "\n", "", null_handling="replace")
-    lines = pc.binary_join_element_wise(*cells, ",", null_handling="replace")
-    offsets = np.frombuffer(lines.buffers()[1], np.int32, len(lines) + 1)
+    return run_together(pc.binary_join_element_wise(*cells, ",", null_handling="replace"))
+
+
+def run_together(lines: pa.StringArray) -> bytes:
+    """The UTF-8 of one after the other. None may be null."""
+    offsets = np.frombuffer(lines.buffers()[1], np.int32, len(lines) + 1, 4 * lines.offset)
     return lines.buffers()[2][offsets[0] : offsets[-1]].to_pybytes()
 
 

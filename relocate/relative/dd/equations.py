@@ -5,18 +5,22 @@ however many times a pair has. Conjugate gradients on those blocks take the step
 Saunders, 1982), at a small part of the cost.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numba import njit
+from scipy.linalg import cho_factor, cho_solve
 
+from relocate import _links
 from relocate.locate.batch import Picks
 from relocate.relative.dd.links import Links
 from relocate.relative.places import connected
 from ttengine.arrays import Bools, Floats, Ints
 
-_TOLERANCE, _MOST_STEPS = 1e-3, 300
+_ROUGH, _FINE = (1e-3, 300), (1e-5, 1500)
+"""Tolerance and most steps. The next iteration mends a rough move, but errors lie most in the ways that settle last."""
+_DENSE_EVENTS = 600
+"""Up to this size, one factorisation costs less than some tens of iterative solutions."""
 
 
 @dataclass(frozen=True)
@@ -27,17 +31,22 @@ class Cluster:
     rays: Picks
     links: Links
 
+    def __post_init__(self) -> None:
+        ends = [(end, len(self.rays)) for end in (self.links.first, self.links.second)]
+        for rows, n in [*ends, (self.rays.event, self.size)]:
+            if len(rows) and not 0 <= rows.min() <= rows.max() < n:
+                raise IndexError("a link or a ray points outside its cluster")
+
     @cached_property
     def pairs(self) -> tuple[Ints, Ints]:
         """The pair of each link, and the two events of each pair."""
         key = self.rays.event[self.links.first] * self.size + self.rays.event[self.links.second]
         keys, pair = np.unique(key, return_inverse=True)
-        return pair.astype(np.int32), np.column_stack(np.divmod(keys, self.size))
+        return pair.astype(np.int32), np.column_stack(np.divmod(keys, self.size)).astype(np.int32)
 
     def by_ray(self, link_values: Floats, sign: int = -1) -> np.ndarray:
         """Sums over each ray's links, with `sign` where it is the second."""
-        n, links = len(self.rays), self.links
-        return np.bincount(links.first, link_values, n) + sign * np.bincount(links.second, link_values, n)
+        return _links.ray_sums(self.links.first, self.links.second, link_values, sign, len(self.rays))
 
     def by_event(self, gradient: Floats, ray_values: Floats) -> Floats:
         """Sums of the rays' gradients times their values."""
@@ -56,10 +65,9 @@ class Normal:
 
     @classmethod
     def of(cls, cluster: Cluster, gradient: Floats, square_weight: Floats) -> "Normal":
-        pair, ends = cluster.pairs
-        own, shared, links = np.zeros((cluster.size, 4, 4)), np.zeros((len(ends), 4, 4)), cluster.links
-        _add_blocks(links.first, links.second, pair, square_weight, gradient, cluster.rays.event, own, shared)
-        return cls(own, ends, shared)
+        (pair, ends), links, load = cluster.pairs, cluster.links, cluster.by_ray(square_weight, 1)
+        own = np.stack([cluster.by_event(gradient, load * part) for part in gradient.T], axis=1)
+        return cls(own, ends, _links.pair_blocks(links.first, links.second, pair, square_weight, gradient, len(ends)))
 
     def dense(self) -> Floats:
         n = len(self.own)
@@ -95,87 +103,30 @@ class Solver:
         self.share: Floats = anchors[1] if anchors else np.zeros((n, 4))
         reach = np.zeros((self.group.max() + 1, 4, 4))
         np.add.at(reach, self.group, self.share[:, :, None] * self.inverse * self.share[:, None, :])
-        self.pull = np.linalg.pinv(reach, 1e-14, hermitian=True)
+        pull = np.ascontiguousarray(np.linalg.pinv(reach, 1e-14, hermitian=True))
+        self._system = _links.System(self.own, normal.ends, normal.shared, self.inverse, self.group, self.share, pull)
 
-    def __call__(self, right: Floats, tolerance: float = _TOLERANCE) -> Floats:
-        matrix = self.own, self.normal.ends, self.normal.shared
-        return _conjugate_gradients(*matrix, self.inverse, self.group, self.share, self.pull, right.copy(), tolerance)
+    def __call__(self, right: Floats, limits: tuple[float, int] = _ROUGH) -> Floats:
+        return self._system.solve(right, *limits)
 
+    def each(self, rights: Floats) -> Floats:
+        """The solution for each of many right-hand sides."""
+        n = len(self.own)
+        if n > _DENSE_EVENTS:
+            return np.stack([self(right, _FINE) for right in rights])
+        matrix = replace(self.normal, own=self.own).dense()
+        scale = self.free.ravel() / np.sqrt(np.diag(matrix))
+        means = self.means(scale)
+        matrix *= scale[:, None] * scale
+        matrix += means.T @ means  # it stiffens only the moves that are ruled out below
+        matrix[np.diag_indices(4 * n)] += ~self.free.ravel() + 1e-12
+        sides = np.hstack([scale[:, None] * rights.reshape(-1, 4 * n).T, means.T])
+        loose, reach = np.hsplit(cho_solve(cho_factor(matrix.T, overwrite_a=True), sides), [len(rights)])
+        held = loose - reach @ np.linalg.pinv(means @ reach, 1e-14, hermitian=True) @ (means @ loose)
+        return (scale[:, None] * held).T.reshape(rights.shape)
 
-@njit(nogil=True, cache=True)
-def _add_blocks(
-    first: Ints, second: Ints, pair: Ints, weight: Floats, gradient: Floats, event: Ints, own: Floats, shared: Floats
-) -> None:
-    load = np.zeros(len(event))
-    for k in range(len(first)):
-        if weight[k] > 0:
-            a, b = first[k], second[k]
-            load[a] += weight[k]
-            load[b] += weight[k]
-            for i in range(4):
-                for j in range(4):
-                    shared[pair[k], i, j] -= weight[k] * gradient[a, i] * gradient[b, j]
-    for a in range(len(event)):
-        for i in range(4):
-            for j in range(4):
-                own[event[a], i, j] += load[a] * gradient[a, i] * gradient[a, j]
-
-
-@njit(nogil=True, cache=True, fastmath=True)
-def _multiply(own: Floats, ends: Ints, shared: Floats, x: Floats, out: Floats) -> None:
-    for a in range(len(own)):
-        for i in range(4):
-            out[a, i] = _row(own, a, i, x, a)
-    for k in range(len(ends)):
-        a, b = ends[k, 0], ends[k, 1]
-        x0, x1, x2, x3 = x[a, 0], x[a, 1], x[a, 2], x[a, 3]
-        for i in range(4):
-            out[a, i] += _row(shared, k, i, x, b)
-            out[b, i] += shared[k, 0, i] * x0 + shared[k, 1, i] * x1 + shared[k, 2, i] * x2 + shared[k, 3, i] * x3
-
-
-@njit(nogil=True, cache=True, fastmath=True)
-def _row(blocks: Floats, k: int, i: int, x: Floats, a: int) -> float:
-    return blocks[k, i, 0] * x[a, 0] + blocks[k, i, 1] * x[a, 1] + blocks[k, i, 2] * x[a, 2] + blocks[k, i, 3] * x[a, 3]
-
-
-@njit(nogil=True, cache=True)
-def _precondition(inverse: Floats, group: Ints, share: Floats, pull: Floats, left: Floats, out: Floats) -> float:
-    """Each event's own best step, less what would move its group's centroid. `left` loses the force that holds it."""
-    drift, size = np.zeros((len(pull), 4)), 0.0
-    for a in range(len(left)):
-        for i in range(4):
-            drift[group[a], i] += share[a, i] * _row(inverse, a, i, left, a)
-    for a in range(len(left)):
-        for i in range(4):
-            left[a, i] -= share[a, i] * _row(pull, group[a], i, drift, group[a])
-        for i in range(4):
-            out[a, i] = _row(inverse, a, i, left, a)
-            size += out[a, i] * left[a, i]
-    return size
-
-
-@njit(nogil=True, cache=True)
-def _conjugate_gradients(
-    own: Floats,
-    ends: Ints,
-    shared: Floats,
-    inverse: Floats,
-    group: Ints,
-    share: Floats,
-    pull: Floats,
-    left: Floats,
-    tolerance: float,
-) -> Floats:
-    x, way, work = np.zeros_like(left), np.empty_like(left), np.empty_like(left)
-    size = first = _precondition(inverse, group, share, pull, left, way)
-    for _ in range(_MOST_STEPS):
-        _multiply(own, ends, shared, way, work)
-        curvature = (way * work).sum()
-        if not (size > tolerance**2 * first and curvature > 0):
-            break
-        x += size / curvature * way
-        left -= size / curvature * work
-        size, last = _precondition(inverse, group, share, pull, left, work), size
-        way = work + size / last * way
-    return x
+    def means(self, scale: Floats) -> Floats:
+        """A unit row for each mean that is held, over unknowns that are scaled so."""
+        rows = np.zeros((4 * self.group.max() + 4, len(scale)))
+        rows[(4 * self.group[:, None] + np.arange(4)).ravel(), np.arange(len(scale))] = self.share.ravel() * scale
+        return rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)

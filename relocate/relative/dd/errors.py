@@ -8,13 +8,13 @@ are resampled with random signs (a wild bootstrap). The SVD gives the limit of t
 from dataclasses import replace
 
 import numpy as np
-from numba import njit
 from scipy.sparse import coo_array, diags_array
 
+from relocate import _links
 from relocate.relative.dd.equations import Cluster, Normal, Solver
 from relocate.relative.dd.iterate import Fit, prior
 from relocate.relative.settings import DoubleDifference
-from ttengine.arrays import Bools, Floats, Ints
+from ttengine.arrays import Bools, Floats
 
 _SWEEPS = 12
 
@@ -34,13 +34,13 @@ def covariances(cluster: Cluster, fit: Fit, depth_fixed: Bools, settings: Double
     of_rays, of_links = _split(twin, gradient, solver, square, misfit / fit.grip)
     if by_svd:
         return _exact(twin, gradient, square, of_rays, of_links, solver, damping, unknown)
-    rng, total = np.random.default_rng(len(links)), np.zeros((n, 4, 4))
-    for _ in range(settings.bootstrap):
+    rng, rights = np.random.default_rng(len(links)), np.empty((settings.bootstrap, n, 4))
+    for right in rights:
         ray_noise, flips = of_rays * rng.choice([-1, 1], len(of_rays)), rng.integers(0, 2, len(links), np.bool_)
-        load = _resample(nodes.first, nodes.second, square, ray_noise, of_links, flips)
-        shift = solver(twin.by_event(gradient, load) + unknown * rng.choice([-1, 1], (n, 4)))
-        total += shift[:, :, None] * shift[:, None, :]
-    return total / settings.bootstrap
+        load = _links.resample(nodes.first, nodes.second, square, ray_noise, of_links, flips.view(np.uint8))
+        right[:] = twin.by_event(gradient, load) + unknown * rng.choice([-1, 1], (n, 4))
+    shifts = solver.each(rights)
+    return np.einsum("sei,sej->eij", shifts, shifts) / settings.bootstrap
 
 
 def _split(twin: Cluster, gradient: Floats, solver: Solver, square: Floats, misfit: Floats) -> tuple[Floats, Floats]:
@@ -50,7 +50,7 @@ def _split(twin: Cluster, gradient: Floats, solver: Solver, square: Floats, misf
     live = load > 0
     for _ in range(_SWEEPS):
         part += 0.7 * twin.by_ray(square * rest) / np.where(live, load, 1)
-        rest = misfit - part[links.first] + part[links.second]
+        rest = misfit - part.take(links.first) + part.take(links.second)
     # The fit has taken up some of the errors: four unknowns for each event, and a mean for each station.
     leverage = load * np.einsum("ki,kij,kj->k", gradient, solver.inverse[event], gradient)
     variance = part**2 / np.maximum(1 - leverage, 0.1) * twin.size / (twin.size - 1)
@@ -80,20 +80,7 @@ def _exact(
 
     matrix = solver.normal.dense() + np.diag(np.tile(damping, n))
     scale = solver.free.ravel() / np.sqrt(np.diag(matrix))
-    means = np.zeros((4 * solver.group.max() + 4, 4 * n))
-    means[(4 * solver.group[:, None] + np.arange(4)).ravel(), np.arange(4 * n)] = solver.share.ravel() * scale
-    means /= np.maximum(np.linalg.norm(means, axis=1, keepdims=True), 1e-300)
+    means = solver.means(scale)
     basis = scale[:, None] * (np.eye(4 * n) - means.T @ means)  # of the moves that keep centroids and fixed depths
     response = basis @ np.linalg.pinv(basis.T @ matrix @ basis, 1e-13, hermitian=True) @ basis.T
     return np.einsum("eik,ejk->eij", (response @ noise).reshape(n, 4, -1), response.reshape(n, 4, -1))
-
-
-@njit(nogil=True, cache=True)
-def _resample(first: Ints, second: Ints, square: Floats, ray_noise: Floats, rest: Floats, flips: Bools) -> Floats:
-    """The weighted sum of resampled residuals at each ray."""
-    load = np.zeros(len(ray_noise))
-    for k in range(len(first)):
-        value = square[k] * (ray_noise[first[k]] - ray_noise[second[k]] + rest[k] * (1 - 2 * flips[k]))
-        load[first[k]] += value
-        load[second[k]] -= value
-    return load

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from numba import njit
 
+from relocate import _links
 from relocate.locate.batch import S_WAVE, Hypocentres
 from relocate.locate.select import predict_or_first
 from relocate.relative.dd.equations import Cluster, Normal, Solver
@@ -70,7 +70,7 @@ class _Rays:
         self.drift_km[rows] = 0
         change = np.einsum("ij,ij->i", self.gradient[:, :3], self.drift_km)
         arrival = self.time_s + change + place.time_s[rays.event]
-        return links.dt_s - arrival[links.first] + arrival[links.second]
+        return links.dt_s - arrival.take(links.first) + arrival.take(links.second)
 
 
 def relocate_cluster(
@@ -101,8 +101,8 @@ def relocate_cluster(
             else:  # in proportion to each event's own block, so that only moves of many events together are slowed
                 damping = marquardt[:, None, None] * normal.own
             damping += np.diag(prior(square, misfit, reach))
-            rising = Solver(normal, damping, depth_fixed, None).inverse[:, 2] * right
-            held = depth_fixed | ((place.depth_km <= ground + 1e-6) & (rising.sum(axis=1) < 0))
+            held, high = depth_fixed.copy(), ~depth_fixed & (place.depth_km <= ground + 1e-6)
+            held[high] = np.linalg.solve((normal.own + damping)[high], right[high, :, None])[:, 2, 0] < 0
             step = Solver(normal, damping, held, None if stage.damping > 0 else normal.anchors(depth_fixed))(right)
 
             step, before = capped(step, reach), place
@@ -135,10 +135,10 @@ def prior(square_weight: Floats, misfit: Floats, reach_km: float) -> Floats:
 
 
 def _progress(cluster: Cluster, residual: Floats, weight: Floats) -> dict[str, float]:
-    kind = cluster.links.correlated + 2 * ~((weight > 0) & np.isfinite(residual))
-    count, total = np.bincount(kind, minlength=2), np.bincount(kind, residual**2, 2)
-    rms = np.sqrt(total / np.where(count > 0, count, np.nan))
-    return {"n_ct": count[0], "n_cc": count[1], "rms_ct_s": rms[0], "rms_cc_s": rms[1]}
+    used = (weight > 0) & np.isfinite(residual)
+    kinds = {"ct": residual[used & ~cluster.links.correlated], "cc": residual[used & cluster.links.correlated]}
+    rms = {f"rms_{kind}_s": float(np.mean(rows**2)) ** 0.5 if len(rows) else np.nan for kind, rows in kinds.items()}
+    return {f"n_{kind}": len(rows) for kind, rows in kinds.items()} | rms
 
 
 class _Weights:
@@ -159,35 +159,22 @@ class _Weights:
         for k, (cut, km, power) in enumerate(((stage.ct_cut, stage.ct_km, 3), (stage.cc_cut, stage.cc_km, 5))):
             if km > 0:
                 taper[k] = (1 - np.minimum(apart / km, 1) ** power) ** power
-            rows = self.samples[k]
-            kept = abs(residual[rows[(self.last[rows] > 0) & np.isfinite(residual[rows])]])
-            scatter = max(float(np.median(kept)) / 0.67449, LEAST_SCATTER_S) if len(kept) else np.inf
             if cut > 0:
-                limits[k, 0] = cut if cut < 1 else cut * scatter
+                limits[k, 0] = cut if cut < 1 else cut * self._scatter(self.samples[k], residual)
             elif stage.damping <= 0:
-                limits[k, 1] = _HUBER * scatter
+                limits[k, 1] = _HUBER * self._scatter(self.samples[k], residual)
         classes = np.maximum([stage.ct_p, stage.ct_s, stage.cc_p, stage.cc_s], 0.0)
-        self.rule = partial(_weigh, self.cluster.links.weight, self.kind, pair, classes / classes.max(), taper, limits)
+        given = self.cluster.links.weight
+        self.rule = partial(_links.weigh, given, self.kind, pair, classes / classes.max(), taper, limits)
         self.last = self.rule(residual)
         return self.last
+
+    def _scatter(self, rows: Ints, residual: Floats) -> float:
+        size = abs(residual[rows])
+        kept = size[(self.last[rows] > 0) & np.isfinite(size)]
+        return max(float(np.median(kept)) / 0.67449, LEAST_SCATTER_S) if len(kept) else np.inf
 
     def grip(self, residual: Floats) -> float:
         """The mean slope of weight² × residual with the residual, over the mean weight² (Huber's correction)."""
         total, further = self.last @ self.last, self.rule(1.01 * residual)
         return float(np.clip((1.01 * further @ further / total - 1) / 0.01, 0.3, 1)) if total else 1.0
-
-
-@njit(nogil=True, cache=True)
-def _weigh(
-    given: Floats, kind: Ints, pair: Ints, classes: Floats, taper: Floats, limits: Floats, residual: Floats
-) -> Floats:
-    """Residuals taper to nothing at the first limit; beyond the second they count by their size, not its square."""
-    out = np.zeros(len(given))
-    for k in range(len(out)):
-        source, size = kind[k] // 2, abs(residual[k])
-        if size < limits[source, 0]:
-            weight = given[k] * classes[kind[k]] * taper[source, pair[k]] * (1 - (size / limits[source, 0]) ** 3) ** 3
-            if size > limits[source, 1]:
-                weight *= np.sqrt(limits[source, 1] / size)
-            out[k] = weight if weight >= 1e-5 else 0.0
-    return out

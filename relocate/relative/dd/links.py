@@ -11,7 +11,6 @@ from relocate.locate.batch import Picks
 from relocate.locate.reasons import TEXTS, Reason
 from relocate.locate.select import select
 from relocate.locate.sites import StationIndex
-from relocate.relative.dd.pairs import pair_picks
 from relocate.relative.differences import NAMES
 from relocate.relative.picks import Screened, path_numbers, station_codes
 from relocate.relative.places import points_km
@@ -94,6 +93,8 @@ def build_network(
     causes: list[Ints] = []
     links, frames, offset = [], [], len(usable)
     if catalogue is None:
+        from relocate.relative.dd.pairs import pair_picks  # slow to import
+
         own = np.flatnonzero(chosen < len(usable))  # the rays that have a pick
         points, own_weight = points_km(data.batch.start, sphere), weight[usable[chosen[own]]]
         a, b = pair_picks(points, rays.event[own], path[chosen[own]], rays.distance_deg[own], settings)

@@ -19,6 +19,7 @@ from relocate.result import ACCEPTED
 from ttengine import phases
 from ttengine.errors import log
 from ttengine.io.atomic import replacing
+from ttengine.io.write import run_together
 
 FOLDER = "hypodd"
 _BLOCK_ROWS = 500_000
@@ -93,9 +94,10 @@ def _time_blocks(ids: np.ndarray, a: np.ndarray, b: np.ndarray, fields: list[pa.
     new, names = (np.diff(a, prepend=-1) != 0) | (np.diff(b, prepend=-1) != 0), pa.array(ids, pa.string())
     for start in range(0, len(a), _BLOCK_ROWS):
         rows = slice(start, start + _BLOCK_ROWS)
-        header = pc.binary_join_element_wise("# ", names.take(a[rows]), " ", names.take(b[rows]), f"{suffix}\n", "")
+        one, other = (names.take(pa.array(end[rows], mask=~new[rows])) for end in (a, b))
+        header = pc.binary_join_element_wise("# ", one, " ", other, f"{suffix}\n", "").fill_null("")
         body = pc.binary_join_element_wise(*(field[rows].cast(pa.string()) for field in fields), " ")
-        yield "".join(pc.binary_join_element_wise(pc.if_else(new[rows], header, ""), body, "\n", "").to_pylist())
+        yield run_together(pc.binary_join_element_wise(header, body, "\n", "")).decode()
 
 
 def _reloc_lines(result: RelativeResult, ids: np.ndarray) -> Iterable[str]:

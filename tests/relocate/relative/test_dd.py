@@ -158,8 +158,29 @@ def test_the_blocks_give_the_solution_of_damped_lsqr(rng):
 
     cluster = Cluster(n, np.rec.fromarrays([event], names="event"), Links(first, second, residual, weight, rows < 0))
     solver = Solver(Normal.of(cluster, gradient, weight**2), 0.3**2 * np.eye(4), np.zeros(n, bool), None)
-    step = solver(cluster.by_event(gradient, cluster.by_ray(weight**2 * residual)), 1e-10)
+    step = solver(cluster.by_event(gradient, cluster.by_ray(weight**2 * residual)), (1e-10, 300))
     assert step.ravel() == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("dense_events", [0, 100])
+def test_errors_include_the_moves_that_few_links_resist(rng, monkeypatch, dense_events):
+    """Two tight groups, joined by links a hundred times weaker. The answer is from Lagrange's equations."""
+    monkeypatch.setattr("relocate.relative.dd.equations._DENSE_EVENTS", dense_events)
+    n, event, fixed = 16, np.repeat(np.arange(16), 8), np.arange(16) == 3
+    gradient = np.column_stack([np.tile(rng.normal(0, 0.1, (8, 3)), (n, 1)), np.ones(len(event))])
+    first, second = np.nonzero(np.triu((np.arange(8 * n)[:, None] - np.arange(8 * n)) % 8 == 0, 1))
+    weight = np.where(event[first] // 8 == event[second] // 8, 1, 0.01)
+    links = Links(first.astype(np.int32), second.astype(np.int32), weight, weight, first < 0)
+    cluster = Cluster(n, np.rec.fromarrays([event], names="event"), links)
+    normal = Normal.of(cluster, gradient, weight**2)
+    group, share = normal.anchors(fixed)
+    rights = np.array([cluster.by_event(gradient, cluster.by_ray(weight**2 * e)) for e in rng.normal(size=(3, 960))])
+
+    held = np.vstack([np.tile(np.eye(4), n) * share.ravel(), np.eye(4 * n)[4 * 3 + 2]])
+    matrix = np.block([[normal.dense() + 1e-9 * np.eye(4 * n), held.T], [held, np.zeros((5, 5))]])
+    expected = np.linalg.solve(matrix, np.pad(rights.reshape(3, -1), ((0, 0), (0, 5))).T)[:-5].T
+    found = Solver(normal, 1e-9 * np.eye(4), fixed, (group, share)).each(rights)
+    assert found.reshape(3, -1) == pytest.approx(expected, abs=0.02 * abs(expected).max())
 
 
 @given(st.integers(0, 10**6), st.integers(1, 4), st.integers(1, 6))
