@@ -1,7 +1,6 @@
 """Full posteriors: calibration, mirror peaks, cost, the fitted error model, and NonLinLoc's Alaska sample."""
 
 import re
-import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -148,11 +147,8 @@ def alaska(folder: Path) -> list[float]:
     from relocate.methods.bayes import Bayes
     from ttengine.geometry import KM_PER_DEG, distance_azimuth
 
-    layers = np.array(re.findall(r"^LAYER +(\S+) +(\S+)", (folder / "nlloc_sample.in").read_text(), re.M), float)
-    depths = np.append(layers[:, 0], 400).repeat(2)[1:-1]
     # As its control file has it: vp/vs 1.68, EDT, errors of 2% of the time, a box from -5 to 100 km deep, and only
     # stations whose grids of 400 km cover that box.
-    rows = [f"{depth} {vp} {vp / 1.68:.4f}\n" for depth, vp in zip(depths, layers[:, 1].repeat(2), strict=True)]
     errors = "p_scale=0.02", "p_power=1", "s_scale=0.0336", "s_power=1"
     method = Bayes(
         likelihood="edt", error_model=errors, sigma_p_s=0.05, sigma_s_s=0.05, regional_residual_s=1000,
@@ -162,11 +158,8 @@ def alaska(folder: Path) -> list[float]:
     sites = bulletin.stations
     corners = np.array([[60.1, 60.1, 61.9, 61.9], [-151.8, -148.2, -151.9, -148.1]])[..., None]
     near = distance_azimuth(*corners, sites.latitude, sites.longitude)[0].max(axis=0) * KM_PER_DEG < 400
-    with tempfile.TemporaryDirectory() as scratch:
-        (model := Path(scratch) / "alaska.nd").write_text("".join(rows))
-        events = relocate.run(
-            relocate.Bulletin(bulletin.events, bulletin.arrivals, sites[near]), model, method, jobs=1
-        ).events
+    covered = relocate.Bulletin(bulletin.events, bulletin.arrivals, sites[near])
+    events = relocate.run(covered, folder / "nlloc_sample.in", method, jobs=1).events
 
     text, squares = (folder / "alaska.sum.grid0.loc.hyp").read_text(), []
     middles = re.findall(r"ExpectLat (\S+) Long (\S+) Depth (\S+)", text)

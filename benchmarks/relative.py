@@ -39,7 +39,6 @@ def truth_of(data, name):
 
 
 def california(data):
-    import pandas as pd
 
     from benchmarks.peers import measure, taup_call_s
     from relocate import read_bulletin
@@ -51,8 +50,7 @@ def california(data):
     for name in ("calaveras", "hayward"):
         folder = data / "local" / name
         control = read_controls([folder / "hypoDD.inp"])
-        names = ["event_id", "latitude", "longitude", "depth_km"]
-        theirs = pd.read_csv(folder / "hypoDD.reloc", sep=r"\s+", names=names, usecols=range(4), dtype={0: str})
+        theirs = read_bulletin(folder / "hypoDD.reloc").events
         cases = (
             ("hypoDD's settings", folder / "event.dat", control.find("ct"), DoubleDifference(**control.settings)),
             ("our defaults", next(folder.glob("*.pha")), None, DoubleDifference()),
@@ -71,11 +69,9 @@ def california(data):
                 f" {median_length(miss):.0f} m from hypoDD (median); {cost:.1f} s = {cost / taup:.0f} TauP calls"
             )
     with tempfile.TemporaryDirectory() as out:
-        line = "dd", "--control", data / "local/calaveras/hypoDD.inp", "--jobs", 1, "-o", out
-        cost = measure("relocate", *line).cpu_s
-        start = measure("python", "-c", "import relocate.relative.dd.run").cpu_s
+        line = "dd", "--control", data / "local/calaveras/hypoDD.inp", "--jobs", 1, "-o", out, "--force"
+        cost, taup = np.median([(measure("relocate", *line).cpu_s, taup_call_s()) for _ in range(3)], axis=0)
     print(f"calaveras, the whole command with start-up and report: {cost:.1f} s = {cost / taup:.0f} TauP calls")
-    print(f"  of which imports {start:.1f} s; one TauP call takes {1e3 * taup:.1f} ms")
 
 
 def from_one_point(truth, stations, cc):
@@ -135,19 +131,17 @@ def wells(data):
     truth, folder = truth_of(data, "wells"), data / "gt/wells"
     stations = folder / "wells_stn.dat", data / "stations/mloc_master_stn.dat.gz"
     bulletin = relocate.read_bulletin(*(data / "gt" / name for name in truth["file"]), stations=stations)
-    with tempfile.TemporaryDirectory() as scratch:
-        crust = Path(scratch) / "wells.nd"
-        crust.write_text("\n".join(line[:30] for line in (folder / "wells.cr").read_text().splitlines()[1:]))
-        results = {
-            "the bulletin": bulletin,
-            "single events, ak135": relocate.run(bulletin, "ak135", jobs=1),
-            "single events, local crust": relocate.run(bulletin, crust, jobs=1),
-            "hdc, not calibrated": locate_cluster(bulletin, "ak135", ClusterAnalysis(local_km=0)),
-            "hdc-rca, ak135": locate_cluster(bulletin, "ak135"),
-            "hdc-rca, local crust": locate_cluster(bulletin, "ak135", local_model=crust),
-            "joint, ak135": locate_cluster(bulletin, "ak135", ClusterAnalysis(terms="joint")),
-            "ssst, ak135": locate_cluster(bulletin, "ak135", ClusterAnalysis(terms="ssst")),
-        }
+    crust = folder / "wells.cr"
+    results = {
+        "the bulletin": bulletin,
+        "single events, ak135": relocate.run(bulletin, "ak135", jobs=1),
+        "single events, local crust": relocate.run(bulletin, crust, jobs=1),
+        "hdc, not calibrated": locate_cluster(bulletin, "ak135", ClusterAnalysis(local_km=0)),
+        "hdc-rca, ak135": locate_cluster(bulletin, "ak135"),
+        "hdc-rca, local crust": locate_cluster(bulletin, "ak135", local_model=crust),
+        "joint, ak135": locate_cluster(bulletin, "ak135", ClusterAnalysis(terms="joint")),
+        "ssst, ak135": locate_cluster(bulletin, "ak135", ClusterAnalysis(terms="ssst")),
+    }
     for title, result in results.items():
         absolute, relative = (misses_m(result.events, truth, aligned) / 1e3 for aligned in (False, True))
         print(

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from pyproj import Geod
 
 import relocate
 import ttengine
 from relocate import Bayes, Linear
-from ttengine.geometry import KM_PER_DEG, destination, displace, distance_azimuth
 
 CENTRE, EVENTS, NOISE_S = (35.7, 52.0), 60, {"P": 0.3, "S": 0.6}
 MODELS = {  # each layer's top (km), vp and vs
@@ -24,6 +24,14 @@ NETWORKS = {  # the stations' distances (km) and azimuths from the cluster, and 
     "edge": ([20, 30, 40, 50, 60, 75, 90, 110, 140, 248], [90, 150, 30, 200, 120, 234, 60, 0, 175, 105], 5),
     "outside": ([107, 112, 118, 125, 132, 140, 150, 165, 279], [0, 340, 20, 310, 40, 350, 325, 10, 63], 4),
 }
+
+
+SPHERE = Geod(a=6371, f=0)  # in km
+
+
+def moved(latitude, longitude, km, azimuth):
+    longitude, latitude, _ = SPHERE.fwd(*np.broadcast_arrays(longitude, latitude, azimuth, km))
+    return latitude, longitude
 
 
 def layered(name: str) -> ttengine.Predictor:
@@ -39,9 +47,10 @@ def layered(name: str) -> ttengine.Predictor:
 def cluster(name: str, earth: ttengine.Predictor, rng: np.random.Generator) -> tuple[relocate.Bulletin, pd.DataFrame]:
     """A bulletin whose events start 10 km off at a depth of 10 km, and the truth."""
     distance, azimuth, with_s = NETWORKS[name]
-    site_lat, site_lon = destination(*CENTRE, np.array(distance) / KM_PER_DEG, azimuth, sphere=True)
+    site_lat, site_lon = moved(*CENTRE, distance, azimuth)
     stations = pd.DataFrame({"station": [f"S{k}" for k in distance], "latitude": site_lat, "longitude": site_lon})
-    lat, lon = displace(*CENTRE, *rng.uniform(-1.5, 1.5, (2, EVENTS)), sphere=True)
+    north, east = rng.uniform(-1.5, 1.5, (2, EVENTS))
+    lat, lon = moved(*CENTRE, np.hypot(north, east), np.degrees(np.arctan2(east, north)))
     time, depth = pd.date_range("2012-01-01", periods=EVENTS, freq="h", tz="UTC"), rng.uniform(2, 40, EVENTS)
     ids = np.array([f"{name}{k}" for k in range(EVENTS)])
     truth = pd.DataFrame({"event_id": ids, "time": time, "latitude": lat, "longitude": lon, "depth_km": depth})
@@ -52,15 +61,15 @@ def cluster(name: str, earth: ttengine.Predictor, rng: np.random.Generator) -> t
     travel = earth.predict(lat[event], lon[event], depth[event], site_lat[site], site_lon[site], phase).time_s
     picked = time[event] + pd.to_timedelta(travel + rng.normal(0, noise), "s")
     arrivals = {"event_id": ids[event], "station": stations["station"].array[site], "phase": phase, "time": picked}
-    lat, lon = destination(lat, lon, 10 / KM_PER_DEG, rng.uniform(0, 360, EVENTS), sphere=True)
+    lat, lon = moved(lat, lon, 10, rng.uniform(0, 360, EVENTS))
     starts = truth.assign(latitude=lat, longitude=lon, depth_km=10.0)
     return relocate.Bulletin.from_frames(starts, pd.DataFrame(arrivals).assign(uncertainty_s=noise), stations), truth
 
 
 def judge(found: pd.DataFrame, truth: pd.DataFrame) -> dict[str, float]:
     """Median true and stated (90%) errors in km, and the percentage of events whose stated error holds the truth."""
-    arc, azimuth = distance_azimuth(found.latitude, found.longitude, truth.latitude, truth.longitude, sphere=True)
-    across, down = arc * KM_PER_DEG, abs(found.depth_km - truth.depth_km)
+    azimuth, _, across = SPHERE.inv(found.longitude, found.latitude, truth.longitude, truth.latitude)
+    down = abs(found.depth_km - truth.depth_km)
     turn = np.radians(azimuth - found.ellipse_azimuth_deg)
     radius = across * np.hypot(np.cos(turn) / found.ellipse_major_km, np.sin(turn) / found.ellipse_minor_km)
     return {

@@ -8,7 +8,7 @@ import pandas as pd
 
 from relocate.bulletin import values
 from relocate.locate.batch import Batch, Solution
-from relocate.locate.files import numbers_in, read_once
+from relocate.locate.files import numbered_rows, read_once
 from relocate.methods.isc import ISC
 from ttengine import phases
 from ttengine.arrays import Floats
@@ -143,7 +143,7 @@ class Attenuation:
 @read_once
 def read_attenuation(path: str) -> Attenuation:
     """iLoc's layout: a count and the distances, a count and the depths, both counts, and a row for each distance."""
-    rest = np.concatenate([[], *(row for _, row in numbers_in(path))])
+    rest = np.concatenate([[], *(row for _, row in numbered_rows(path))])
     axes: list[Floats] = []
     while len(axes) < 2 and len(rest) > 1 and 2 <= rest[0] < len(rest):
         axes.append(rest[1 : int(rest[0]) + 1])

@@ -10,6 +10,7 @@ from relocate.bulletin import instants, seconds, values
 from relocate.locate.sites import StationIndex
 from relocate.result import ACCEPTED, Result
 from ttengine.errors import InputError
+from ttengine.model.build import Source, build_model
 from ttengine.model.earth import EarthModel
 from ttengine.tomography.cells import Cells
 from ttengine.tomography.system import RaySystem
@@ -17,7 +18,7 @@ from ttengine.tomography.system import RaySystem
 
 def ray_system(
     result: Result,
-    model: EarthModel,
+    model: EarthModel | Source,
     cells: Cells | None = None,
     *,
     jobs: int | None = None,
@@ -38,7 +39,7 @@ def ray_system(
     travel = seconds(instants(used), instants(events)[event]) - np.nan_to_num(values(used, "station_correction_s"))
     weight = values(used, "weight", 1.0)
     rays = RaySystem.trace(
-        model,
+        model if isinstance(model, EarthModel) else build_model(model),
         cells or Cells.spaced(),
         *(values(events, name)[event] for name in ("latitude", "longitude", "depth_km")),
         *(sites.latitude, sites.longitude, used["phase_used"].to_numpy(), sites.elevation_m),

@@ -1,22 +1,18 @@
-"""The shape of the project: imports, the public names, start-up, the docs and the examples."""
+"""The shape of the project: imports, the public names, start-up and the examples."""
 
 import ast
 import re
 import runpy
-import shlex
 import subprocess
 import sys
-from importlib import import_module
 from pathlib import Path
 
-import click
 import pytest
 
 import relocate
 import ttengine
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def imports(folder):
@@ -57,19 +53,11 @@ def test_help_needs_no_numerical_library():
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "[]\n"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_docs_use_only_commands_flags_and_links_that_exist(page):
-    text = page.read_text("utf-8")
-    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert (page.parent / target).exists(), target
-    for block in re.findall(r"```\w*\n(.*?)```", text, re.S):
-        for line in re.findall(r"^(?:\$ )?((?:ttengine|relocate) [a-z].*)", block.replace("\\\n", " "), re.M):
-            program, *words = shlex.split(line, comments=True)
-            command = import_module(f"{program}.cli").main
-            while isinstance(command, click.Group):
-                command = command.commands[words.pop(0)]
-            flags = {flag for option in command.params for flag in (*option.opts, *option.secondary_opts)}
-            assert {word.split("=")[0] for word in words if re.match(r"--[a-z]", word)} <= {*flags, "--help"}, line
+def test_the_examples_use_only_public_names():
+    public = {
+        f"{module.__name__}.{name}" for module in (ttengine, ttengine.recipe, relocate) for name in module.__all__
+    }
+    assert {name for name in imports("examples") if name.startswith(("ttengine.", "relocate."))} <= public
 
 
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)

@@ -1,7 +1,11 @@
 """The one error that bad input raises, and the log that carries remarks on input that was usable."""
 
 import logging
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from os import PathLike
+from pathlib import Path
 
 log = logging.getLogger("ttengine")
 
@@ -13,3 +17,15 @@ class InputError(ValueError):
 def where(path: str | PathLike[str], line: int | None = None) -> str:
     """The start of a message: `stations.csv, line 14`."""
     return f"{path}, line {line}" if line else str(path)
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put the file's name before the messages that lack one."""
+    try:
+        yield
+    except InputError as error:
+        stem = path.parent / (path.name.split(".")[0] or path.name)  # a file beside it may be at fault
+        if re.match(rf"{re.escape(str(stem))}[.,:/\\]", str(error)):
+            raise
+        raise InputError(f"{path}{', ' if str(error).startswith('line ') else ': '}{error}") from None

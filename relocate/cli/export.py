@@ -4,8 +4,16 @@ from pathlib import Path
 
 import click
 
-from ttengine.cli.common import PATH, check_distinct, jobs_option, model_option, output_option, progress_bar, say
-from ttengine.cli.numbers import slashed
+from ttengine.cli.common import (
+    PATH,
+    check_distinct,
+    jobs_option,
+    model_option,
+    output_option,
+    progress_bar,
+    say,
+    slashed,
+)
 
 
 @click.command()
@@ -36,13 +44,12 @@ def export(
     """
     from relocate.report import read_result
     from relocate.tomography import ray_system
-    from ttengine.model.build import build_model
     from ttengine.tomography.cells import Cells
 
     check_distinct(output, model)
     cells = Cells.spaced(cell, layers, region)
     with progress_bar("rays") as progress:
-        rays = ray_system(read_result(result), build_model(model), cells, jobs=jobs, progress=progress)
+        rays = ray_system(read_result(result), model, cells, jobs=jobs, progress=progress)
     rays.save(output)
     hit = rays.hits.any(axis=0).sum()
     say(f"{len(rays.row):,} rays through {hit:,} of {cells.size:,} cells, written to {output}")

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import click
 
-from relocate.methods.bayes import parse_numbers, parse_region
 from ttengine.cli.common import PATH, check_distinct, output_option, say
 from ttengine.errors import InputError
+from ttengine.region import checked_region, parse_numbers
 
 _OWN_FILES = ("events.csv", "arrivals.csv", "stations.csv", "settings.toml", "posteriors.h5")
 result_argument = click.argument("result", type=PATH)
@@ -110,4 +110,4 @@ def _volume(region: str, depth: str) -> tuple[tuple[float, float, float, float] 
         if not top < bottom:
             raise InputError(f"depth: MIN must be less than MAX, not {depth}")
         depths = top, bottom
-    return parse_region("region", region) if region else None, depths
+    return checked_region(region) if region else None, depths

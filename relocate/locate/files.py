@@ -1,12 +1,12 @@
 """Files that settings name: read once, not for every chunk."""
 
-import math
 from collections.abc import Callable
 from functools import lru_cache, wraps
 from pathlib import Path
 from typing import TypeVar
 
-from ttengine.errors import InputError
+from ttengine.errors import InputError, naming
+from ttengine.io.numbers import plain, rows
 from ttengine.io.text import read_text
 
 Content = TypeVar("Content")
@@ -31,16 +31,10 @@ def read_once(reader: Callable[..., Content]) -> Callable[..., Content]:
     return read
 
 
-def numbers_in(path: str) -> list[tuple[int, list[float]]]:
+def numbered_rows(path: str) -> list[tuple[int, list[float]]]:
     """The lines of a file that holds only numbers and # comments, each with its line number."""
-    rows = []
-    for line, text in enumerate(read_text(Path(path)).split("\n"), 1):
-        try:
-            row = [float(word) for word in text.partition("#")[0].split()]
-        except ValueError:
-            row = [math.nan]
-        if not all(map(math.isfinite, row)):
-            raise InputError(f"{path}, line {line}: expected numbers, found {text.strip()[:40]!r}")
-        if row:
-            rows.append((line, row))
-    return rows
+    with naming(Path(path)):
+        found = list(rows(plain(read_text(Path(path)))))
+        if odd := [line for line, row in found if not all(abs(value) < 1e12 for value in row)]:
+            raise InputError(f"line {odd[0]}: expected finite numbers")
+    return found

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 from relocate.settings import Method, setting
 from ttengine.errors import InputError
+from ttengine.region import Region, checked_region, parse_numbers
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class ErrorModel:
             if word in PRESETS and not place:
                 model = PRESETS[word]
             elif key in keys:
-                model = replace(model, **{key: _number(f"error_model: {key}", value)})
+                model = replace(model, **{key: parse_numbers(f"error_model: {key}", value, "X")[0]})
             else:
                 raise InputError(
                     f"error_model: found {word!r}. Give {' or '.join(PRESETS)}, then key=number for {', '.join(keys)}"
@@ -95,8 +96,8 @@ class Bayes(Method):
         return ErrorModel.parse(self.error_model)
 
     @cached_property
-    def region(self) -> tuple[float, float, float, float] | None:
-        return parse_region("prior_region", self.prior_region) if self.prior_region else None
+    def region(self) -> Region | None:
+        return checked_region(self.prior_region, "prior_region") if self.prior_region else None
 
     @cached_property
     def depth_gaussian(self) -> tuple[float, float]:
@@ -109,27 +110,3 @@ class Bayes(Method):
                 f"depth_prior: SIGMA must be at least 0.001 km, not {sigma:g}. To fix depths, use fix_depth"
             )
         return mean, sigma**-2
-
-
-def parse_region(name: str, text: str) -> tuple[float, float, float, float]:
-    """West, east, south and north, with east above west even across the antimeridian."""
-    west, east, south, north = parse_numbers(name, text, "W/E/S/N")
-    east += 360 * (east < west)
-    if not (-90 <= south < north <= 90 and 0 < east - west <= 360 and abs(west) <= 360):
-        raise InputError(f"{name}: {text} is not a region W/E/S/N in degrees, with south below north")
-    return west, east, south, north
-
-
-def parse_numbers(name: str, text: str, form: str) -> list[float]:
-    if text.count("/") != form.count("/"):
-        raise InputError(f"{name} must be like {form}, not {text!r}")
-    return [_number(name, word) for word in text.split("/")]
-
-
-def _number(name: str, word: str) -> float:
-    try:
-        if abs(value := float(word)) < 1e9:
-            return value
-    except ValueError:
-        pass
-    raise InputError(f"{name}: {word!r} is not a usable number")

@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 from relocate.bulletin import Bulletin
-from relocate.read import ehb, hypodd, isc_csv, isf, mnf, neic, nonlinloc, nordic, quakeml, seisbench
+from relocate.read import ehb, hypodd, isc_csv, isf, lists, mnf, neic, nonlinloc, nordic, quakeml, seisbench
 from relocate.read.assemble import Reading
 from relocate.read.blocks import LineReader, last_change, last_match
 from ttengine.io.archive import TextFile
+from ttengine.io.lines import Lines
 
 
 @dataclass(frozen=True)
@@ -24,12 +25,14 @@ def _holds(pattern: str) -> Callable[[str], object]:
     return re.compile(pattern, re.MULTILINE).search
 
 
-_ISC_CSV = LineReader(
-    isc_csv.read, last_change(lambda line: line.partition(",")[0]), isc_csv.with_commas, isc_csv.HEADER
-)
+def _list(name: str, sign: str, parse: Callable[[Lines, Reading], Bulletin]) -> Format:
+    return Format(name, _holds(sign), LineReader(parse, len), picks=False)
+
+
+_ISC_CSV = LineReader(isc_csv.read, last_change(lambda line: line.partition(",")[0]), isc_csv.tidied, isc_csv.HEADER)
 FORMATS = (
     Format("QuakeML", _holds(quakeml.SIGN), quakeml.read),
-    Format("ISC arrivals CSV", lambda text: _holds(isc_csv.HEADER)(isc_csv.with_commas(text)), _ISC_CSV),
+    Format("ISC arrivals CSV", lambda text: _holds(isc_csv.HEADER)(isc_csv.tidied(text)), _ISC_CSV),
     Format("ISF", _holds(isf.SIGN), LineReader(isf.read, last_match(isf.EVENT), isf.without_markup)),
     Format("MNF", _holds(mnf.SIGN), LineReader(mnf.read, last_match(mnf.EVENT))),
     Format(
@@ -39,14 +42,18 @@ FORMATS = (
         "NonLinLoc OBS", _holds(nonlinloc.OBS_SIGN), LineReader(nonlinloc.read_obs, last_match(nonlinloc.OBS_EVENT))
     ),
     Format("hypoDD phases", _holds(hypodd.SIGN), LineReader(hypodd.read, last_match(hypodd.EVENT))),
-    Format("hypoDD events", _holds(hypodd.LIST_SIGN), LineReader(hypodd.read_list, len), picks=False),
+    _list("hypoDD events", lists.HYPODD_START_SIGN, lists.read_hypodd_start),
+    _list("hypoDD results", lists.HYPODD_RESULT_SIGN, lists.read_hypodd_result),
+    _list("mloc hdf", lists.MLOC_SIGN, lists.read_mloc),
+    _list("epicentres", lists.EPICENTRES_SIGN, lists.read_epicentres),
     Format("Nordic", _holds(nordic.SIGN), LineReader(nordic.read, last_match(nordic.EVENT))),
     Format("ISC-EHB res", _holds(ehb.RES_SIGN), LineReader(ehb.read_res, last_change(lambda line: line[:72]))),
-    Format("ISC-EHB hdf", _holds(ehb.HDF_SIGN), LineReader(ehb.read_hdf, len), picks=False),
+    _list("ISC-EHB hdf", ehb.HDF_SIGN, ehb.read_hdf),
     Format("NEIC JSON", _holds(neic.SIGN), neic.read),
     Format("SeisBench metadata", _holds(seisbench.SIGN), seisbench.read),
 )
 
 
 def identify(head: str) -> Format | None:
+    head = head.replace("\xa0", " ")
     return next((item for item in FORMATS if item.fits(head)), None)

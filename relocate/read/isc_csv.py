@@ -9,16 +9,15 @@ from relocate.bulletin import Bulletin
 from relocate.read.assemble import Reading, assemble, hypocentres, reasons
 from relocate.read.isf import without_markup
 from ttengine.io.lines import Lines, Words, mask, numbers
+from ttengine.io.text import with_commas
 from ttengine.io.times import TimeReader
 
 HEADER = r"(?i)^[ \t]*EVENTID *,.*\bSTA *,.*ISCPHASE.*\n"
 
 
-def with_commas(text: str) -> str:
-    """As the ISC serves it, from a web page or from a spreadsheet that saved it with quotes or other separators."""
-    text = without_markup(text).replace('"', "")
-    separator = max(",;\t", key=text.count)
-    return text if separator == "," else text.replace(",", ".").replace(separator, ",")
+def tidied(text: str) -> str:
+    """As the ISC serves it, though it comes from a web page or a spreadsheet."""
+    return with_commas(without_markup(text))
 
 
 def read(lines: Lines, reading: Reading) -> Bulletin:

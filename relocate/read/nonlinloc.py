@@ -4,13 +4,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from relocate.bulletin import Bulletin, duration
+from relocate.bulletin import Bulletin
 from relocate.read.assemble import Columns, Reading, assemble, hypocentres, reasons, remarks, take
 from relocate.read.origins import best
 from relocate.read.quakeml import event_name
 from ttengine.arrays import Ints
 from ttengine.io.lines import Lines, Words, mask, numbers
-from ttengine.io.times import compose
+from ttengine.io.times import after_minute
 
 HYP_EVENT = r"^NLLOC[ \t]"
 OBS_SIGN = r"^[ \t]*(\S+[ \t]+){6}\d{8}[ \t]+\d{1,4}[ \t]+\S+[ \t]+(GAU|QUAL|BOX|FIX|NON)\b"
@@ -35,14 +35,13 @@ def read_hyp(lines: Lines, reading: Reading) -> Bulletin:
     event = lines.under(opens)
     rows = lines[lines.matches(r"^GEOGRAPHIC\s") & (event >= 0)]
     words = Words(rows.whole)
-    year, month, day, hour, minute = (numbers(words[n]) for n in range(2, 7))
-    time = compose(year, month, day, hour, minute, 0 * year) + duration(rows.checked(words[7], "second", -1e5, 1e5))
+    time = after_minute([numbers(words[n]) for n in range(2, 7)], rows.checked(words[7], "second", -1e5, 1e5))
     origins = hypocentres(rows, time, words[9], words[11], words[13]) | {"event": event[rows.place]}
 
     begins = lines.matches(r"^PHASE\s+ID\s")
     marks = begins | opens | lines.matches(r"^END_(PHASE|NLLOC)")
     inside = np.append(begins[marks], False)[lines.under(marks)] & ~marks
-    picks = lines[inside & ~lines.matches(r"^\s*$")]
+    picks = lines[inside & ~lines.matches(r"^\s*$") | lines.matches(OBS_SIGN)]
     return assemble(reading, _events(lines, event, int(opens.sum())), origins, _arrivals(picks, event[picks.place]))
 
 
@@ -55,7 +54,7 @@ def _events(lines: Lines, event: Ints, n: int) -> Columns:
 def _arrivals(picks: Lines, event: Ints) -> Columns:
     words = Words(picks.whole)
     date, clock, second = numbers(words[6]), numbers(words[7]), picks.checked(words[8], "second", -1e5, 1e5)
-    time = compose(date // 1e4, date // 100 % 100, date % 100, clock // 100, clock % 100, 0 * date) + duration(second)
+    time = after_minute([date // 1e4, date // 100 % 100, date % 100, clock // 100, clock % 100], second)
     picks.blame(np.isnat(time), "'{}' has no yyyymmdd hhmm seconds as its 7th to 9th fields")
     error = np.where(mask(pc.equal(words[9], "GAU")), numbers(words[10]), np.nan)
     weight = numbers(words[14])

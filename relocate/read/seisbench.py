@@ -9,13 +9,15 @@ import pyarrow as pa
 
 from relocate.bulletin import Bulletin, duration, exclude, instants, numbers_in, values
 from relocate.read.assemble import Columns, Reading, assemble
+from relocate.read.origins import best
 from ttengine.errors import InputError
 from ttengine.io.archive import TextFile
 from ttengine.io.schema import Column
-from ttengine.io.table import read_table
+from ttengine.io.table import read_table, table_blocks
 from ttengine.stations.table import ELEVATION, LATITUDE, LONGITUDE
 
 SIGN = r"(?i)^(?=[^\n]*?\bsource_origin_time\b)(?=[^\n]*?\btrace_start_time\b)"
+_PICK = r"(?i)trace_([a-z\d]+(?:_[a-z\d]+)*)_arrival_sample"
 _TRACES = (
     Column("source_id", "text"),
     Column("source_origin_time", "time", required=True),
@@ -36,25 +38,23 @@ _TRACES = (
 def read(files: Iterable[TextFile], reading: Reading) -> Iterator[Bulletin]:
     """A file is one piece, as its traces come in no order."""
     for file in files:
-        traces = exclude(*read_table(file.path, _TRACES))
+        named = [re.fullmatch(_PICK, name) for name in next(table_blocks(file.path, _TRACES))[0].columns]
+        phases = {found[0].lower(): found[1].upper() if found[1] in "ps" else found[1] for found in named if found}
+        traces = exclude(*read_table(file.path, (*_TRACES, *(Column(name, "number") for name in phases))))
+        excluded = values(traces, "excluded", "")
         if not {"trace_sampling_rate_hz", "trace_dt_s"} & set(traces):
             raise InputError(f"{file.path}: it has no column trace_sampling_rate_hz or trace_dt_s; add one")
         rate, step = values(traces, "trace_sampling_rate_hz"), values(traces, "trace_dt_s")
         step = np.where(rate > 0, 1 / np.where(rate > 0, rate, 1), step)
         ids, origin = values(traces, "source_id", ""), instants(traces, "source_origin_time")
         event = pd.factorize(np.where(ids == "", origin.astype(str), ids))[0]
-        first = np.unique(event, return_index=True)[1]
-        origins: Columns = {"event": np.arange(len(first)), "time": origin[first], "excluded": _text([""] * len(first))}
+        first = best(event, event.max(initial=-1) + 1, excluded == "", -np.arange(len(event)))
+        origins: Columns = {"event": np.arange(len(first)), "time": origin[first], "excluded": _text(excluded[first])}
         for name, theirs in (("latitude", "latitude_deg"), ("longitude", "longitude_deg"), ("depth_km", "depth_km")):
             origins[name] = values(traces, f"source_{theirs}")[first]
 
-        named = {name: re.fullmatch(r"(?i)trace_(\w+)_arrival_sample", name) for name in traces}
-        phases = {name: found[1].upper() if found[1] in "ps" else found[1] for name, found in named.items() if found}
-        samples = np.array([numbers_in(traces, name) for name in phases]).reshape(len(phases), len(traces)).T
-        given = ~traces[list(phases)].isin(["", "nan", "NaN", "None"]).to_numpy(bool)
-        row, phase = np.nonzero(given)
-        excluded = values(traces, "excluded", "")[row].astype(object)
-        excluded[np.isnan(samples[row, phase]) & (excluded == "")] = "its arrival sample is not a number"
+        samples = traces[list(phases)].to_numpy(float)
+        row, phase = np.nonzero(~np.isnan(samples) | (excluded != "")[:, None])
         arrivals = {
             "event": event[row],
             "station": _text(values(traces, "station_code")[row]),
@@ -64,7 +64,7 @@ def read(files: Iterable[TextFile], reading: Reading) -> Iterator[Bulletin]:
             "station_latitude": values(traces, "station_latitude_deg")[row],
             "station_longitude": values(traces, "station_longitude_deg")[row],
             "station_elevation_m": values(traces, "station_elevation_m")[row],
-            "excluded": _text(excluded),
+            "excluded": _text(excluded[row]),
         }
         events = {"event_id": _text(ids[first]), "magnitude": numbers_in(traces, "source_magnitude")[first]}
         yield assemble(reading, events, origins, arrivals)

@@ -3,6 +3,7 @@
 Commands import the numerical code inside their functions, which keeps `--help` quick.
 """
 
+import atexit
 import gc
 import logging
 import os
@@ -16,6 +17,7 @@ import click
 
 from ttengine.errors import InputError, log
 from ttengine.lazy import submodules
+from ttengine.region import parse_numbers
 
 PATH = click.Path(path_type=Path)
 model_option = click.option(
@@ -34,6 +36,11 @@ scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="Run on t
 
 def output_option(metavar: str, text: str) -> Callable[[Any], Any]:
     return click.option("--output", "-o", required=True, type=PATH, metavar=metavar, help=text)
+
+
+def slashed(ctx: click.Context, option: click.Parameter, text: str | None) -> tuple[float, ...] | None:
+    """A callback for as many numbers as the option's metavar shows."""
+    return None if text is None else parse_numbers(option.opts[0], text, str(option.metavar))
 
 
 def say(message: str) -> None:
@@ -57,6 +64,8 @@ class Program(click.Group):
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our own threads do the parallel work
         handler, level, thresholds = _Messages(), log.level, gc.get_threshold()
         gc.set_threshold(200_000)  # imports make many objects and no garbage
+        atexit.unregister(gc.freeze)
+        atexit.register(gc.freeze)  # else Python searches them all for garbage as it ends
         log.addHandler(handler)
         log.setLevel(logging.INFO)
         try:

@@ -14,9 +14,9 @@ from ttengine.cli.common import (
     progress_bar,
     say,
     scheduler_option,
+    slashed,
     sphere_option,
 )
-from ttengine.cli.numbers import slashed
 
 
 @click.command()

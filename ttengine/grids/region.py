@@ -7,6 +7,7 @@ import numpy as np
 from ttengine.arrays import Bools, Floats
 from ttengine.errors import InputError
 from ttengine.geometry import HIGHEST_KM, KM_PER_DEG, wrap_longitude
+from ttengine.region import checked_region
 
 Axes = tuple[Floats, Floats, Floats]
 """Latitude, longitude and depth."""
@@ -27,13 +28,8 @@ class Region:
     spacing_km: float
 
     def __post_init__(self) -> None:
-        if not -90 <= self.south < self.north <= 90:
-            raise InputError(
-                f"region: south ({self.south:g}) must be less than north ({self.north:g}), both within -90 to 90. "
-                "The order is west/east/south/north"
-            )
-        if not (-180 <= self.west < 180 and 0 < self.east - self.west <= 360):
-            raise InputError("region: west and east must be two different longitudes within -360 to 360")
+        if checked_region((self.west, self.east, self.south, self.north))[1] != self.east or abs(self.west) > 180:
+            raise InputError("region: west must lie within -180 to 180, and east above it")
         if not HIGHEST_KM <= self.top_km < self.bottom_km < np.inf:
             raise InputError(f"depth: the first must be less than the second, and at least {HIGHEST_KM:g} km")
         if not 1e-3 <= self.spacing_km < np.inf:
@@ -44,9 +40,8 @@ class Region:
         """From west, east, south and north, with longitudes in any convention."""
         if len(edges) != 4 or len(depths_km) != 2:
             raise InputError("a region is west, east, south and north, and its depths are the least and the greatest")
-        west, east, south, north = map(float, edges)
-        width = east - west + 360 * (east < west) if max(abs(west), abs(east)) <= 360 else np.nan
-        west = round(float(wrap_longitude(west)), 9)
+        west, east, south, north = checked_region(edges)
+        west, width = round(float(wrap_longitude(west)), 9), min(east - west, 360)
         top, bottom = map(float, depths_km)
         return cls(west, round(west + width, 9), south, north, top, bottom, float(spacing_km))
 

@@ -18,13 +18,13 @@ _BLANK, _LAST_COLUMN = 32, 1024
 
 
 def numbers(text: pa.Array) -> Floats:
-    """NaN where the text is blank or no finite number."""
+    """NaN where the text is blank, no number, or one so large that sums with it could overflow."""
     try:
         parsed = pc.if_else(pc.equal(text, ""), None, text).cast(pa.float64())
     except pa.ArrowInvalid:
         parsed = pc.if_else(pc.match_substring_regex(text, NUMBER), text, None).cast(pa.float64())
     values = parsed.to_numpy(zero_copy_only=False)
-    return np.where(np.isfinite(values), values, np.nan)
+    return np.where(abs(values) < 1e30, values, np.nan)
 
 
 def mask(flags: pa.Array) -> Bools:
@@ -136,6 +136,10 @@ class Lines:
 
     def matches(self, pattern: str) -> Bools:
         return mask(pc.match_substring_regex(self.whole, pattern))
+
+    def content(self) -> Self:
+        """Without blank lines, and comments that start with "#" or "*"."""
+        return self[~self.matches(r"^\s*([#*]|$)")]
 
     def under(self, heads: Bools) -> Ints:
         """For each line, which of the heads is the last at or before it in its file; -1 if none is."""

@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import re
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -72,14 +73,14 @@ def decode_blocks(
     stream: IO[bytes], path: Path, block_bytes: int = BLOCK_BYTES, *, quiet: bool = False
 ) -> Iterator[tuple[int, str]]:
     """`text_blocks` of an open file, which messages call `path`."""
-    data = stream.read(max(block_bytes, 4096))
+    data = stream.read(size := max(block_bytes, 4096))
     encoding = _encoding(data)
     decoder = codecs.getincrementaldecoder(encoding)()
     line, rest = 1, ""
     while data or rest:
-        state = decoder.getstate()
+        state, last = decoder.getstate(), len(data) < size
         try:
-            text = rest + decoder.decode(data, final=not data)
+            text = rest + decoder.decode(data, final=last)
         except UnicodeError:
             if not encoding.startswith("utf-8"):
                 raise InputError(f"{where(path, line)} or later: the {encoding} text is damaged") from None
@@ -87,27 +88,27 @@ def decode_blocks(
                 log.warning(f"{path} is not UTF-8; reading it as Windows-1252")
             decoder.setstate(state)
             decoder.errors = "ttengine-windows"
-            text = rest + decoder.decode(data, final=not data)
+            text = rest + decoder.decode(data, final=last)
         if "\0" in text:
             raise NotText(f"{path}: this is not a text file")
-        held = "\r" if data and text.endswith("\r") else ""  # its "\n" may be in the next block
+        held = "\r" if not last and text.endswith("\r") else ""  # its "\n" may be in the next block
         text = text.removesuffix(held)
         if "\r" in text:
             text = text.replace("\r\n", "\n").replace("\r", "\n")
-        cut = text.rfind("\n") + 1 if data else len(text)
+        cut = text.rfind("\n") + 1
         if len(text) - cut > 1 << 12:  # XML may come as one line, and may be broken between any two tags
             cut = max(cut, text.rfind("><") + 1)
         text, rest = text[:cut], text[cut:] + held
-        if not data:
-            text = text.rstrip("\x1a")
         if len(rest) > MAX_LINE_BYTES:
             raise InputError(
                 f"{where(path, line + text.count(chr(10)))}: the line is over {MAX_LINE_BYTES:,} characters long"
             )
+        if last:
+            text, rest = text + rest.rstrip("\x1a"), ""
         if text:
             yield line, text if text.endswith("\n") else text + "\n"
             line += text.count("\n")
-        data = stream.read(block_bytes)
+        data = stream.read(size)
 
 
 def read_text(path: Path) -> str:
@@ -127,6 +128,13 @@ def join_blocks(path: Path, blocks: Iterable[tuple[int, str]]) -> str:
 def head(path: Path) -> str:
     """The first lines, for telling the format."""
     return next(text_blocks(path, 1 << 16, quiet=True), (1, ""))[1]
+
+
+def with_commas(text: str) -> str:
+    """Rows of plain words and numbers between commas, though a spreadsheet saved them with quotes or another mark."""
+    text = re.sub(r'"[^"\n]*"', lambda cell: cell[0][1:-1].replace(",", "."), text) if '"' in text else text
+    separator = max(";\t|,", key=text.count)
+    return text if separator == "," else text.replace(",", ".").replace(separator, ",")
 
 
 def _encoding(start: bytes) -> str:

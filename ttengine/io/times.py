@@ -1,5 +1,7 @@
 """Times as people spell them, read into microseconds of UTC."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -24,13 +26,18 @@ def compose(year: Floats, month: Floats, day: Floats, hour: Floats, minute: Floa
     """datetime64[us]; NaT where a part is NaN or out of range. Hour 24 and second 60 carry over."""
     valid = (year >= 1000) & (year <= 2999) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
     valid &= (hour >= 0) & (hour <= 24) & (minute >= 0) & (minute <= 60) & (second >= 0) & (second < 61)
-    months = (
-        ((np.where(valid, year, 1970) - 1970) * 12 + np.where(valid, month - 1, 0)).astype(np.int64).astype("M8[M]")
-    )
-    date = months.astype("M8[D]") + np.where(valid, day - 1, 0).astype(np.int64).astype("m8[D]")
-    hour, minute, second = (np.where(valid, part, 0) for part in (hour, minute, second))
+    parts = year, month, day, hour, minute, second
+    year, month, day, hour, minute, second = (np.where(valid, part, 1) for part in parts)
+    months = ((year - 1970) * 12 + month - 1).astype(np.int64).astype("M8[M]")
+    date = months.astype("M8[D]") + (day - 1).astype(np.int64).astype("m8[D]")
     clock = np.round((hour * 3600 + minute * 60 + second) * 1e6).astype(np.int64).astype("m8[us]")
     return np.where(valid & (date.astype("M8[M]") == months), date + clock, np.datetime64("NaT", "us"))
+
+
+def after_minute(minute: Sequence[Floats], seconds: Floats) -> np.ndarray:
+    """From year, month, day, hour and minute, and seconds that may lie outside that minute."""
+    year, month, day, hour, whole = minute
+    return compose(year, month, day, hour, whole, np.zeros(len(seconds))) + np.round(seconds * 1e6).astype("m8[us]")
 
 
 class TimeReader:

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
-from ttengine.errors import InputError, log
+from ttengine.errors import InputError, log, naming
 from ttengine.io.stored import format_of
 from ttengine.model import bundle
 from ttengine.model.advice import advice
 from ttengine.model.earth import EarthModel
-from ttengine.model.formats import litho, naming, principal, read_grid
+from ttengine.model.formats import gypsum, litho, principal, read_grid
 from ttengine.model.formats.hints import BUILD, Hints
 from ttengine.model.radial import RadialModel
 from ttengine.model.radial_files import BUILT_IN, is_radial, mean_profile, read_radial
@@ -120,7 +120,7 @@ def _stem(path: Path) -> str:
 
 def _existing(name: Source) -> Path:
     path = Path(name)
-    if path.is_dir():
+    if path.is_dir() and not gypsum.is_gypsum(path):
         raise InputError(f"{path}: this is a folder. To use CRUST1.0, pass it to `ttengine model build --crust`")
     if not path.exists():
         raise InputError(f"{path}: no such file, and not a built-in model ({', '.join(BUILT_IN)}, litho1.0)")
@@ -130,6 +130,8 @@ def _existing(name: Source) -> Path:
 def _read(path: Path, hints: Hints) -> EarthModel | GridFile:
     if _is_litho(path):
         return litho.model()
+    if path.is_dir():
+        return gypsum.read(path)
     return bundle.read(path) if format_of(path) else read_grid(path, hints)
 
 

@@ -1,6 +1,7 @@
-"""Reading 1-D models: the built-in ones, and TauP's `.tvel` and `.nd` files."""
+"""Reading 1-D models: the built-in ones, TauP's `.tvel` and `.nd` files, and the layers of other locators."""
 
 import re
+from collections.abc import Callable
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -8,9 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from ttengine.arrays import Floats
-from ttengine.errors import InputError, log, where
+from ttengine.errors import InputError, log, naming, where
 from ttengine.geometry import HIGHEST_KM, RADIUS_KM
-from ttengine.io.text import read_text
+from ttengine.io.text import head, read_text
+from ttengine.model.formats import layers
 from ttengine.model.radial import RadialModel
 from ttengine.model.volume import GridFile
 
@@ -22,28 +24,37 @@ _BOUNDARIES = {"mantle", "moho", "outer-core", "cmb", "inner-core", "icocb", "io
 
 
 def is_radial(source: str | Path) -> bool:
-    return str(source).lower() in BUILT_IN or str(source).lower().removesuffix(".gz").endswith(SUFFIXES)
+    return str(source).lower() in BUILT_IN or _is_taup(source) or bool(_layer_reader(Path(source)))
 
 
 def read_radial(source: str | Path) -> RadialModel:
-    """A built-in model by its name, or a `.tvel` or `.nd` file.
+    """A built-in model by its name, or a file that `is_radial`.
 
     A model that stops short keeps its last speeds down to where ak135 is as fast, and goes on as ak135. An ocean on
     top gives way to the rock under it.
     """
     if str(source).lower() in BUILT_IN:
         return _built_in(str(source).lower())
-    if not is_radial(source):
-        raise InputError(f"{source}: a 1-D model is one of {', '.join(BUILT_IN)}, or a .tvel or .nd file")
     path = Path(source)
-    return _assemble(path.stem, path, *_parse(read_text(path), path))
+    if _is_taup(path):
+        return from_rows(path.stem, path, *_parse(read_text(path), path))
+    if not (read := _layer_reader(path)):
+        raise InputError(
+            f"{source}: a 1-D model is one of {', '.join(BUILT_IN)}, a .tvel or .nd file, NonLinLoc's LAYER"
+            " statements, mloc's .cr or STATION0.HYP"
+        )
+    with naming(path):
+        rows, moho = read(read_text(path))
+    for number, row in enumerate(listed := rows.tolist()):
+        _check_row(row, listed[:number], f"{path}, at {row[0]:g} km")
+    return from_rows(path.stem, path, rows, moho)
 
 
 def mean_profile(name: str, path: Path, grid: GridFile) -> RadialModel:
     """The 1-D model of a local grid's mean speeds at each depth."""
     rows = np.column_stack([grid.depth_km, *(grid.values[key].mean(axis=(1, 2), dtype=float) for key in ("vp", "vs"))])
     rows[:, 0] = np.maximum(rows[:, 0], HIGHEST_KM)
-    return _assemble(name, path, rows[np.append(rows[1:, 0] > HIGHEST_KM, True)].round(6), None)
+    return from_rows(name, path, rows[np.append(rows[1:, 0] > HIGHEST_KM, True)].round(6))
 
 
 @cache
@@ -54,7 +65,18 @@ def built_in_rows(name: str) -> tuple[Floats, float | None]:
 
 @cache
 def _built_in(name: str) -> RadialModel:
-    return _assemble(name, Path(name), *built_in_rows(name))
+    return from_rows(name, Path(name), *built_in_rows(name))
+
+
+def _is_taup(source: str | Path) -> bool:
+    return str(source).lower().removesuffix(".gz").endswith(SUFFIXES)
+
+
+def _layer_reader(path: Path) -> Callable[[str], layers.Profile] | None:
+    try:
+        return layers.reader_of(head(path))
+    except (InputError, ValueError):  # whoever reads it as something else will say why it cannot be read
+        return None
 
 
 def _parse(text: str, path: Path) -> tuple[Floats, float | None]:
@@ -95,7 +117,8 @@ def _check_row(row: list[float], earlier: list[list[float]], place: str) -> None
         raise InputError(f"{place}: vp {vp:g} and vs {vs:g} must be in km/s, with vs below vp")
 
 
-def _assemble(name: str, path: Path, rows: Floats, moho: float | None) -> RadialModel:
+def from_rows(name: str, path: Path, rows: Floats, moho: float | None = None) -> RadialModel:
+    """From depth, vp and vs, completed as `read_radial` says. Messages name `path`."""
     rows, sea_floor = rows[:, :3].copy(), 0.0
     if not rows[:, 2].any():
         raise InputError(f"{path}: vs is 0 everywhere")
@@ -107,11 +130,9 @@ def _assemble(name: str, path: Path, rows: Floats, moho: float | None) -> Radial
     if rows[-1, 0] < RADIUS_KM - 10:
         rows = _continued(rows, path)
     rows = np.vstack([rows[rows[:, 0] < min(rows[-1, 0], RADIUS_KM)], [RADIUS_KM, *rows[-1, 1:]]])
-    try:
-        depth, vp, vs = rows.T.copy()
+    depth, vp, vs = rows.T.copy()
+    with naming(path):
         return RadialModel(name, depth, vp, vs, moho, sea_floor)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _continued(rows: Floats, path: Path) -> Floats:

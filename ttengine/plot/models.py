@@ -13,16 +13,18 @@ from ttengine.errors import InputError
 from ttengine.geometry import KM_PER_DEG, RADIUS_KM, compass, destination, distance_azimuth
 from ttengine.io.atomic import replacing
 from ttengine.model.earth import EarthModel
-from ttengine.model.region import GLOBE, Region, checked_region
 from ttengine.plot.coast import coastlines
 from ttengine.predictor import Status
 from ttengine.rays.tracer import RayPredictor
+from ttengine.region import GLOBE, Region, checked_region
 
 SUFFIXES = (".png", ".pdf", ".svg")
 RAYS = 12
 
 
-def slices(model: EarthModel, depths_km: Sequence[float], wave: str = "P", region: Region | None = None) -> Figure:
+def slices(
+    model: EarthModel, depths_km: Sequence[float], wave: str = "P", region: Sequence[float] | None = None
+) -> Figure:
     """Maps of the speed against the reference, one for each depth."""
     if not all(-10 <= depth <= RADIUS_KM for depth in depths_km):
         raise InputError(f"depths must lie from -10 to {RADIUS_KM:g} km")
@@ -100,7 +102,7 @@ def station_times(
     station: Sequence[float],
     phase: str = "P",
     source_depth_km: float = 10.0,
-    region: Region | None = None,
+    region: Sequence[float] | None = None,
 ) -> Figure:
     """A map of 3-D less 1-D time to a station (latitude, longitude), from sources at one depth."""
     region = checked_region(region or _extent(model))

@@ -15,7 +15,7 @@ from ttengine.errors import InputError
 from ttengine.io.lines import Lines
 from ttengine.io.schema import Typer
 from ttengine.io.table import has_header, is_parquet, read_table
-from ttengine.io.text import head, read_text
+from ttengine.io.text import head, read_text, with_commas
 from ttengine.stations import fdsn, lists
 from ttengine.stations.table import STATIONS
 
@@ -36,16 +36,16 @@ def _table(source: Path | pd.DataFrame, name: str = "stations") -> pd.DataFrame:
     return stations.drop(index=list(bad))
 
 
-def _plain(name: str, pattern: str, parse: Callable[[Lines], lists.Listed]) -> Format:
+def _plain(name: str, pattern: str, parse: Callable[[Lines], lists.Listed], tidy: Callable[[str], str] = str) -> Format:
     def read(path: Path) -> pd.DataFrame:
-        lines, columns = parse(Lines.of([(path, 1, read_text(path))]))
+        lines, columns = parse(Lines.of([(path, 1, tidy(read_text(path)))]))
         typer = Typer(path, list(columns), STATIONS)
         arrays = [pa.array(column, from_pandas=True) for column in columns.values()]
         stations, bad = typer(arrays, lines.line, lines.problems())
         typer.bad.close()
         return stations.drop(index=list(bad))
 
-    return Format(name, re.compile(pattern, re.MULTILINE).search, read)
+    return Format(name, lambda text: re.search(pattern, tidy(text), re.MULTILINE), read)
 
 
 FORMATS = (
@@ -53,7 +53,7 @@ FORMATS = (
     Format("table", lambda text: has_header(text, STATIONS), _table),
     _plain("NonLinLoc", r"^[ \t]*(GT|LOC)SRCE[ \t]", lists.nonlinloc),
     _plain("STATION0.HYP", lists.SEISAN_ROW, lists.seisan),
-    _plain("ISC registry", rf"^[^\s,]+, *[^\s,]+, *{_POINT}, *{_POINT}, *{_REAL} *$", lists.isc),
+    _plain("ISC registry", rf"^ *([^\s,]+ *, *){{2}}({_POINT} *, *){{2}}{_REAL}[ ,]*$", lists.isc, with_commas),
     _plain("ISC registry with networks", rf"^\w+\.\w+\.[^\s.]+\.[^\s.:]*:{_REAL} ", lists.registry),
     _plain("mloc", r"\A\n*\d( +[^\d\s+-].*| *)$", lists.mloc),
     _plain("ISC-EHB", rf"^\S+ +{_POINT} +{_POINT} +{_REAL} +\d{{4}}-\d\d-\d\d ", lists.ehb),

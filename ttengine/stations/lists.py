@@ -12,38 +12,36 @@ from ttengine.io.times import compose
 
 Listed: TypeAlias = tuple[Lines, dict[str, pa.Array | np.ndarray]]
 _PLACE = ("station", "latitude", "longitude", "elevation_m")
+_NO_ELEVATION = 9999
 _MLOC = {  # code, latitude, longitude, elevation, burial, first day, last day
     "0": ((1, 5), (7, 15), (17, 26), (28, 32), (34, 37), (66, 72), (74, 80)),
     "3": ((1, 5), (22, 29), (31, 39), (41, 45), (47, 51), (53, 59), (61, 67)),
 }
 
 
-def _content(lines: Lines) -> Lines:
-    return lines[~lines.matches(r"^\s*([#*]|$)")]
-
-
 def isc(lines: Lines) -> Listed:
     """The registry as the ISC's locator has it: code, primary code, latitude, longitude, elevation."""
-    lines = _content(lines)
-    cells = Words(lines.whole, ",")
+    lines = lines[~lines.matches(r"^[\s,]*([#*]|$)")]
+    cells = Words(pc.utf8_rtrim(lines.whole, ", "), ",")
     lines.blame(cells.count > 5, "it has more than 5 cells. Is there a decimal comma?")
     return lines, dict(zip(_PLACE, (cells[n] for n in (0, 2, 3, 4)), strict=True))
 
 
 def registry(lines: Lines) -> Listed:
     """`agency.network.station.location:latitude longitude elevation`. The registry's own codes have no network."""
-    lines = _content(lines)
+    lines = lines.content()
     parts = groups(lines.whole, r"^[^.]*\.(?P<network>[^.]*)\.(?P<station>[^.]*)\.[^:]*:(?P<place>.*)")
-    place = Words(parts["place"])
+    place = Words(pc.replace_substring_regex(parts["place"], r"(\.\d*) *, *", r"\1 "))  # a few rows have commas
+    height = pc.if_else(numbers(place[2]) == _NO_ELEVATION, "", place[2])
     lines.blame(place.count != 3, "'{}' is not agency.network.station.location:latitude longitude elevation")
     network = pc.if_else(pc.equal(parts["network"], "IR"), "", parts["network"])
-    return lines, dict(zip(_PLACE, (parts["station"], place[0], place[1], place[2]), strict=True), network=network)
+    return lines, dict(zip(_PLACE, (parts["station"], place[0], place[1], height), strict=True), network=network)
 
 
 def mloc(lines: Lines) -> Listed:
     """As in mloc, the first row that fits a date counts."""
-    lines = _content(lines)
-    layout = lines.whole[0].as_py()[0]
+    lines = lines.content()
+    layout = lines.whole[0].as_py()[0] if len(lines) else ""
     if layout not in _MLOC:
         raise InputError(f"{lines.paths[0]}: of mloc's station layouts we read 0 and 3, and this is {layout}")
     lines = lines[np.arange(1, len(lines))]
@@ -62,7 +60,7 @@ def mloc(lines: Lines) -> Listed:
 
 def ehb(lines: Lines) -> Listed:
     """Indented lines are channels."""
-    lines = _content(lines[~lines.has(1, " \t")])
+    lines = lines[~lines.has(1, " \t")].content()
     words = Words(lines.whole)
     columns = {name: words[n] for n, name in enumerate(_PLACE)}
     start, end = (pc.binary_join_element_wise(words[n], words[n + 1], " ") for n in (4, 6))
@@ -71,14 +69,14 @@ def ehb(lines: Lines) -> Listed:
 
 def hypodd(lines: Lines) -> Listed:
     """Code, latitude, longitude and perhaps elevation, between blanks."""
-    lines = _content(lines)
+    lines = lines.content()
     words = Words(lines.whole)
     return lines, {name: words[n] for n, name in enumerate(_PLACE)}
 
 
 def by_phase(lines: Lines) -> Listed:
     """Code, phase, latitude, longitude and other numbers, as in lists of slowness vectors."""
-    lines = _content(lines)
+    lines = lines.content()
     words = Words(lines.whole)
     return lines, {"station": words[0], "latitude": words[2], "longitude": words[3]}
 

@@ -10,7 +10,7 @@ from ttengine.arrays import Floats, Ints
 from ttengine.errors import InputError
 from ttengine.geometry import RADIUS_KM, wrap_longitude
 from ttengine.model.axes import MapAxes, bracket, resample
-from ttengine.model.region import GLOBE, checked_region
+from ttengine.region import GLOBE, checked_region
 
 DEPTHS_KM = (0, 35, 110, 210, 310, 410, 535, 660, 850, 1050, 1300, 1600, 1900, 2200, 2550, 2891)
 MAX_CELLS = 100_000_000

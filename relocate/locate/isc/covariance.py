@@ -10,7 +10,7 @@ from scipy.optimize import nnls
 from scipy.spatial.distance import cdist
 
 from relocate.locate.batch import Picks, bounds
-from relocate.locate.files import numbers_in, read_once
+from relocate.locate.files import numbered_rows, read_once
 from ttengine.arrays import Floats, Ints
 from ttengine.errors import InputError
 from ttengine.geometry import RADIUS_KM, compass
@@ -49,7 +49,7 @@ class Kernel:
 
 
 def kernel_of(path: str) -> Kernel:
-    return _read_variogram(path) if path else _generic()
+    return read_variogram(path) if path else _generic()
 
 
 @cache
@@ -58,9 +58,9 @@ def _generic() -> Kernel:
 
 
 @read_once
-def _read_variogram(path: str) -> Kernel:
+def read_variogram(path: str) -> Kernel:
     """The number of samples, the sill, the greatest separation, then rows of separation and value."""
-    numbers = np.concatenate([[], *(row for _, row in numbers_in(path))])
+    numbers = np.concatenate([[], *(row for _, row in numbered_rows(path))])
     if len(numbers) < 5 or len(numbers) != 3 + 2 * numbers[0] or (numbers < 0).any() or not numbers[1:3].all():
         raise InputError(
             f"{path}: a variogram is the number of samples, the sill, the greatest separation in km, "

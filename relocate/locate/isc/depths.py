@@ -10,7 +10,7 @@ import pandas as pd
 
 from relocate.bulletin import EVENTS, values
 from relocate.locate.batch import P_WAVE, S_WAVE, Picks
-from relocate.locate.files import numbers_in, read_once
+from relocate.locate.files import numbered_rows, read_once
 from relocate.methods.isc import ISC
 from ttengine.arrays import Bools, Floats, Ints
 from ttengine.errors import InputError
@@ -70,7 +70,7 @@ def read_grid(path: str) -> DepthGrid:
     file = Path(path) / "events.csv" if Path(path).is_dir() else Path(path)
     if is_parquet(file) or (has_header(head(file), _CATALOGUE) and not head(file).lstrip().startswith("#")):
         return _from_catalogue(file)
-    rows = numbers_in(path)
+    rows = numbered_rows(path)
     if len(rows) < 3 or [len(row) for _, row in rows[:2]] != [1, 1] or not 0.001 <= rows[0][1][0] <= 180:
         raise InputError(f"{path}: neither a table with latitude, longitude and depth_km, nor a grid of default depths")
     (_, (size,)), (_, (count,)), *rows = rows
@@ -100,7 +100,7 @@ def _from_catalogue(path: Path) -> DepthGrid:
 @read_once
 def read_regions(path: str) -> dict[int, float]:
     """Rows of a Flinn-Engdahl geographic region's number and its depth."""
-    rows = numbers_in(path)
+    rows = numbered_rows(path)
     for line, row in rows or [(1, [])]:
         if len(row) != 2 or row[0] not in range(1, 758) or not -10 <= row[1] <= 800:
             raise InputError(f"{path}, line {line}: expected a region's number (1 to 757) and a depth in km")

@@ -9,14 +9,11 @@ from typing import Any
 import numpy as np
 
 from relocate.relative.settings import DoubleDifference
-from ttengine.errors import InputError, log, where
+from ttengine.errors import InputError, log, naming, where
 from ttengine.io.text import read_text
 from ttengine.model.earth import EarthModel
-from ttengine.model.radial import RadialModel
-from ttengine.model.radial_files import read_radial
-
-_HALF_SPACE_KM = 100.0
-"""The last layer is at least this thick. It goes on until ak135 is faster, and ak135 holds below."""
+from ttengine.model.formats.layers import stacked
+from ttengine.model.radial_files import from_rows
 
 
 @dataclass
@@ -168,20 +165,6 @@ def _read_model(lines: _Lines, kind: int) -> EarthModel | None:
         return None
     if not 0 < len(top) == len(vp) == len(ratios) or (np.diff(top) <= 0).any() or min(ratios) <= 1:
         raise lines.error("the model needs rising depths, and for each a speed and a vp/vs above 1")
-    try:
-        return EarthModel(layered_model(lines.path.name, top, vp, ratios))
-    except InputError as error:
-        raise lines.error(str(error)) from None
-
-
-def layered_model(name: str, top_km: list[float], vp: list[float], ratio: list[float]) -> RadialModel:
-    """Uniform layers over ak135's mantle."""
-    deep = read_radial("ak135")
-    below = deep.depth_km >= deep.depth_km[(deep.depth_km > top_km[-1] + _HALF_SPACE_KM) & (deep.vp >= vp[-1])].min(
-        initial=2000
-    )
-    edges = np.array([min(top_km[0], 0), *top_km[1:], deep.depth_km[below][0]])
-    layers = np.repeat(edges, 2)[1:-1], np.repeat(vp, 2), np.repeat(np.divide(vp, ratio), 2)
-    rows = np.vstack([np.column_stack(layers), np.column_stack([deep.depth_km, deep.vp, deep.vs])[below]])
-    middle = np.append(False, np.append(rows[2:, 0] == rows[:-2, 0], False))  # of three rows at one depth
-    return RadialModel(name, *rows[~middle].T.copy())
+    with naming(lines.path):
+        rows = stacked(top, np.column_stack([vp, np.divide(vp, ratios)]))
+    return EarthModel(from_rows(lines.path.name, lines.path, rows))

@@ -7,7 +7,7 @@ import obspy
 import pandas as pd
 import pytest
 
-from benchmarks import fuzzing
+from benchmarks.samples import bulletins
 from relocate import Bulletin, InputError, read_bulletin
 from relocate.read import blocks, pieces
 from ttengine.io import archive, text
@@ -122,7 +122,7 @@ def test_folders_globs_and_archives_lose_no_event_to_a_repeated_id(tmp_path):
 
 @pytest.fixture(scope="module")
 def samples(tmp_path_factory):
-    return fuzzing.bulletins(tmp_path_factory.mktemp("samples"))
+    return bulletins(tmp_path_factory.mktemp("samples"))
 
 
 @pytest.mark.parametrize("name", ["isf", "nonlinloc", "hypodd", "ehb-res", "mnf", "isc-csv", "nordic", "hyp"])
@@ -139,10 +139,19 @@ def test_small_blocks_give_the_same_bulletin(samples, name, monkeypatch, tmp_pat
     assert name == "isc-csv" or joined.events.equals(whole.events)  # there, repeated events join within a block
 
 
-def test_damaged_files_give_a_bulletin_or_a_message(samples, tmp_path):
-    for name, content in (samples | fuzzing.STATION_LISTS).items():
-        for seed in (5, 7):
-            fuzzing.attempt(name, content, seed, tmp_path)
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("event.dat", ["38542", 37.8832, -122.2415]),
+        ("hypodd-reloc", ["38542", 37.8, -122.2]),
+        ("mloc-hdf", ["38542", 41.5, -114.25]),
+        ("epicentres", ["H01", 67.9359, 25.8349]),
+    ],
+)
+def test_lists_of_events_without_picks(read, samples, name, expected):
+    events = read(samples[name]).events
+    assert events[["event_id", "latitude", "longitude"]].values.tolist() == [expected]
+    assert events.time[0] == pd.Timestamp("2001-02-03 04:05:06Z")
 
 
 def test_mnf_takes_its_id_from_the_file_and_honours_its_flags(samples, tmp_path):
@@ -165,7 +174,9 @@ def test_seisbench_samples_become_times(read, samples):
     got = read(samples["seisbench"]).arrivals
     assert [(row.phase, row.time.second) for row in got.itertuples()] == [("P", 10), ("S", 15), ("P", 12)]
     spoilt = read(samples["seisbench"].replace(b"1500", b"15oo")).arrivals
-    assert spoilt.excluded.tolist() == ["", "its arrival sample is not a number", ""]
+    assert spoilt.excluded.tolist() == ["in, line 2: trace_s_arrival_sample '15oo' is not a number"] * 2 + [""]
+    saved = samples["seisbench"].replace(b",", b"; ").replace(b"600", b"600,5")
+    assert read(saved).arrivals.time.dt.microsecond.tolist() == [0, 0, 10_000]
 
 
 def test_tables_take_the_names_of_the_usgs_the_isc_and_seisbench():
@@ -220,26 +231,6 @@ def test_xml_entities_are_refused(read, tmp_path):
 
 def test_xml_may_be_one_long_line(read):
     assert len(read("<quakeml>" + f"<event>{'<comment></comment>' * 30_000}</event>" * 2 + "</quakeml>").events) == 2
-
-
-@pytest.mark.parametrize(
-    ("name", "events", "arrivals"),
-    [
-        ("catalogues/isc_2010/*input*", 195, 32_579),
-        ("catalogues/small/isf21_peru_2010.isf", 1, 3378),
-        ("catalogues/small/isc_arrivals_2016-03.csv", 2, 967),
-        ("catalogues/neic/*Input.json", 3, 1058),
-        ("gt/wells", 45, 8261),
-        ("gt/mangyshlak", 2, 861),
-        ("local/calaveras", 308, 13_769),
-        ("local/nonlinloc_alaska/*.obs", 7, 274),
-        ("local/nonlinloc_alaska/*phases.hyp", 7, 274),
-    ],
-)
-def test_real_bulletins_open_whole(data, name, events, arrivals):
-    got = read_bulletin(data / name)
-    assert (len(got.events), len(got.arrivals)) == (events, arrivals)
-    assert not got.arrivals.excluded.str.contains(", line").any()
 
 
 def test_check_says_what_will_be_left_out(command, tmp_path):

@@ -8,7 +8,7 @@ import pytest
 from worlds import Ball, anywhere, arc_km, catalogue
 
 import relocate
-from benchmarks.fuzzing import STATION_LISTS
+from benchmarks.samples import STATION_LISTS
 from relocate.bulletin import instants, seconds
 from relocate.locate.reasons import Reason
 from relocate.locate.sites import StationIndex
@@ -46,6 +46,21 @@ def test_every_kind_of_list_gives_the_same_station(name, tmp_path):
     (tmp_path / "list").write_bytes(STATION_LISTS[name])
     first = read_stations(tmp_path / "list").iloc[0]
     assert first[["station", "latitude", "longitude", "elevation_m"]].tolist() == ["ABC", -41.5, 172.25, 130]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "ABC;ABC;-41,5;172,25;130,0\r\n;;;;\r\n",
+        '"ABC"\t"ABC"\t"-41.5"\t"172.25"\t"130"',
+        "FDSN.IR.ABC.--:-41.5,172.25 ,130.0\nFDSN.IR.DEF.--:1.0 2.0 9999.0\n",
+    ],
+)
+def test_the_registry_may_have_other_separators(text, tmp_path):
+    (tmp_path / "list").write_text(text)
+    found = read_stations(tmp_path / "list")
+    assert found[["station", "latitude", "longitude", "elevation_m"]].iloc[0].tolist() == ["ABC", -41.5, 172.25, 130]
+    assert (len(found), found.elevation_m.count()) == (1 + ("DEF" in text), 1)
 
 
 @pytest.mark.parametrize("distances", [np.linspace(0.1, 1.5, 10), np.linspace(25, 70, 30)], ids=["local", "distant"])

@@ -1,7 +1,6 @@
 import gzip
 
 import numpy as np
-import pandas as pd
 import pytest
 from faults import correlated, relative_misses_m
 from worlds import Ball
@@ -46,8 +45,7 @@ def saved(path, text):
 
 
 def reloc(path):
-    names = ["event_id", "latitude", "longitude", "depth_km"]
-    return pd.read_csv(path, sep=r"\s+", names=names, usecols=range(4), dtype={0: str})
+    return read_bulletin(path).events
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])

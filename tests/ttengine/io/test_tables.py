@@ -27,6 +27,11 @@ SAVED = {
 }
 
 
+def test_the_head_of_a_file_has_its_unfinished_last_line(tmp_path):
+    (tmp_path / "t").write_bytes(b"1\r2\r3")
+    assert text.head(tmp_path / "t") == "1\n2\n3\n"
+
+
 @pytest.mark.parametrize("name", SAVED)
 def test_a_table_reads_the_same_however_it_was_saved(name, tmp_path):
     (tmp_path / "t").write_bytes(SAVED[name])

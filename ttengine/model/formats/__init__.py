@@ -1,12 +1,12 @@
 """The formats of 3-D model files. Each is recognised by its content, and its reader returns a `GridFile`."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 
-from ttengine.errors import InputError
+import numpy as np
+
+from ttengine.errors import InputError, naming
 from ttengine.io.table import is_parquet
 from ttengine.io.text import head, open_bytes
 from ttengine.model.formats.hints import Hints
@@ -26,7 +26,7 @@ TEXT_FORMATS = {
 def read_grid(path: Path, hints: Hints) -> GridFile:
     """The 3-D model in a file of any format that we read."""
     module, function = _reader(path).split(".")
-    with naming(path):
+    with naming(path), np.errstate(over="ignore", invalid="ignore"):  # what is not finite is refused later
         grid: GridFile = getattr(import_module(f"{__name__}.{module}"), function)(path, hints)
     return grid
 
@@ -41,17 +41,6 @@ def principal(path: Path) -> Path:
 def is_netcdf(path: Path) -> bool:
     with open_bytes(path) as stream:
         return stream.read(4).startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"))
-
-
-@contextmanager
-def naming(path: Path) -> Iterator[None]:
-    """Put the file's name before the messages that lack one."""
-    try:
-        yield
-    except InputError as error:
-        if str(error).startswith(str(path.with_name(path.name.split(".")[0] or path.name))):
-            raise
-        raise InputError(f"{path}{', ' if str(error).startswith('line ') else ': '}{error}") from None
 
 
 def _reader(path: Path) -> str:
@@ -69,5 +58,6 @@ def _reader(path: Path) -> str:
             return reader
     raise InputError(
         f"{path}: not a model that we read: .tvel, .nd, netCDF, GeoCSV, a table of longitude, latitude, depth and"
-        " value, spherical harmonics (.sph, .ab), NonLinLoc, SIMULPS, tomoDD, or a bundle from `ttengine model build`"
+        " value, spherical harmonics (.sph, .ab), NonLinLoc, SIMULPS, tomoDD, mloc's .cr, STATION0.HYP, GyPSuM's"
+        " folder, or a bundle from `ttengine model build`"
     )

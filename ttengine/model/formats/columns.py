@@ -11,11 +11,11 @@ import pandas as pd
 
 from ttengine.arrays import Floats, Ints
 from ttengine.errors import InputError
+from ttengine.io.numbers import plain, rows
 from ttengine.io.schema import Column
 from ttengine.io.table import has_header, is_parquet, read_table, table_blocks
 from ttengine.io.text import head, text_blocks
 from ttengine.model.formats.hints import Hints
-from ttengine.model.formats.numbers import plain, rows
 from ttengine.model.formats.variables import Attributes, Variables, attribute, reference_in
 from ttengine.model.volume import GridFile
 

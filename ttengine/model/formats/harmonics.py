@@ -7,9 +7,9 @@ import numpy as np
 
 from ttengine.arrays import Floats
 from ttengine.errors import InputError
+from ttengine.io.numbers import numbers, plain
 from ttengine.io.text import read_text
 from ttengine.model.formats.hints import Hints
-from ttengine.model.formats.numbers import numbers, plain
 from ttengine.model.volume import UNITS, GridFile
 
 MOHO_KM, CORE_KM = 24.381, 2891.0

@@ -10,10 +10,10 @@ import numpy as np
 import xarray as xr
 
 from ttengine.arrays import Floats
-from ttengine.errors import InputError
+from ttengine.errors import InputError, naming
 from ttengine.io.text import MAX_WHOLE_BYTES, open_bytes
 from ttengine.model.axes import MAX_NODES, regular_map
-from ttengine.model.formats import is_netcdf, naming
+from ttengine.model.formats import is_netcdf
 from ttengine.model.formats.hints import Hints
 from ttengine.model.formats.variables import KILOMETRES, Variables, attribute, reference_in
 from ttengine.model.surface import Topography

@@ -7,11 +7,11 @@ import numpy as np
 from ttengine.arrays import Floats
 from ttengine.errors import InputError
 from ttengine.geometry import HIGHEST_KM, KM_PER_DEG
+from ttengine.io.numbers import plain, rows
 from ttengine.io.text import read_text
 from ttengine.model.axes import resample
 from ttengine.model.formats import local
 from ttengine.model.formats.hints import BUILD, Hints
-from ttengine.model.formats.numbers import plain, rows
 from ttengine.model.volume import GridFile
 
 MARGIN_KM = 100.0

@@ -1,0 +1,51 @@
+"""Every command and every piece of Python in the manual runs, on synthetic stand-ins for the files that it names."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+from desk import furnish
+
+import relocate
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NEEDS_A_CLUSTER = "SLURMCluster"
+SMALLER = {"450000": "3"}
+
+
+@pytest.fixture(scope="module")
+def desk(tmp_path_factory):
+    from relocate.demo import demo_lines
+
+    folder = tmp_path_factory.mktemp("desk")
+    assert list(demo_lines(folder / "demo", False))
+    return folder, furnish(folder)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_every_page_runs(desk, command, tmp_path):
+    """In one test, so that the stand-ins are made once."""
+    (folder, bulletin), count = desk, 0
+    shutil.copytree(folder, tmp_path, dirs_exist_ok=True)
+    for page in PAGES:
+        names = {"relocate": relocate, "bulletin": bulletin, **vars(bulletin)}
+        for language, block in re.findall(r"```(\w*)\n(.*?)```", page.read_text("utf-8"), re.S):
+            if language == "python" and NEEDS_A_CLUSTER not in block:
+                exec(compile(block, page.name, "exec"), names)
+            for line in re.findall(r"^(?:ttengine|relocate) [a-z].*", block.replace("\\\n", " "), re.M):
+                words = [SMALLER.get(word, word) for word in shlex.split(line, comments=True)]
+                if words == ["relocate", "demo", "-o", "demo"]:  # the desk has it
+                    continue
+                if "-o" in words and (output := Path(words[words.index("-o") + 1])).is_dir():
+                    shutil.rmtree(output)  # another example's
+                command(*words)
+                count += 1
+    assert count > 50

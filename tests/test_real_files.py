@@ -1,0 +1,163 @@
+"""Every real file beside the checkout opens whole, with the counts that its own description gives, or is explained."""
+
+import re
+
+import numpy as np
+import pytest
+
+from relocate import InputError, read_bulletin
+from relocate.locate.isc.covariance import read_variogram
+from relocate.locate.isc.depths import read_grid, read_regions
+from relocate.magnitudes import read_attenuation
+from relocate.read import read_stations
+from relocate.read.tables import read_events
+from relocate.relative.differences import read_differences
+from relocate.relative.hypodd.control import read_controls
+from ttengine import build_model
+from ttengine.io.text import read_text
+
+BULLETINS = {
+    "catalogues/isc_2010/*input*": (195, 32_579),
+    "catalogues/isc_2010/*output*": (193, 38_247),
+    "catalogues/gulf*": (933, 226_039),
+    "catalogues/small/isf21_peru_2010.isf": (1, 3378),
+    "catalogues/small/isc_arrivals_2016-03.csv": (2, 967),
+    "catalogues/small/ipe*.txt": (3, 21),
+    "catalogues/small/ipe*.xml": (3, 20),
+    "catalogues/neic/*Input.json": (3, 1058),
+    "catalogues/neic/*Verification.json": (3, 1058),
+    "gt/wells/*.mnf": (45, 8261),
+    "gt/wells/*.hdf_dcal": (45, 0),
+    "gt/mangyshlak/*.mnf": (2, 861),
+    "gt/mangyshlak/*.hdf_cal": (2, 0),
+    "gt/finland/*_GT.txt": (55, 0),
+    "gt/dprk/Yang*": (4, 0),
+    "local/calaveras/*.pha": (308, 13_769),
+    "local/hayward/*.pha": (16, 563),
+    **{f"local/calaveras/{name}": (308, 0) for name in ("event.dat", "*.loc", "*.reloc")},
+    **{f"local/hayward/{name}": (16, 0) for name in ("event.dat", "*.loc", "*.reloc")},
+    "local/nonlinloc_alaska/*.obs": (7, 274),
+    "local/nonlinloc_alaska/*phases.hyp": (7, 274),
+    "local/nonlinloc_alaska/*.loc.hyp": (7, 0),
+    "local/alpine_fault/sfiles.tar.gz": (50, 712),
+}
+STATIONS = {
+    "stations/isc_stalist.gz": r"^\S",
+    "stations/IR2_stalist.gz": r"^\S+:",
+    "stations/mloc_master*": r"^(?!0 MLOC)[^#\s]",
+    "stations/mloc_alaska*": r"^[^#\s].*\d\.\d{3}",
+    "stations/ehb.stn.gz": r"^\S",
+    "gt/wells/wells_stn.dat": r"^[^#\s]\S* +.*\d\.\d{3}",
+    "gt/finland/*phaselist.txt": r"^\S",
+    "gt/dprk/*slovecs.txt": r"^\S",
+    "local/*/station.dat": r"^ *\S",
+    "local/nonlinloc_alaska/station_coordinates.txt": r"^GTSRCE",
+    "local/alpine_fault/STATION0.HYP": r"^.{13}[NS].{8}[EW]",
+}
+DAMAGED_ROWS = {
+    "catalogues/isc_2010/*output*": 3,  # a number overran its columns
+    "stations/isc_stalist.gz": 1,  # a decimal comma between commas
+    "stations/mloc_master*": 1,  # out of its columns
+    "stations/ehb.stn.gz": 3,  # over 70 km high
+}
+"""Each is reported by its line."""
+DIFFERENCES = ("local/*/dt.c*", "gt/*/*_CC_times.txt*")
+ORIGIN = {"origin": (36, -120.5)}
+OTHERS = {
+    "gt/truth.csv": read_events,
+    "local/*/hypoDD.inp": lambda path: read_controls([path]).model,
+    "local/*/ph2dt.inp": lambda path: read_controls([path]).settings,
+    "aux/DefaultDepth0.5.grid": lambda path: read_grid(str(path)),
+    "aux/GRN*": lambda path: read_regions(str(path)),
+    "aux/variogram.model": lambda path: read_variogram(str(path)),
+    "aux/*mbQ.dat": lambda path: read_attenuation(str(path)),
+    "gt/wells/wells.cr": build_model,
+    "local/nonlinloc_alaska/*.in": build_model,
+    "local/alpine_fault/STATION0.HYP": build_model,
+    "local/hayward/vel3D.dat": lambda path: build_model(path, **ORIGIN),
+    "models/[!e]*.nc": build_model,
+    "models/etopo20.nc": lambda path: build_model(topography=path).topography,
+    "models/crust1.0": lambda path: build_model(crust=path).crust,
+    "models/gypsum": build_model,
+    "models/originals/*.sph": lambda path: build_model(path, wave="S" if "RTS" in path.name else "P"),
+    "models/originals/*.ab*": lambda path: build_model(path, wave="P"),
+    "models/samples/1d/*": build_model,
+    "models/samples/emc-netcdf/[!K]*": lambda path: build_model(path, wave="P", units=_units(path)),
+    "models/samples/nonlinloc/*": build_model,
+    "models/samples/simulps/*": lambda path: build_model(path, **ORIGIN),
+    "models/samples/tomodd/MOD": build_model,
+}
+REFUSED = {"models/samples/*/KEA20*": "3-D", "models/samples/geocsv/header_3D.csv": "no rows"}
+"""A map of the Moho is no model of speeds."""
+NOT_INPUT = {
+    "**/README.md": "descriptions",
+    "aux/ELCOR.dat": "we integrate the ellipticity along each ray",
+    "aux/FE.dat": "ObsPy ships the Flinn-Engdahl regions",
+    "aux/IASPEIPhaseMap.txt": "iLoc's own settings; our table of names is built in",
+    "models/originals/[sS]pline*": "we compute the splines",
+    "gt/dprk/REGRELLOC*": "offsets in km, with no times or positions",
+    "local/alpine_fault/waveforms.tar.gz": "unpacked, it is read by the tests of correlation",
+}
+
+
+def _units(path):
+    return {"HMSL": "percent", "SPan": "km/s"}.get(path.name[:4])
+
+
+def files(data, pattern):
+    found = sorted(data.glob(pattern))
+    assert found, pattern
+    return found
+
+
+@pytest.mark.parametrize("pattern", BULLETINS)
+def test_bulletins(data, pattern):
+    got, (events, arrivals) = read_bulletin(data / pattern), BULLETINS[pattern]
+    assert (len(got.events), len(got.arrivals)) == (events, arrivals)
+    assert got.arrivals.excluded.str.contains(", line").sum() == DAMAGED_ROWS.get(pattern, 0)
+
+
+@pytest.mark.parametrize("pattern", STATIONS)
+def test_station_lists(data, pattern):
+    for path in files(data, pattern):
+        rows = re.findall(STATIONS[pattern], read_text(path), re.M)
+        assert len(read_stations(path)) == len(rows) - DAMAGED_ROWS.get(pattern, 0)
+
+
+@pytest.mark.parametrize("pattern", DIFFERENCES)
+def test_differential_times(data, pattern):
+    for path in files(data, pattern):
+        table = read_differences(path)
+        assert len(table) == len(re.findall(r"^ *[^#\s]", read_text(path), re.M))
+        assert not any(", line" in reason for reason in table.excluded.cat.categories)
+
+
+@pytest.mark.parametrize("pattern", OTHERS)
+def test_models_and_tables(data, pattern):
+    for path in files(data, pattern):
+        assert OTHERS[pattern](path) is not None
+
+
+@pytest.mark.parametrize("pattern", REFUSED)
+def test_what_is_no_model_is_refused(data, pattern):
+    for path in files(data, pattern):
+        with pytest.raises(InputError, match=REFUSED[pattern]):
+            build_model(path)
+
+
+def test_no_file_is_passed_over(data):
+    lists = BULLETINS, STATIONS, DIFFERENCES, OTHERS, REFUSED, NOT_INPUT
+    known = {path for patterns in lists for pattern in patterns for path in files(data, pattern)}
+    assert [path for path in data.rglob("*") if path.is_file() and known.isdisjoint([path, *path.parents])] == []
+
+
+def test_gypsum_is_its_starting_models_times_its_percentages(data):
+    folder, row = data / "models/gypsum", 361 * 140 + 85
+    latitude, longitude = np.loadtxt(folder / "Grid.txt.gz")[row]
+    model = build_model(folder)
+    for wave in "PS":
+        radius, speed = np.loadtxt(folder / f"StartingV{wave.lower()}Model.txt")[::-1].T
+        expected = np.interp(6371 - 300, radius, speed) * (
+            1 + np.loadtxt(folder / f"{wave}.04.250-325km.txt.gz")[row] / 100
+        )
+        assert model.speed(wave, latitude, longitude, 300) == pytest.approx(expected, rel=1e-6)
