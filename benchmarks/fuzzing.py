@@ -21,7 +21,7 @@ from benchmarks import samples
 from relocate import InputError
 from relocate.locate.isc.covariance import read_variogram
 from relocate.locate.isc.depths import read_grid, read_regions
-from relocate.magnitudes import read_attenuation
+from relocate.locate.isc.magnitudes import read_attenuation
 from relocate.read import read_bulletin, read_stations
 from relocate.relative.differences import read_differences
 from relocate.relative.hypodd.control import read_controls

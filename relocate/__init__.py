@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     from relocate.relative.dd.run import double_difference
     from relocate.relative.settings import ClusterAnalysis, Correlation, DoubleDifference
     from relocate.relative.waveforms.run import correlate
-    from relocate.report.reading import read_result
     from relocate.result import Result
+    from relocate.stored import read_result
     from relocate.tomography import ray_system
     from relocate.truth.evaluation import evaluate_models
     from relocate.write.formats import write_bulletin
@@ -68,7 +68,7 @@ __getattr__ = exports(
         "locate_cluster": "relative.cluster.run",
         "ray_system": "tomography",
         "read_bulletin": "read",
-        "read_result": "report.reading",
+        "read_result": "stored",
         "run": "pipeline",
         "write_bulletin": "write.formats",
     },

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ttengine.arrays import Bools, Floats, Ints
 from ttengine.errors import InputError
 from ttengine.io.schema import Column, Schema
+from ttengine.stations.codes import bare_codes
 from ttengine.stations.table import ELEVATION, LATITUDE, LONGITUDE, STATIONS
 
 _EVENT_ID = "eventid evid event source_id event_index event_idx"
@@ -82,10 +83,7 @@ class Bulletin:
 
     def event_rows(self) -> Ints:
         """For each arrival, the row of its event; -1 if there is none."""
-        ids = self.events["event_id"]
-        rows = np.flatnonzero((~ids.duplicated() & (ids != "")).to_numpy())
-        codes, names = pd.factorize(self.arrivals["event_id"])
-        return np.append(rows, -1)[pd.Index(ids.iloc[rows]).get_indexer(names)][codes]
+        return rows_named(self.events, self.arrivals["event_id"])
 
     def take(self, events: Ints | slice, arrivals: Ints | slice) -> Self:
         """These rows, with all the stations."""
@@ -127,14 +125,24 @@ def stack(frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
     return table
 
 
+def rows_named(events: pd.DataFrame, names: pd.Series) -> Ints:
+    """For each name, the row of the first event with that id; -1 if there is none."""
+    ids = events["event_id"]
+    rows = np.flatnonzero((~ids.duplicated() & (ids != "")).to_numpy())
+    codes, unique = pd.factorize(names)
+    return np.append(rows, -1)[pd.Index(ids.iloc[rows]).get_indexer(unique)][codes]
+
+
 def among(names: pd.Series, others: ArrayLike) -> Bools:
     """`names.isin(others)`, which for text would loop over the others in Python."""
     return pd.Index(others, dtype="str").unique().get_indexer(names) >= 0
 
 
 def stations_named(stations: pd.DataFrame, codes: ArrayLike) -> pd.DataFrame:
-    """The rows with these codes, in any letter case."""
-    return stations[among(stations["station"].str.upper(), pd.Index(codes, dtype="str").unique().str.upper())]
+    """The rows with these codes, in any letter case, whole or within a joined code."""
+    whole = pd.Index(codes, dtype="str").unique().str.upper()
+    inner = pd.Index(bare_codes(whole.to_frame(name="station"))["station"])
+    return stations[among(stations["station"].str.upper(), whole.append(inner))]
 
 
 def values(frame: pd.DataFrame, name: str, blank: Any = np.nan) -> np.ndarray:
@@ -157,6 +165,11 @@ def instants(frame: pd.DataFrame, name: str = "time") -> np.ndarray:
 
 def seconds(later: np.ndarray, earlier: np.ndarray) -> Floats:
     return (later - earlier) / np.timedelta64(1, "s")
+
+
+def travel_times(arrivals: pd.DataFrame, origin: np.ndarray) -> Floats:
+    """Seconds after each arrival's origin time, less its station correction."""
+    return seconds(instants(arrivals), origin) - np.nan_to_num(values(arrivals, "station_correction_s"))
 
 
 def duration(time_s: Floats) -> np.ndarray:

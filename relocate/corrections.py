@@ -20,6 +20,7 @@ from ttengine.io.schema import Column
 from ttengine.io.table import read_table
 from ttengine.io.write import rounded, write_table
 from ttengine.predictor import Predictor
+from ttengine.stations.codes import bare_codes
 
 _PATCH = ["south", "north", "west", "east"]
 _RANGE = ["min_distance_deg", "max_distance_deg"]
@@ -68,7 +69,7 @@ class Corrections:
         names, family = phase.categories.to_numpy(object), families(pd.Categorical(phase.categories))
         for wave, name in ((P_WAVE, "P"), (S_WAVE, "S")):
             names = np.where((family == wave) & ~phase.categories.isin(self.table["phase"]), name, names)
-        places = _codes(arrivals).assign(latitude=sites.latitude, longitude=sites.longitude)
+        places = bare_codes(arrivals).assign(latitude=sites.latitude, longitude=sites.longitude)
         site = places.groupby(list(places), dropna=False, sort=False).ngroup().to_numpy()
         picks = pd.DataFrame({"pick": arrivals.index, "site": site, "phase": pd.array(names, "str").take(phase.codes)})
         pairs = picks.merge(self._rows_for(places.drop_duplicates().reset_index(drop=True)), on=["site", "phase"])
@@ -82,7 +83,7 @@ class Corrections:
     def _rows_for(self, places: pd.DataFrame) -> pd.DataFrame:
         """Each site with each row that names or holds it, and the rank of that row: the lowest counts."""
         table, named = self.table, self.table["station"] != ""
-        own = places.reset_index(names="site").merge(_codes(table)[named].reset_index(names="row"), on="station")
+        own = places.reset_index(names="site").merge(bare_codes(table)[named].reset_index(names="row"), on="station")
         same = own["network_x"] == own["network_y"]
         own = own.assign(rank=-1.0 - same)[same | (own["network_x"] == "") | (own["network_y"] == "")]
         patch, boxes = pd.factorize(pd.MultiIndex.from_frame(table.loc[~named, _PATCH]))
@@ -134,7 +135,7 @@ def estimate_corrections(
     if arrivals.empty:
         raise InputError("the result has no used pick of an accepted event to estimate corrections from")
     sites, border = StationIndex(result.stations).match(arrivals), float(result.settings.get("teleseismic_deg", 28))
-    picks = _codes(arrivals).assign(
+    picks = bare_codes(arrivals).assign(
         phase=arrivals["phase_used"].replace(_MANTLE_BRANCHES),
         far=arrivals["distance_deg"] >= border,
         south=np.minimum(sites.latitude + 90, 180 - 1e-9) // patch_deg * patch_deg - 90,
@@ -168,8 +169,3 @@ def _completed(table: pd.DataFrame) -> pd.DataFrame:
     ours = {column.name: column.kind for column in _SCHEMA}
     table = table.reindex(columns=[*ours, *(name for name in table if name not in ours)])
     return table.assign(**{name: table[name].astype("str").fillna("") for name in ours if ours[name] == "text"})
-
-
-def _codes(frame: pd.DataFrame) -> pd.DataFrame:
-    codes = {name: frame[name].str.upper() if name in frame else "" for name in ("station", "network")}
-    return pd.DataFrame(codes).astype("str")

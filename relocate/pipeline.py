@@ -16,6 +16,7 @@ from relocate.methods.grid import GridSearch
 from relocate.result import Result, model_settings
 from relocate.settings import Method
 from ttengine.arrays import Ints
+from ttengine.errors import InputError
 from ttengine.loading import Model, load
 from ttengine.predictor import Predictor
 from ttengine.threads import ordered_map, thread_count
@@ -90,6 +91,8 @@ def describe(predictor: Predictor, method: Method, corrections: "Corrections | N
     wanted_phases(method)
     method.check()
     settings = model_settings(predictor)
+    if corrections and method.as_dict().get("master"):
+        raise InputError("a master event takes the place of station corrections; give only one of them")
     if corrections:
         corrections.check(predictor)
         settings["corrections_hash"] = corrections.fingerprint

@@ -62,7 +62,9 @@ class Method(Settings):
     regional_residual_s: float = setting(7.5, "Leave out regional picks with a greater residual.")
     teleseismic_residual_s: float = setting(3.5, "Leave out teleseismic picks with a greater residual.")
     teleseismic_deg: float = setting(28.0, "Picks are teleseismic from this distance.", 0)
-    time_window_s: float = setting(20.0, "The origin time is free within this of the start.", 0)
+    time_window_s: float = setting(
+        20.0, "The origin time is sought within this of the start; only `grid` also holds it there.", 0
+    )
     fix_depth: bool = setting(False, "Keep every event at its starting depth.")
     reidentify: bool = setting(False, "Name each pick anew by the phase that fits it best.")
     default_depth_km: float = setting(10.0, "Starting depth of an event that has none.", -10, 800)

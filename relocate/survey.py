@@ -11,21 +11,20 @@ import numpy as np
 from relocate.bulletin import Bulletin, instants, values
 from relocate.catalogue.sources import units
 from relocate.catalogue.spool import Spool
-from relocate.locate.reasons import TEXTS, Reason
+from relocate.locate.reasons import TEXTS, Reason, kind_of
+from relocate.locate.screen import shortfall
 from relocate.locate.select import select
 from relocate.locate.sites import StationIndex
 from relocate.locate.start import fill_starts
 from relocate.read import PlacedStations, Reading, expand, read_stations
 from relocate.read.assemble import listing
 from relocate.settings import Method
-from relocate.write.summary import kind_of
 from ttengine.loading import load
 
 _NAMED_BY = {
     "station": (Reason.NO_STATION, Reason.NO_EPOCH, Reason.AMBIGUOUS_STATION),
     "phase": (Reason.OTHER_PHASE, *range(1, Reason.EXCLUDED)),
 }
-_FEWEST_PICKS = 4
 
 
 def survey(bulletins: Sequence[str], stations: Sequence[Path], method: Method, author: str | None) -> str:
@@ -58,11 +57,11 @@ class _Tally:
     def add(self, given: Bulletin, stations: StationIndex, method: Method) -> None:
         lacking = given.events[["time", "latitude", "longitude"]].isna().any(axis=1).to_numpy()
         chunk = fill_starts(given, stations, load("ak135")) if lacking.any() else given
-        found, event = select(chunk, stations, method, False), chunk.event_rows()
-        usable = np.bincount(event[found.reason == Reason.USED], minlength=len(lacking))
+        found = select(chunk, stations, method, False)
+        few = shortfall(found.picks, found.reason[found.picks.row] == Reason.USED, found.depth_fixed, method)
+        failure = np.where(found.failure != "", found.failure, few)
         fate = np.where(lacking, "start from their picks", "start from their origin").astype(object)
-        fate[usable < _FEWEST_PICKS] = f"have fewer than {_FEWEST_PICKS} usable arrivals"
-        fate[found.failure != ""] = [f"fail: {kind_of(why)}" for why in found.failure[found.failure != ""]]
+        fate[failure != ""] = [f"fail: {kind_of(why)}" for why in failure[failure != ""]]
         self.events.update(fate)
         time = instants(chunk.events)[~np.isnat(instants(chunk.events))]
         self.span += [time.min(), time.max()] if len(time) else []

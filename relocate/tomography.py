@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from relocate.bulletin import instants, seconds, values
+from relocate.bulletin import instants, travel_times, values
 from relocate.locate.sites import StationIndex
 from relocate.result import ACCEPTED, Result
 from ttengine.errors import InputError
@@ -36,7 +36,7 @@ def ray_system(
         raise InputError("the result has no used arrival of an accepted event")
     event, used = accepted[event[row]], arrivals.iloc[row]
     sites = StationIndex(result.stations).match(used)
-    travel = seconds(instants(used), instants(events)[event]) - np.nan_to_num(values(used, "station_correction_s"))
+    travel = travel_times(used, instants(events)[event])
     weight = values(used, "weight", 1.0)
     rays = RaySystem.trace(
         model if isinstance(model, EarthModel) else build_model(model),

@@ -3,12 +3,14 @@
 import re
 import shlex
 import shutil
+from functools import partial
 from pathlib import Path
 
 import pytest
 from desk import furnish
 
 import relocate
+from relocate import demo
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -18,10 +20,10 @@ SMALLER = {"450000": "3"}
 
 @pytest.fixture(scope="module")
 def desk(tmp_path_factory):
-    from relocate.demo import demo_lines
-
     folder = tmp_path_factory.mktemp("desk")
-    assert list(demo_lines(folder / "demo", False))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(demo, "subduction_catalogue", partial(demo.subduction_catalogue, n=16))
+        assert list(demo.demo_lines(folder / "demo", False))
     return folder, furnish(folder)
 
 

@@ -8,7 +8,7 @@ import pytest
 from relocate import InputError, read_bulletin
 from relocate.locate.isc.covariance import read_variogram
 from relocate.locate.isc.depths import read_grid, read_regions
-from relocate.magnitudes import read_attenuation
+from relocate.locate.isc.magnitudes import read_attenuation
 from relocate.read import read_stations
 from relocate.read.tables import read_events
 from relocate.relative.differences import read_differences

@@ -1,16 +1,20 @@
 """Files of every format version that was ever released must open, whole. Never rewrite those in `stored/`.
 
-They hold one synthetic event at 40.5°N 20.5°E, 8 km deep, with ten exact ak135 picks at five stations.
+They hold one synthetic event at 40.5°N 20.5°E, 8 km deep, with ten exact ak135 picks at five stations. The
+correlations are of a copy of it whose waveform comes 0.05 s earlier.
 """
 
 import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import relocate
 import ttengine
+from relocate.corrections import read_corrections
+from relocate.relative.differences import read_differences
 from ttengine.recipe import RaySystem
 
 STORED = Path(__file__).with_name("stored")
@@ -52,3 +56,31 @@ def test_an_unfinished_run(command):
         "1 of 1 events are done" in command("relocate", "run", STORED / "bulletin", "-m", "ak135", "-o", "out").stderr
     )
     assert relocate.read_result("out").events.depth_km[0] == 8
+
+
+def test_correlations():
+    times = read_differences(STORED / "correlations-1")
+    assert (times.station.tolist(), times.phase.tolist()) == (["A"], ["P"])
+    assert times.dt_s[0] == pytest.approx(0.05, abs=0.002)
+
+
+def test_corrections():
+    bulletin = read_corrections(STORED / "corrections-1.csv").apply(relocate.read_bulletin(STORED / "bulletin"))
+    assert bulletin.arrivals.station_correction_s.abs().max(skipna=False) < 0.1
+
+
+def test_the_settings_of_a_ground_truth_test_serve_again(command):
+    given = STORED / "bulletin", "--truth", STORED / "bulletin/events.csv", "-m", "ak135", "-m", "iasp91"
+    command("relocate", "gt", *given, "--config", STORED / "gt-1/settings.toml", "-o", "out")
+    assert set(pd.read_csv("out/events.csv")) >= set(pd.read_csv(STORED / "gt-1/events.csv"))
+
+
+@pytest.mark.parametrize(
+    ("name", "read"),
+    [("result-1", relocate.read_result), ("result-1", relocate.read_bulletin), ("correlations-1", read_differences)],
+)
+def test_a_later_version_is_refused(tmp_path, name, read):
+    settings = shutil.copytree(STORED / name, tmp_path / name) / "settings.toml"
+    settings.write_text(settings.read_text().replace("format_version = 1", "format_version = 99"))
+    with pytest.raises(relocate.InputError, match="format version is 99"):
+        read(tmp_path / name)

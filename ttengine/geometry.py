@@ -25,6 +25,16 @@ def wrap_longitude(longitude: ArrayLike, start: float = -180.0) -> Floats:
         return longitude - 360 * np.floor((longitude - start) / 360)
 
 
+def geocentric(latitude: ArrayLike, *, sphere: bool = False) -> Floats:
+    angle = np.radians(np.asarray(latitude, float))
+    return np.degrees(np.arctan2(squash(sphere) * np.sin(angle), np.cos(angle)))
+
+
+def position_km(latitude: ArrayLike, longitude: ArrayLike, depth_km: ArrayLike, *, sphere: bool = False) -> Floats:
+    """x, y and z from the Earth's centre, on the last axis."""
+    return compass(latitude, longitude, sphere=sphere)[0] * (RADIUS_KM - np.asarray(depth_km, float))[..., None]
+
+
 def compass(latitude: ArrayLike, longitude: ArrayLike, *, sphere: bool = False) -> tuple[Floats, Floats, Floats]:
     """Unit vectors up, north and east, with x, y, z on the last axis."""
     lat, lon = np.broadcast_arrays(np.radians(np.asarray(latitude, float)), np.radians(np.asarray(longitude, float)))

@@ -12,17 +12,19 @@ from relocate.catalogue.checkpoint import locked
 from relocate.catalogue.rules import MergeRules
 from relocate.catalogue.sources import Unit, units
 from relocate.catalogue.spool import Spool
-from relocate.locate.batch import OTHER, spread
+from relocate.locate.batch import OTHER
 from relocate.locate.select import families
+from relocate.matching import closest_pairs
 from relocate.read import Reading, expand, read_stations
 from relocate.read.tables import check_unique
 from relocate.write.folder import check_free, clear
 from ttengine import phases
-from ttengine.arrays import Floats, Ints
-from ttengine.geometry import KM_PER_DEG, distance_azimuth
 from ttengine.io.write import rounded, write_table
+from ttengine.stations.codes import bare_codes
 
 _ORIGIN = ["event_id", "time", "latitude", "longitude", "depth_km"]
+_SOURCE = "__source__"
+"""An input may have a column `source` of its own."""
 
 
 def merge_bulletins(
@@ -50,6 +52,7 @@ def merge_bulletins(
                 reasons = _repeats(chunk, rules.same_pick_s)
                 repeats += len(reasons)
                 marked = exclude(chunk.arrivals.assign(excluded=values(chunk.arrivals, "excluded", "")), reasons)
+                marked = marked.drop(columns=_SOURCE)
                 yield marked.astype({"excluded": "str"}).iloc[np.argsort(chunk.event_rows(), kind="stable")]
 
         clear(folder)
@@ -69,14 +72,17 @@ class _Merger:
     def begin(self, source: str) -> None:
         """Events are matched with those of earlier sources only, and each of those takes one from a source."""
         self._source = source
-        earlier = Bulletin(stack([*self._kept, pd.DataFrame()]), pd.DataFrame()).events
-        self._earlier = earlier[earlier["time"].notna()].sort_values("time", kind="stable")
-        self._taken = np.zeros(len(self._earlier), bool)
+        self._earlier = Bulletin(stack([*self._kept, pd.DataFrame()]), pd.DataFrame()).events
+        self._free = values(self._earlier, "excluded", "") == ""
 
     def add(self, unit: Unit) -> None:
         events = stack(unit.events)
         check_unique(events["event_id"], unit.name)
-        partner, distance, delay = self._match(events)
+        usable, rules = values(events, "excluded", "") == "", self._rules
+        partner, distance, delay = closest_pairs(
+            events, usable, self._earlier, self._free, rules.max_time_s, rules.max_distance_km
+        )
+        self._free[partner[partner >= 0]] = False
         found, new = partner >= 0, events[partner < 0]
         ids, rows = np.empty(len(events), object), np.empty(len(events), np.int64)
         ids[found], rows[found] = (
@@ -93,7 +99,7 @@ class _Merger:
             **{key: value for key, value in origin.items() if key not in new}, event_id=pd.array(ids[~found], "str")
         )
         self.spool.add_events(new)
-        self._kept.append(new[_ORIGIN])
+        self._kept.append(new[_ORIGIN].assign(excluded=values(new, "excluded", "")))
         apart = {"distance_km": rounded(distance[found], 2), "time_difference_s": rounded(delay[found], 3)}
         self.matches.append(
             events[found].assign(source=self._source, merged_into=pd.array(ids[found], "str"), **apart)[
@@ -112,28 +118,9 @@ class _Merger:
         lost = dict.fromkeys(np.flatnonzero(ids.isna()).tolist(), f"its event is not in {self._source}")
         origin = {"source": self._source, "source_event_id": arrivals["event_id"]}
         origin = {key: value for key, value in origin.items() if key not in arrivals}
-        return exclude(arrivals.assign(**origin, event_id=ids.fillna(arrivals["event_id"])), lost)
-
-    def _match(self, events: pd.DataFrame) -> tuple[Ints, Floats, Floats]:
-        """For each event the earlier one that it is, or -1, and how far apart they are. The closest pairs go first."""
-        rules, theirs, time = self._rules, instants(self._earlier), instants(events)
-        window = np.timedelta64(round(rules.max_time_s * 1e6), "us")
-        first = np.searchsorted(theirs, time - window)
-        other, own = spread(first, np.searchsorted(theirs, time + window, "right") - first)
-        ends = [
-            values(table, name)[rows]
-            for table, rows in ((events, own), (self._earlier, other))
-            for name in _ORIGIN[2:4]
-        ]
-        distance, delay = distance_azimuth(*ends)[0] * KM_PER_DEG, seconds(time[own], theirs[other])
-        usable = (distance <= rules.max_distance_km) & (values(events, "excluded", "")[own] == "")
-        order = np.argsort(np.hypot(distance / rules.max_distance_km, delay / rules.max_time_s), kind="stable")
-        partner, apart = np.full(len(events), -1), np.zeros((2, len(events)))
-        for pair in order[usable[order]]:
-            if partner[own[pair]] < 0 and not self._taken[other[pair]]:
-                partner[own[pair]], self._taken[other[pair]] = other[pair], True
-                apart[:, own[pair]] = distance[pair], delay[pair]
-        return partner, apart[0], apart[1]
+        return exclude(
+            arrivals.assign(**origin, **{_SOURCE: self._source}, event_id=ids.fillna(arrivals["event_id"])), lost
+        )
 
 
 def _repeats(chunk: Bulletin, within_s: float) -> dict[int, str]:
@@ -141,7 +128,9 @@ def _repeats(chunk: Bulletin, within_s: float) -> dict[int, str]:
     arrivals = chunk.arrivals
     phase = phases.categories(arrivals["phase"])
     kind = np.where((family := families(phase)) == OTHER, phase.codes, -family)
-    table = arrivals[["event_id", "station", "time", "source"]].assign(kind=kind, row=np.arange(len(arrivals)))
+    table = arrivals[["event_id", "time"]].assign(
+        station=bare_codes(arrivals)["station"], source=arrivals[_SOURCE], kind=kind, row=np.arange(len(arrivals))
+    )
     table = table[table["time"].notna() & (values(arrivals, "excluded", "") == "")]
     pairs = table.merge(table, on=["event_id", "station", "kind"], suffixes=("", "_first"))
     close = abs(seconds(instants(pairs), instants(pairs, "time_first"))) <= within_s

@@ -4,7 +4,9 @@ from pathlib import Path
 
 import click
 
-from ttengine.cli.common import PATH, check_distinct, output_option, say
+from relocate.cli.options import check_apart, force_option
+from ttengine.cli.common import PATH, output_option, say
+from ttengine.errors import InputError
 
 
 @click.command()
@@ -15,14 +17,18 @@ from ttengine.cli.common import PATH, check_distinct, output_option, say
     "--min-picks", default=5, show_default=True, type=click.IntRange(min=1), metavar="N", help="For each correction."
 )
 @click.option("--teleseismic-patches", is_flag=True, help="Only patches, and only for teleseismic picks, as in EHB.")
-def corrections(folder: Path, output: Path, patch_deg: float, min_picks: int, teleseismic_patches: bool) -> None:
+@force_option
+def corrections(
+    folder: Path, output: Path, patch_deg: float, min_picks: int, teleseismic_patches: bool, force: bool
+) -> None:
     """Estimate station and patch corrections from a result's residuals."""
     from relocate.corrections import estimate_corrections
-    from relocate.report.reading import read_result
+    from relocate.stored import read_result
 
     result = read_result(folder)
-    tables = (path for name in ("events", "arrivals", "stations", "settings") for path in folder.glob(f"{name}.*"))
-    check_distinct(output, *tables)
+    check_apart(output, folder)
+    if output.is_file() and not force:
+        raise InputError(f"{output}: it exists already. Pass --force to replace it, or write to another name")
     found = estimate_corrections(
         result, patch_deg=patch_deg, min_picks=min_picks, teleseismic_patches=teleseismic_patches
     )

@@ -8,7 +8,6 @@ from ttengine.cli.common import (
     PATH,
     check_distinct,
     jobs_option,
-    model_option,
     output_option,
     progress_bar,
     say,
@@ -18,7 +17,7 @@ from ttengine.cli.common import (
 
 @click.command()
 @click.argument("result", type=PATH)
-@model_option
+@click.option("--model", "-m", required=True, metavar="M", help="ak135, iasp91, prem, a 1-D or 3-D file, or a bundle.")
 @click.option("--cell", default=5.0, show_default=True, metavar="DEG", help="The width of a cell.")
 @click.option(
     "--layers",
@@ -42,7 +41,7 @@ def export(
 
     `ttengine model update`, `amplify` and `blend` read the file.
     """
-    from relocate.report import read_result
+    from relocate.stored import read_result
     from relocate.tomography import ray_system
     from ttengine.tomography.cells import Cells
 

@@ -1,6 +1,5 @@
 """Options that several `relocate` commands share. Those of the methods are made from their settings."""
 
-import tomllib
 from collections.abc import Callable
 from dataclasses import Field, fields
 from pathlib import Path
@@ -10,7 +9,7 @@ import click
 
 from relocate.methods import METHODS, make_method
 from relocate.settings import Method, Settings
-from ttengine.cli.common import PATH
+from ttengine.cli.common import PATH, check_distinct
 from ttengine.errors import InputError
 
 bulletin_argument = click.argument("bulletins", nargs=-1, required=True, metavar="BULLETIN...")
@@ -74,14 +73,17 @@ def _chosen(make: Callable[[dict[str, Any]], Chosen], config: Path | None, flags
         raise InputError(f"{config}: {error}" if blamed else str(error)) from None
 
 
-def read_config(path: Path) -> dict[str, Any]:
-    from ttengine.io.text import read_text
+def check_apart(output: Path, result: Path) -> None:
+    """Refuse to write over a file of a result."""
+    from relocate.write.folder import OWN_FILES
 
-    try:
-        saved = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: {error}") from None
-    return {key.replace("-", "_"): value for key, value in saved.items() if key != "run"}
+    check_distinct(output, *(result / name for name in OWN_FILES))
+
+
+def read_config(path: Path) -> dict[str, Any]:
+    from relocate.read.about import read_toml
+
+    return {key.replace("-", "_"): value for key, value in read_toml(path).items() if key != "run"}
 
 
 def _flag(key: str, items: dict[str, "Field[Any]"], shared: bool) -> Callable[[Any], Any]:

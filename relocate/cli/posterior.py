@@ -4,11 +4,11 @@ from pathlib import Path
 
 import click
 
-from ttengine.cli.common import PATH, check_distinct, output_option, say
+from relocate.cli.options import check_apart
+from ttengine.cli.common import PATH, output_option, say
 from ttengine.errors import InputError
 from ttengine.region import checked_region, parse_numbers
 
-_OWN_FILES = ("events.csv", "arrivals.csv", "stations.csv", "settings.toml", "posteriors.h5")
 result_argument = click.argument("result", type=PATH)
 region_option = click.option("--region", metavar="W/E/S/N", help="In degrees.")
 depth_option = click.option("--depth", metavar="MIN/MAX", help="In km.")
@@ -78,7 +78,7 @@ def probability(result: Path, region: str, depth: str, output: Path) -> None:
 
     if not region and not depth:
         raise click.UsageError("give --region, --depth or both")
-    check_distinct(output, *(result / name for name in _OWN_FILES))
+    check_apart(output, result)
     shares = Posteriors(result).probability(*_volume(region, depth))
     write_table(shares.round(5).reset_index().astype({"event_id": "str"}), output)
     say(f"{shares.sum():,.1f} of {shares.count():,} located events are expected inside; written to {output}")
@@ -89,15 +89,15 @@ def probability(result: Path, region: str, depth: str, output: Path) -> None:
 @output_option("ERRORS.toml", "Settings for relocate run --config.")
 def fit(result: Path, output: Path) -> None:
     """Fit an error model to the residuals of any method's result."""
-    import json
 
     from relocate.posterior import fit_errors
-    from relocate.report import read_result
+    from relocate.stored import read_result
+    from relocate.write.folder import toml_lines
     from ttengine.io.atomic import replacing
 
-    check_distinct(output, *(result / name for name in _OWN_FILES))
+    check_apart(output, result)
     settings = {"method": "bayes", **fit_errors(read_result(result))}
-    text = "".join(f"{key} = {json.dumps(value)}\n" for key, value in settings.items())
+    text = toml_lines(settings)
     with replacing(output) as temporary:
         temporary.write_text(text, "utf-8")
     say(f"{text}Written to {output}; use it as relocate run --config {output}")

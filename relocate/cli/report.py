@@ -15,7 +15,7 @@ from ttengine.cli.common import PATH, say
 def report(folder: Path, model: str | None) -> None:
     """Write a result's report.html and figures anew."""
     from relocate.report import write_report
-    from relocate.report.reading import read_settings
+    from relocate.stored import read_settings
     from ttengine.loading import load
     from ttengine.model.radial_files import BUILT_IN
 

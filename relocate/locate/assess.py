@@ -11,7 +11,7 @@ from relocate.locate import quality
 from relocate.locate.batch import OTHER, Batch, Hypocentres, Picks, Solution
 from relocate.locate.reasons import TEXTS, Reason
 from relocate.locate.select import Selection, families, predict_or_first
-from relocate.result import ACCEPTED, FAILED, REJECTED, with_columns
+from relocate.result import ACCEPTED, FAILED, REJECTED, with_columns, without_earlier
 from ttengine import phases
 from ttengine.arrays import Bools, Floats, Ints
 from ttengine.geometry import KM_PER_DEG, distance_azimuth
@@ -88,11 +88,8 @@ def _figures(
 ) -> dict[str, np.ndarray]:
     n, event = len(found.time_s), picks.event[used]
     residual = picks.time_s - found.time_s[picks.event] - rays.time_s
-    spread = solution.covariance
-    if spread is None:
-        weight = picks.sigma_s[used] ** -2
-        spread = quality.covariance(event, rays.gradient_s_km[used], weight, residual[used], solution.depth_fixed)
-    spread = spread.copy()
+    weight = picks.sigma_s[used] ** -2
+    spread = quality.covariance(event, rays.gradient_s_km[used], weight, residual[used], solution.depth_fixed)
     spread[:, range(3), range(3)] += solution.resolution_km[:, [0, 0, 1]] ** 2
     station = (np.diff(event, prepend=-1) != 0) | (np.diff(picks.site[used], prepend=-1) != 0)
     rows = np.flatnonzero(used)[station]
@@ -198,7 +195,7 @@ def _event_rows(
             for name, column in {**found, **shifts, "rms_s": rounded(trial_rms, 4)}.items()
         },
     }
-    return with_columns(given, columns)
+    return with_columns(without_earlier(given), columns)
 
 
 def _arrival_rows(
@@ -238,4 +235,4 @@ def _arrival_rows(
             for name, column in solution.arrival_columns.items()
         },
     }
-    return with_columns(given, columns)
+    return with_columns(without_earlier(given), columns)

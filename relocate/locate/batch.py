@@ -80,10 +80,6 @@ class Batch:
     """Of all the bulletin's arrivals."""
 
     @property
-    def event_id(self) -> np.ndarray:
-        return self.bulletin.events["event_id"].to_numpy()
-
-    @property
     def beyond_1d_s(self) -> Floats:
         """For each pick, all that the model adds to the 1-D time at the start; 0 where there is no ray."""
         return np.nan_to_num(self.at_start.time_s - self.at_start.time_1d_s)
@@ -127,8 +123,6 @@ class Solution:
     """For each pick, its standard error, if the method has its own."""
     correction_s: Floats | None = None
     """For each pick, what the method took off its time."""
-    covariance: Floats | None = None
-    """Of north, east, depth and time, if the method has its own: (event, 4, 4)."""
 
     @classmethod
     def at_start(cls, batch: Batch) -> Self:

@@ -65,15 +65,6 @@ def offset_km(origin: Hypocentres, end: Hypocentres, sphere: bool) -> Floats:
     return np.column_stack([arc * np.cos(turn), arc * np.sin(turn), end.depth_km - origin.depth_km])
 
 
-def products(owner: Ints, table: Floats, n: int) -> Floats:
-    """AᵀA of each of n events' rows."""
-    normal = np.empty((n, 5, 5))
-    for i in range(5):
-        for j in range(i + 1):
-            normal[:, i, j] = normal[:, j, i] = np.bincount(owner, table[:, i] * table[:, j], n)
-    return normal
-
-
 @dataclass
 class Descent:
     """The state of a batch's events, which `run` improves in place."""

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from relocate.locate.batch import Batch, bounds
+from relocate.locate.batch import Batch, bounds, spread
 from relocate.settings import Method
 from ttengine.arrays import Floats, Ints
+from ttengine.geometry import compass
 from ttengine.predictor import Predictor
 
 SURFACE_REMARK = "depth held at the ground"
@@ -19,22 +20,25 @@ class DepthLimits:
 
     def __init__(self, batch: Batch, predictor: Predictor, method: Method) -> None:
         picks, self._predictor = batch.picks, predictor
-        edges = bounds(picks.event, len(batch))
-        has = edges[1:] > edges[:-1]
-        nearest = np.lexsort((picks.distance_deg, picks.event))[edges[:-1][has]]
-        self._distance, self._station = np.full(len(batch), np.inf), np.zeros(len(batch))
-        self._distance[has], self._station[has] = (
-            picks.distance_deg[nearest],
-            np.nan_to_num(picks.elevation_m[nearest]) / -1000,
-        )
+        self._edges, self._sites = bounds(picks.event, len(batch)), compass(picks.latitude, picks.longitude)[0]
+        self._heights_km = np.append(np.nan_to_num(picks.elevation_m) / -1000, 0.0)
         self.deepest_km = min(method.max_depth_km, predictor.deepest_km - 1e-3, predictor.source_depths_km[1])
 
     def ground_km(self, events: Ints, latitude: Floats, longitude: Floats) -> Floats:
-        model, distance, station = (
+        model, (distance, station) = (
             self._predictor.ground_km(latitude, longitude),
-            self._distance[events],
-            self._station[events],
+            self._nearest(events, latitude, longitude),
         )
         guess = np.where(distance <= _NEAR_DEG, np.minimum(station, 0), 0.0)
         known = np.where(distance <= _VERY_NEAR_DEG, np.minimum(model, station), model)
         return np.maximum(np.where(np.isnan(model), guess, known), self._predictor.source_depths_km[0])
+
+    def _nearest(self, events: Ints, latitude: Floats, longitude: Floats) -> tuple[Floats, Floats]:
+        """The distance and the depth of the nearest station that each event has, if that is near."""
+        rows, owner = spread(self._edges[events], np.diff(self._edges)[events])
+        cosine = np.einsum("ij,ij->i", self._sites[rows], compass(latitude, longitude)[0][owner])
+        near = np.flatnonzero(cosine >= np.cos(np.radians(_NEAR_DEG)))
+        near = near[np.argsort(cosine[near], kind="stable")]  # the last to be set stays
+        distance, row = np.full(len(events), np.inf), np.full(len(events), -1)
+        distance[owner[near]], row[owner[near]] = np.degrees(np.arccos(np.minimum(cosine[near], 1))), rows[near]
+        return distance, self._heights_km[row]

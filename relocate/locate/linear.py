@@ -6,9 +6,10 @@ import numpy as np
 
 from relocate.locate import quality
 from relocate.locate.batch import Batch, Hypocentres, Picks, Solution
-from relocate.locate.geiger import Descent, Equations, Times, products
+from relocate.locate.geiger import Descent, Equations, Times
 from relocate.locate.ground import DepthLimits
 from relocate.locate.master import read_master
+from relocate.locate.quality import products
 from relocate.locate.reasons import Reason
 from relocate.locate.screen import screen, shortfall
 from relocate.locate.select import predict_or_first

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from relocate.bulletin import instants, seconds, values
+from relocate.bulletin import instants, travel_times, values
 from relocate.locate.batch import Batch, Hypocentres
 from relocate.locate.files import read_once
 from relocate.locate.select import predict_or_first
@@ -25,9 +25,11 @@ class Master:
         """For each pick, the master's residual for that station and phase; NaN if it has none."""
         picks = batch.picks
         station = batch.bulletin.arrivals["station"].str.upper().array[picks.row]
-        travel = pd.Series(self.travel_s).reindex(pd.MultiIndex.from_arrays([station, np.asarray(picks.phase)]))
+        reported = phases.categories(batch.bulletin.arrivals["phase"])[picks.row]
+        keys = (pd.MultiIndex.from_arrays([station, np.asarray(names)]) for names in (picks.phase, reported))
+        settled, given = (pd.Series(self.travel_s).reindex(key).to_numpy() for key in keys)
         rays = predict_or_first(picks, predictor, self.hypocentre[np.zeros(len(picks), int)])[1]
-        return travel.to_numpy() - rays.time_s
+        return np.where(np.isnan(settled), given, settled) - rays.time_s
 
 
 @read_once
@@ -41,7 +43,7 @@ def read_master(path: str, event_id: str) -> Master:
         raise InputError(f"{path}: it holds {problem}")
     place = [events[name].to_numpy() for name in ("latitude", "longitude", "depth_km")]
     arrivals = bulletin.arrivals[bulletin.arrivals["event_id"] == events["event_id"].iloc[0]]
-    travel = seconds(instants(arrivals), instants(events)) - np.nan_to_num(values(arrivals, "station_correction_s"))
+    travel = travel_times(arrivals, instants(events))
     good = ~np.isnan(travel) & (values(arrivals, "excluded", "") == "")
     if np.isnan(place).any() or not good.any():
         raise InputError(f"{path}: the master event needs a time, an epicentre, a depth and picks")

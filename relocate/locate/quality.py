@@ -11,6 +11,15 @@ _UNKNOWN = 1e4
 """Standard error, in km or s, of what the data leave free."""
 
 
+def products(owner: Ints, table: Floats, n: int) -> Floats:
+    """AᵀA of each of n events' rows."""
+    normal = np.empty((n, table.shape[1], table.shape[1]))
+    for i in range(table.shape[1]):
+        for j in range(i + 1):
+            normal[:, i, j] = normal[:, j, i] = np.bincount(owner, table[:, i] * table[:, j], n)
+    return normal
+
+
 def covariance(event: Ints, gradient: Floats, weight: Floats, residual: Floats, depth_fixed: Bools) -> Floats:
     """Of north, east, depth (km) and time (s) for each event, from its used picks, linearised at the solution.
 
@@ -18,11 +27,7 @@ def covariance(event: Ints, gradient: Floats, weight: Floats, residual: Floats, 
     are scaled up to match it.
     """
     n = len(depth_fixed)
-    design = np.column_stack([gradient, np.ones(len(event))])
-    normal = np.empty((n, 4, 4))
-    for i in range(4):
-        for j in range(i + 1):
-            normal[:, i, j] = normal[:, j, i] = np.bincount(event, weight * design[:, i] * design[:, j], n)
+    normal = products(event, np.column_stack([gradient, np.ones(len(event))]) * np.sqrt(weight)[:, None], n)
     freedom = np.maximum(np.bincount(event, minlength=n) - 4 + depth_fixed, 1)
     misfit = np.bincount(event, weight * residual**2, n)
     normal /= np.where(misfit > chdtri(freedom, 0.05), misfit / freedom, 1)[:, None, None]

@@ -1,5 +1,6 @@
 """Why an arrival was not used."""
 
+import re
 from enum import IntEnum
 
 import numpy as np
@@ -49,3 +50,11 @@ _TEXTS = {
     Reason.LONE_PATH: "no other event has this station and phase",
 }
 TEXTS = np.array([_TEXTS.get(code, "") for code in range(max(Reason) + 1)], object)
+
+
+def kind_of(reason: str) -> str:
+    """A reason without the figures of its own case."""
+    if re.match(r".*, line \d+: ", reason):
+        return f"bad row in {reason.split(', line ')[0]}"
+    reason = re.sub(r" \(\d+ left out: (.*)\)$", r" (mostly: \1)", reason)
+    return re.sub(r" of [\d.]+ (km|s)|: \d+, and \d+ are needed", "", reason)

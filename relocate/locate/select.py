@@ -22,7 +22,7 @@ _FAMILIES = {
     for wave, family in (("P", P_WAVE), ("S", S_WAVE))
     for name in (wave, wave.lower(), *(wave + branch for branch in ("g", "b", "n", "dif")))
 }
-_FIRST = {P_WAVE: "P", S_WAVE: "S"}
+FIRST_ARRIVALS = {P_WAVE: "P", S_WAVE: "S"}
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def wanted_phases(method: Method) -> set[str]:
         names = names - {"all"} | set(candidates.STANDARD)
     if unknown := sorted(name for name in names if not phases.parse(name)):
         raise InputError(f"phases: {unknown[0]} is not a phase that we can trace")
-    return names | {name for name, family in _FAMILIES.items() if _FIRST[family] in names}
+    return names | {name for name, family in _FAMILIES.items() if FIRST_ARRIVALS[family] in names}
 
 
 def families(phase: pd.Categorical) -> Ints:
@@ -82,7 +82,7 @@ def select(
     event, latitude, longitude = event[row], sites.latitude[row], sites.longitude[row]
     distance = distance_azimuth(start.latitude[event], start.longitude[event], latitude, longitude, sphere=sphere)[0]
     phase = phases.resolve((arrivals["phase"].array if names is None else names)[row], distance)
-    phase = phase.add_categories([name for name in _FIRST.values() if name not in phase.categories])
+    phase = phase.add_categories([name for name in FIRST_ARRIVALS.values() if name not in phase.categories])
     family, wanted = families(phase), wanted_phases(method)
     if method.reidentify and names is None:  # blank and doubtful names are yet to be settled
         wanted |= {name for name in phase.categories if candidates.hint(name) in wanted | {""}}
@@ -123,7 +123,7 @@ def predict_or_first(
     absent = np.isin(prediction.status, (Status.NO_SUCH_ARRIVAL, Status.PHASE_NOT_COVERED)) & (picks.family != OTHER)
     if absent.any():
         phase = picks.phase
-        for family, name in _FIRST.items():
+        for family, name in FIRST_ARRIVALS.items():
             phase = phases.replace(phase, absent & (picks.family == family), name)
         picks = replace(picks, phase=phase)
         prediction[absent] = picks[absent].predict(predictor, source[absent], itemise=itemise)

@@ -10,7 +10,7 @@ from relocate.bulletin import instants, values
 from relocate.locate.reasons import Reason
 from ttengine.arrays import Floats, Ints
 from ttengine.geometry import KM_PER_DEG, distance_azimuth
-from ttengine.io.lines import groups
+from ttengine.stations.codes import split_codes
 
 SAME_SITE_KM = 0.25
 """Rows for one station that lie closer than this agree."""
@@ -99,12 +99,6 @@ class StationIndex:
     def _find(self, names: pd.Index) -> Ints:
         exact = self._codes.get_indexer(names)
         return np.where(exact >= 0, exact, np.append(self._lone, -1)[self._upper.get_indexer(names.str.upper())])
-
-
-def split_codes(names: pa.Array) -> tuple[pa.Array, pa.Array]:
-    """Network and station of codes such as `IU.ANMO.00.BHZ` and `AK_RC01_--`; blank for others."""
-    parts = groups(names, r"^(?P<network>[A-Za-z0-9]{0,2})[._](?P<station>[^._]{2,})(?:[._]|$)")
-    return parts["network"], parts["station"]
 
 
 def _networks(frame: pd.DataFrame) -> pd.Series:

@@ -18,7 +18,7 @@ class GridSearch(Method):
     spacing_deg: float = setting(0.02, "Horizontal spacing of the first grid.")
     spacing_km: float = setting(2.0, "Vertical spacing of the first grid.")
     final_spacing_deg: float = setting(0.005, "Stop at this spacing.")
-    max_iterations: int = setting(6, "Stop after this many grids.", 1, 1000)
+    max_iterations: int = setting(6, "Stop after this many grids or steps.", 1, 1000)
     max_rms_increase_s: float = setting(0.5, "Accept an rms below the 1-D rms at the start plus this.", 0)
     max_shift_km: float = setting(50.0, "Accept an epicentre that moved less.")
     max_depth_shift_km: float = setting(40.0, "Accept a depth that moved less.")

@@ -84,7 +84,7 @@ def sum_posteriors(
     across = max(float(np.cos(np.radians((south + north) / 2))), 0.05)
     size = np.array([depth_km[1] - depth_km[0], (north - south) * KM_PER_DEG, (east - west) * KM_PER_DEG * across])
     step = spacing_km or np.array([size[0] / _LEVELS, *[size[1:].max() / _CELLS] * 2])
-    if (counts := np.maximum(np.round(size / np.maximum(step, 1e-9)), 1)).prod() > _MOST_CELLS:
+    if not (counts := np.maximum(np.round(size / np.maximum(step, 1e-9)), 1)).prod() <= _MOST_CELLS:
         raise InputError(f"spacing {spacing_km:g} km gives {counts.prod():.2g} cells; make it larger")
     spans = depth_km, (south, north), (west, east)
     edges = [np.linspace(*span, int(count) + 1) for span, count in zip(spans, counts, strict=True)]

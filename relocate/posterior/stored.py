@@ -11,16 +11,15 @@ import numpy as np
 import pandas as pd
 
 from relocate.locate.bayes.frame import offsets_km
-from relocate.report.reading import read_settings
 from relocate.result import Result
+from relocate.stored import read_settings
 from relocate.write.folder import ARRAYS, ARRAYS_FORMAT, ARRAYS_VERSION
 from ttengine.arrays import Bools, Floats
 from ttengine.errors import InputError
 from ttengine.geometry import compass, displace, wrap_longitude
 from ttengine.io.stored import opening
+from ttengine.region import Region
 
-Region = tuple[float, float, float, float]
-"""West, east, south and north in degrees."""
 _BLOCK_SAMPLES = 250_000
 _NEIGHBOURS = 30
 

@@ -6,6 +6,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from relocate.bulletin import ARRIVALS, EVENTS, Bulletin, exclude
+from relocate.read.about import check_version
 from ttengine.errors import InputError
 from ttengine.io.table import read_table
 from ttengine.stations import read_stations as read_station_table
@@ -29,6 +30,7 @@ def is_table_folder(folder: Path) -> bool:
 
 def folder_tables(folder: Path) -> tuple[Path, Path, Path | None]:
     """Its events, its arrivals, and its stations if it has them."""
+    check_version(folder)
     events, arrivals, stations = (find_table(folder, name) for name in ("events", "arrivals", "stations"))
     if not events or not arrivals:
         raise InputError(f"{folder}: it holds no {'arrivals' if events else 'events'}.csv")

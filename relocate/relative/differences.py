@@ -11,6 +11,7 @@ import pandas as pd
 from pandas.api.types import union_categoricals
 
 from relocate.bulletin import exclude, values
+from relocate.read.about import check_version
 from relocate.relative.hypodd.times import hypodd_blocks
 from relocate.relative.words import row_blocks
 from ttengine.errors import InputError, log
@@ -20,6 +21,7 @@ from ttengine.io.text import head
 
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame
 
+FORMAT = "relocate-correlations"
 FILE_NAME = "differential_times"
 """Of the table in the folder that `relocate correlate` writes."""
 SCHEMA = (
@@ -67,6 +69,7 @@ def _blocks(source: Source) -> Iterator[Block]:
         return table_blocks(source, SCHEMA, "differential times")
     path = Path(source)
     if path.is_dir():
+        check_version(path)
         path /= f"{FILE_NAME}.csv"
     if is_parquet(path) or ("phase" in (text := head(path)).lower() and has_header(text, SCHEMA)):
         return table_blocks(path, SCHEMA)

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from relocate.bulletin import Bulletin
-from relocate.locate.batch import P_WAVE, S_WAVE, Batch, Picks
+from relocate.locate.batch import Batch, Picks
 from relocate.locate.reasons import Reason
-from relocate.locate.select import Selection, predict_or_first, select
+from relocate.locate.select import FIRST_ARRIVALS, Selection, predict_or_first, select
 from relocate.locate.sites import StationIndex
 from relocate.settings import Method
 from ttengine import phases
@@ -43,7 +43,7 @@ def screened(bulletin: Bulletin, predictor: Predictor, method: Method, slack_s: 
         reason = screen(picks, len(start.time_s), at_start, method, slack_s)[0]
 
     phase = picks.phase
-    for family, name in ((P_WAVE, "P"), (S_WAVE, "S")):
+    for family, name in FIRST_ARRIVALS.items():
         rows = np.flatnonzero((picks.family == family) & (phase != name))
         branch = replace(picks[rows], phase=phases.replace(phase[rows], np.ones(len(rows), bool), name))
         first = branch.predict(predictor, start[branch.event]).time_s

@@ -6,12 +6,11 @@ from scipy.sparse.csgraph import connected_components
 
 from relocate.locate.batch import Hypocentres
 from ttengine.arrays import Floats, Ints
-from ttengine.geometry import RADIUS_KM, compass, coordinates, displace
+from ttengine.geometry import compass, coordinates, displace, position_km
 
 
 def points_km(place: Hypocentres, sphere: bool) -> Floats:
-    """x, y and z from the Earth's centre."""
-    return compass(place.latitude, place.longitude, sphere=sphere)[0] * (RADIUS_KM - place.depth_km)[:, None]
+    return position_km(place.latitude, place.longitude, place.depth_km, sphere=sphere)
 
 
 def centroid(place: Hypocentres, sphere: bool) -> tuple[float, float, float]:

@@ -13,10 +13,10 @@ from relocate.report import charts
 from relocate.report.clusters import draw_cluster, largest_clusters
 from relocate.report.maps import relocation_map
 from relocate.report.page import Page, number, spread
-from relocate.report.reading import read_settings, result_blocks
 from relocate.report.sections import choose_sections, draw_section
 from relocate.report.tally import MOST_LISTED, EventTally, ResidualTally
 from relocate.result import ACCEPTED, FAILED, REJECTED
+from relocate.stored import read_settings, result_blocks
 from relocate.write.summary import Summary
 from ttengine.errors import log
 from ttengine.predictor import Predictor

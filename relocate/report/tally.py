@@ -5,7 +5,7 @@ import pandas as pd
 
 from relocate.bulletin import values
 from relocate.locate.select import families
-from relocate.result import ACCEPTED
+from relocate.result import ACCEPTED, depth_held
 
 MOST_RESIDUALS = 200_000
 MOST_LISTED = 100
@@ -28,8 +28,7 @@ class EventTally:
 
     def add(self, events: pd.DataFrame) -> None:
         accepted = (events["status"] == ACCEPTED).to_numpy()
-        held = np.isnan(values(events, "depth_error_km").astype(float)) & (values(events, "depth_shift_km") == 0)
-        fixed = values(events, "depth_fixed", False) | self.fix_depth | held
+        fixed = depth_held(events) | self.fix_depth
         columns = [pd.to_numeric(values(events, name), errors="coerce") for name in _KEPT]
         self._numbers.append(np.column_stack(columns).clip(-1e9, 1e9).astype(np.float32))
         self._flags.append(np.column_stack([accepted, fixed]).astype(bool))

@@ -7,18 +7,16 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from relocate.bulletin import EVENTS, Bulletin, exclude, instants, seconds, values
-from relocate.locate.batch import spread
+from relocate.bulletin import EVENTS, Bulletin, exclude, instants, rows_named, seconds, values
+from relocate.matching import ID_MATCH_S, closest_pairs
 from ttengine.arrays import Floats, Ints
 from ttengine.errors import log
-from ttengine.geometry import KM_PER_DEG, RADIUS_KM, compass, distance_azimuth
+from ttengine.geometry import RADIUS_KM, compass
 from ttengine.io.schema import Column
 from ttengine.io.table import read_table
 
 MATCH_S, MATCH_KM = 20.0, 150.0
 """Without a common id, events this close are one."""
-ID_MATCH_S = 300.0
-"""A common id of events further apart in time than this is a coincidence."""
 CLUSTER_KM = 100.0
 _CHANGES: dict[str, dict] = {
     "event_id": {"required": False, "filled": False},
@@ -39,8 +37,7 @@ def match(truth: pd.DataFrame, events: pd.DataFrame) -> tuple[Ints, np.ndarray]:
     reason, row = truth["excluded"].to_numpy(object, copy=True), np.full(len(truth), -1)
     ids, true_time, time = truth["event_id"], instants(truth), instants(events)
     reason[(ids.duplicated() & (ids != "")).to_numpy() & (reason == "")] = "the truth names it twice"
-    named = np.flatnonzero(((events["event_id"] != "") & ~events["event_id"].duplicated()).to_numpy())
-    same = np.append(named, -1)[pd.Index(events["event_id"].iloc[named]).get_indexer(ids)]
+    same = rows_named(events, ids)
     found = np.flatnonzero((same >= 0) & (reason == ""))
     apart = abs(seconds(time[same[found]], true_time[found])) > ID_MATCH_S
     if apart.any():
@@ -50,18 +47,8 @@ def match(truth: pd.DataFrame, events: pd.DataFrame) -> tuple[Ints, np.ndarray]:
         )
     row[found[~apart]] = same[found[~apart]]
 
-    wanting = np.flatnonzero((row < 0) & (reason == "") & ~np.isnat(true_time))
-    free = np.setdiff1d(np.flatnonzero(~np.isnat(time)), row)
-    free, window = free[np.argsort(time[free], kind="stable")], np.timedelta64(int(MATCH_S), "s")
-    first = np.searchsorted(time[free], true_time[wanting] - window)
-    index, owner = spread(first, np.searchsorted(time[free], true_time[wanting] + window, "right") - first)
-    ours, theirs = wanting[owner], free[index]
-    km = KM_PER_DEG * distance_azimuth(*_epicentres(truth)[ours].T, *_epicentres(events)[theirs].T)[0]
-    cost, taken = np.hypot(km / MATCH_KM, seconds(time[theirs], true_time[ours]) / MATCH_S), set()
-    for pair in np.argsort(cost, kind="stable"):
-        if km[pair] <= MATCH_KM and row[ours[pair]] < 0 and theirs[pair] not in taken:
-            row[ours[pair]] = theirs[pair]
-            taken.add(theirs[pair])
+    free = ~np.isin(np.arange(len(events)), row)
+    row = np.maximum(row, closest_pairs(truth, (row < 0) & (reason == ""), events, free, MATCH_S, MATCH_KM).row)
     reason[(row < 0) & (reason == "")] = "not in the bulletin"
     return row, reason
 

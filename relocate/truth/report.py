@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from relocate.locate.reasons import kind_of
 from relocate.report.charts import cumulative
 from relocate.report.page import Page, number, spread
 from relocate.report.svg import FAINT, SERIES, Axes, Figure, panels, reach
 from relocate.truth.compare import MIN_CLUSTERS
 from relocate.truth.evaluation import FIXED, Evaluation, error_statistics
 from relocate.truth.locations import START_KM
-from relocate.write.summary import kind_of
 
 _FIGURES = "mislocations|subsets|residuals"
 _MOST_STATIONS = 30

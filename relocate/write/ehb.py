@@ -11,11 +11,12 @@ from relocate.bulletin import Bulletin, instants, numbers_in, seconds, values
 from relocate.locate.batch import P_WAVE
 from relocate.locate.select import families
 from relocate.read.ehb import FIRST_YEAR
+from relocate.result import depth_held
 from relocate.write.export import Chunk, Section, export, text_in
 from ttengine import phases
 from ttengine.arrays import Floats
 from ttengine.errors import InputError
-from ttengine.geometry import SQUASH, distance_azimuth, wrap_longitude
+from ttengine.geometry import distance_azimuth, geocentric, wrap_longitude
 from ttengine.io.layout import Columns, calendar, join, only, otherwise, round_time, words
 from ttengine.io.lines import numbers
 
@@ -106,7 +107,7 @@ def _event_columns(chunk: Chunk, distance: Floats) -> pa.Array:
     fields: list[Field] = [
         (14, 19, chunk.measure("secondary_gap_deg"), 1, _NONE), (20, 25, np.nan, 1, _NONE), (26, 31, np.nan, 1, _NONE),
         (32, 36, year, 0, 0), (37, 39, month, 0, 0), (40, 42, day, 0, 0),
-        (43, 44, 1.0 * values(events, "depth_fixed", False), 0, 0),
+        (43, 44, 1.0 * depth_held(events), 0, 0),
         (45, 47, hour, 0, 0), (48, 50, minute, 0, 0), (51, 56, second, 2, 0),
         (57, 64, _colatitude(values(events, "latitude")), 3, 0), (65, 72, values(events, "longitude") % 360, 3, 0),
         (73, 78, values(events, "depth_km"), 1, np.nan), (79, 82, mb, 1, 0), (83, 86, ms, 1, 0),
@@ -123,13 +124,12 @@ def _put(row: Columns, n: int, fields: Sequence[Field], shift: int = 0) -> None:
 
 
 def _colatitude(latitude: Floats) -> Floats:
-    angle = np.radians(latitude)
-    return np.degrees(np.arctan2(np.cos(angle), SQUASH * np.sin(angle)))
+    return 90 - geocentric(latitude)
 
 
 def _solution(chunk: Chunk) -> pa.Array:
     poor = chunk.is_result & ~chunk.relocated
-    return only(values(chunk.events, "depth_fixed", False), "FEQ", only(poor, "XEQ", "DEQ"))
+    return only(depth_held(chunk.events), "FEQ", only(poor, "XEQ", "DEQ"))
 
 
 def _magnitudes(chunk: Chunk) -> list[Floats]:

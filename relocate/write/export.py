@@ -11,16 +11,17 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from relocate.bulletin import Bulletin, instants, numbers_in, values
-from relocate.locate.sites import Sites, StationIndex, split_codes
+from relocate.bulletin import Bulletin, exclude, instants, numbers_in, values
+from relocate.locate.sites import Sites, StationIndex
 from relocate.pipeline import split
 from relocate.read.origins import other_origins
-from relocate.result import ACCEPTED
+from relocate.result import ACCEPTED, is_result
 from ttengine.arrays import Bools, Floats, Ints
 from ttengine.errors import InputError, log
 from ttengine.io.atomic import replacing
 from ttengine.io.layout import only, otherwise, strings
 from ttengine.io.lines import mask
+from ttengine.stations.codes import split_codes
 
 AUTHOR = "RELOCATE"
 """Of the origins that we found."""
@@ -55,6 +56,13 @@ class Chunk:
         self.left_out[f"arrivals {why_not}"] += int((~arrivals).sum())
         self.arrivals, self.event = self.arrivals[arrivals], self.event[arrivals]
 
+    def pass_on_exclusions(self) -> None:
+        """No format can mark an event as not to be used, so its picks are marked."""
+        barred = values(self.events, "excluded", "") != ""
+        self.left_out["marks of excluded events, whose picks are marked instead"] += int(barred.sum())
+        rows = np.flatnonzero(barred[self.event] & ~self.excluded).tolist()
+        self.arrivals = exclude(self.arrivals, dict.fromkeys(rows, "its event is excluded"))
+
     def located(self) -> Bools:
         """The events that have an origin, for formats that need one. The others' arrivals go."""
         known = ~np.isnat(instants(self.events)) & ~np.isnan(self.events[list(_PLACE[:2])].to_numpy()).any(axis=1)
@@ -64,7 +72,7 @@ class Chunk:
 
     @cached_property
     def is_result(self) -> bool:
-        return {"status", "initial_time"} <= set(self.events)
+        return is_result(self.events)
 
     @cached_property
     def relocated(self) -> Bools:
@@ -139,6 +147,7 @@ def export(
             chunk = Chunk(part.events, part.arrivals, owner[picks] - first, first, stations, left_out)
             chunk.keep(owner[picks] >= 0, "of no event")
             chunk.keep(values(chunk.arrivals, "station") != "", "with no station")
+            chunk.pass_on_exclusions()
             if len(rows):
                 events, texts = zip(*render(chunk), strict=True)
                 lines = pa.concat_arrays(texts).take(np.argsort(np.concatenate(events), kind="stable"))

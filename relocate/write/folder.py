@@ -10,6 +10,7 @@ import h5py
 import numpy as np
 import pandas as pd
 
+from relocate.read.about import SETTINGS, VERSION
 from relocate.result import Result
 from ttengine import __version__
 from ttengine.errors import InputError
@@ -17,11 +18,12 @@ from ttengine.io.atomic import replacing
 from ttengine.io.stored import creating
 from ttengine.io.write import write_table
 
-FORMAT, VERSION = "relocate-result", 1
-SETTINGS = "settings.toml"
+FORMAT = "relocate-result"
 ARRAYS, ARRAYS_FORMAT, ARRAYS_VERSION = "posteriors.h5", "relocate-posteriors", 1
 TABLES = ("events", "arrivals", "stations")
 _TABLE_FILES = tuple(table + suffix for table in TABLES for suffix in (".csv", ".parquet"))
+_SIDE_TABLES = ("clusters", "differences", "iterations", "station_terms", "matches")
+OWN_FILES = (SETTINGS, *_TABLE_FILES, ARRAYS, "report.html", *(f"{name}.csv" for name in _SIDE_TABLES))
 
 
 def check_free(folder: Path, force: bool) -> None:
@@ -35,9 +37,9 @@ def check_free(folder: Path, force: bool) -> None:
 
 
 def clear(folder: Path) -> None:
-    """Remove an earlier result, its mark of being finished first. Other files stay."""
+    """Remove an earlier result, its mark of being finished first; or a bulletin's tables. Other files stay."""
     try:
-        for name in (SETTINGS, *_TABLE_FILES, ARRAYS, "report.html"):
+        for name in OWN_FILES if (folder / SETTINGS).exists() else (*_TABLE_FILES, ARRAYS):
             (folder / name).unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: cannot replace it: {error.strerror}") from None
@@ -84,9 +86,13 @@ def write_settings(settings: Mapping[str, Any], path: Path, more: Mapping[str, A
         key: value for key, value in settings.items() if key.startswith(("model", "corrections")) or key == "sphere"
     }
     about |= more or {}
-    lines = [_line(key, value) for key, value in settings.items() if key not in about]
+    own = {key: value for key, value in settings.items() if key not in about}
     with replacing(path) as temporary:
-        temporary.write_text("\n".join([*lines, "", "[run]", *(_line(*item) for item in about.items()), ""]), "utf-8")
+        temporary.write_text(f"{toml_lines(own)}\n[run]\n{toml_lines(about)}", "utf-8")
+
+
+def toml_lines(settings: Mapping[str, Any]) -> str:
+    return "".join(f"{_line(*item)}\n" for item in settings.items())
 
 
 def _line(key: str, value: Any) -> str:

@@ -36,11 +36,11 @@ def check_target(path: Path, format: str, force: bool) -> None:
     if format not in WRITERS:
         raise InputError(f"format {format!r} is none of {', '.join(WRITERS)}")
     if format in _FOLDERS:
-        from relocate.read.tables import is_table_folder
+        from relocate.read.tables import find_table, is_table_folder
 
         if path.exists() and not path.is_dir():
             raise InputError(f"{path}: this is a file; tables go in a folder")
-        taken = path.is_dir() and is_table_folder(path)
+        taken = path.is_dir() and (is_table_folder(path) or bool(find_table(path, "stations")))
     elif path.is_dir():
         raise InputError(f"{path}: this is a folder; {format} is one file")
     else:

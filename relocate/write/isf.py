@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from relocate.bulletin import Bulletin, instants, numbers_in, seconds, values
+from relocate.result import depth_held
 from relocate.write.export import Chunk, Section, export, text_in
 from ttengine.arrays import Floats
 from ttengine.geometry import distance_azimuth, wrap_longitude
@@ -92,7 +93,7 @@ def _origins(
     figure(62, 66, "ellipse_minor_km", 2)
     figure(68, 70, "ellipse_azimuth_deg", 0)
     row.number(72, 76, values(table, "depth_km"), 1)
-    row.left(77, 77, only(values(table, "depth_fixed", False), "f"))
+    row.left(77, 77, only(depth_held(table), "f"))
     figure(79, 82, "depth_error_km", 1)
     figure(84, 87, "n_used", 0)
     figure(94, 96, "gap_deg", 0)

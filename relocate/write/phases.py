@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from relocate.bulletin import Bulletin, instants, numbers_in, seconds, values
@@ -11,7 +12,7 @@ from relocate.locate.select import families
 from relocate.read.quakeml import public_id
 from relocate.write.export import Chunk, Section, export, text_in
 from ttengine import phases
-from ttengine.errors import log
+from ttengine.errors import InputError, log
 from ttengine.geometry import wrap_longitude
 from ttengine.io.layout import calendar, decimals, join, only, round_time, strings, words
 
@@ -25,6 +26,7 @@ def write_nonlinloc(bulletin: Bulletin, path: Path) -> None:
 def _observations(chunk: Chunk) -> list[Section]:
     chunk.keep(~np.isnat(instants(chunk.arrivals)), "with no time")
     picks = chunk.arrivals
+    _check_codes(picks)
     year, month, day, hour, minute, second = calendar(instants(picks), 4)
     whole, picking = numbers_in(picks, "uncertainty_s"), numbers_in(picks, "pick_error_s")
     error = np.where(whole > 0, whole, np.where(picking > 0, picking, 0))
@@ -52,6 +54,7 @@ def _travel_times(chunk: Chunk, numbered: bool) -> list[Section]:
     located = chunk.located()
     chunk.keep(~np.isnat(instants(chunk.arrivals)), "with no time")
     events, picks, origin = chunk.events, chunk.arrivals, round_time(instants(chunk.events), 3)
+    _check_codes(picks)
     figures = chunk.magnitudes()[0], *(chunk.measure(name) for name in ("ellipse_major_km", "depth_error_km", "rms_s"))
     head = join(
         "#",
@@ -70,3 +73,8 @@ def _travel_times(chunk: Chunk, numbered: bool) -> list[Section]:
     rows = join(words(chunk.codes(7, "hypoDD")[1], "?"), travel, decimals(weight, 3), phase, between=" ")
     order = np.argsort(weight == 0, kind="stable")
     return [chunk.each(head, located), (chunk.event[order], rows.take(order))]
+
+
+def _check_codes(picks: pd.DataFrame) -> None:
+    if len(marked := picks["station"][picks["station"].str.match(r"[#*!]|PUBLIC_ID$")]):
+        raise InputError(f"station {marked.iloc[0]} would be read as a comment or a header in this format")

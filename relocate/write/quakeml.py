@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from relocate.bulletin import Bulletin, instants, numbers_in, values
 from relocate.read.quakeml import public_id
+from relocate.result import depth_held
 from relocate.write.export import Chunk, Section, export, text_in
 from ttengine.arrays import Floats, Ints
 from ttengine.geometry import KM_PER_DEG, wrap_longitude
@@ -96,7 +97,7 @@ def _origin(chunk: Chunk) -> pa.Array:
     )
     quality = {"standardError": "rms_s", "azimuthalGap": "gap_deg", "secondaryAzimuthalGap": "secondary_gap_deg"}
     figures = [_tag(theirs, chunk.measure(ours)) for theirs, ours in quality.items()]
-    fixed = values(chunk.events, "depth_fixed", False)
+    fixed = depth_held(chunk.events)
     return join(
         _hypocentre(chunk.events, stated),
         _tag("depthType", only(fixed, "operator assigned", only(chunk.relocated, "from location"))),

@@ -1,6 +1,5 @@
 """The closing summary of a run."""
 
-import re
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import Self
@@ -8,6 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from relocate.locate.reasons import kind_of
 from relocate.result import ACCEPTED, FAILED, REJECTED
 
 _MOST_REASONS = 12
@@ -50,14 +50,6 @@ class Summary:
             f"{self.arrivals.total() - used:>11,}  not used",
         ]
         return "\n".join(lines + _listed(self.arrivals))
-
-
-def kind_of(reason: str) -> str:
-    """A reason without the figures of its own case."""
-    if re.match(r".*, line \d+: ", reason):
-        return f"bad row in {reason.split(', line ')[0]}"
-    reason = re.sub(r" \(\d+ left out: (.*)\)$", r" (mostly: \1)", reason)
-    return re.sub(r" of [\d.]+ (km|s)|: \d+, and \d+ are needed", "", reason)
 
 
 def _listed(counts: Counter[str]) -> list[str]:

@@ -14,7 +14,7 @@ import relocate
 import ttengine
 from relocate.catalogue import job
 from relocate.catalogue.checkpoint import locked
-from relocate.report import read_result
+from relocate.stored import read_result
 from ttengine.io.write import write_table
 
 TABLES = ("events.csv", "arrivals.csv", "stations.csv")

@@ -199,8 +199,16 @@ def test_magnitudes_follow_their_formulas(ak135, tmp_path):
     assert [found.ms, found.mw_proxy] == pytest.approx([ms, 2 + ms / 2], abs=1e-3)
 
 
+def test_two_events_do_not_share_a_reading_at_one_station(ak135):
+    one = event(ak135, ring("P", 5), depth_km=33.0)
+    surface = one.arrivals[:1].assign(phase="LR", time=pd.NaT, amplitude_nm=2000.0, period_s=20.0)
+    arrivals = pd.concat([one.arrivals, surface, pd.concat([surface, one.arrivals]).assign(event_id="next")])
+    both = replace(one, events=pd.concat([one.events, one.events.assign(event_id="next")]), arrivals=arrivals)
+    assert run(both, ak135, ISC(), jobs=1).arrivals.station_ms.count() == 2
+
+
 def test_a_regression_is_recovered_from_its_pairs(tmp_path):
-    from relocate.magnitudes import regression
+    from relocate.locate.isc.magnitudes import regression
 
     ms = np.linspace(5, 8, 30)
     pd.DataFrame({"MS": ms, "Mw": np.exp(0.25 * ms - 0.3) + 2.9}).to_csv(tmp_path / "pairs.csv", index=False)

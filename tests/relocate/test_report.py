@@ -16,7 +16,8 @@ from PIL import Image
 from worlds import KM, anywhere, catalogue, travel
 
 import relocate
-from relocate.report import Report, read_result, tally
+from relocate import read_result
+from relocate.report import Report, tally
 from relocate.report.maps import base_map
 from relocate.report.sections import choose_sections
 from relocate.report.svg import Axes, Figure, escape
@@ -85,7 +86,7 @@ def test_the_report_is_offline_and_whole(result, lopsided, tmp_path):
 
 def test_the_table_of_shifts_goes_by_initial_depth(result, tmp_path):
     events = result.events[:4].assign(
-        initial_depth_km=[10.0, 69.0, 70.0, 300.0], shift_km=[10.0, 20.0, 6.0, 4.0], depth_fixed=[False] * 3 + [True]
+        initial_depth_km=[10.0, 69.0, 70.0, 300.0], shift_km=[10.0, 20.0, 6.0, 4.0], depth_error_km=[1.0] * 3 + [np.nan]
     )
     rows = Parsed(Report({}).add(events, pd.DataFrame()).write(tmp_path)).rows
     assert ["Epicentre shift (km)", "fixed depth", "4.0", "–", "–", "4.0"] in rows

@@ -41,7 +41,8 @@ from ttengine.cli.common import (
 def grids(stations: tuple[Path, ...], model: str, output: Path, **options: Any) -> None:
     """Precompute travel times between stations and a region.
 
-    Every --model takes the store. Run the same command again to resume, or with more stations or phases to add them.
+    Every locator takes the store as its --model. Run the same command again to resume, or with more stations or
+    phases to add them.
     """
     from ttengine.grids.make import make_grids
 

@@ -80,7 +80,8 @@ def build(files: tuple[str, ...], output: Path, **options: Any) -> None:
 @model_argument
 def info(name: str) -> None:
     """Say what a model or a store of grids holds, and what was assumed."""
-    from ttengine.grids.file import describe_store, is_store
+    from ttengine.grids.describe import describe_store
+    from ttengine.grids.file import is_store
     from ttengine.model.build import assemble
     from ttengine.model.describe import describe
     from ttengine.model.formats.hints import Hints

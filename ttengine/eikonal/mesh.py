@@ -8,16 +8,10 @@ from numpy.typing import ArrayLike
 from ttengine import _eikonal
 from ttengine.arrays import Bools, Floats, Ints
 from ttengine.errors import InputError
-from ttengine.geometry import RADIUS_KM, squash, wrap_longitude
+from ttengine.geometry import RADIUS_KM, wrap_longitude
 
 MAX_NODES = 2**31 - 1
 """With a layer of padding on each side."""
-
-
-def geocentric(latitude: ArrayLike, *, sphere: bool = False) -> Floats:
-    """Of geographic latitudes; with `sphere` they stay as they are."""
-    angle = np.radians(np.asarray(latitude, float))
-    return np.degrees(np.arctan2(squash(sphere) * np.sin(angle), np.cos(angle)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -108,6 +108,8 @@ def export_grids(
     writer = FORMATS[format](source)
     items = [(folder / f"{path.stem}.{grid.phase}.{label}.time", label, grid) for label, grid in _labelled(source)]
     files = [Path(f"{stem}{suffix}") for stem, _, _ in items for suffix in writer.suffixes]
+    if len({path.name.lower() for path in files}) < len(files) and _ignores_case(folder):
+        raise InputError(f"{folder}: this disk cannot keep apart names that differ only in case, such as pP and PP")
     if not force and (taken := next(filter(os.path.exists, files), None)):
         raise InputError(f"{taken}: it exists. Use --force to replace it")
     lat, lon, depth = writer.latitude.reshape(-1, 1), writer.longitude.reshape(-1, 1), writer.depth_km
@@ -147,3 +149,9 @@ def _labelled(store: GridStore) -> list[tuple[str, Grid]]:
             log.warning(f"station {code} at {site.latitude:g}, {site.longitude:g} is exported as {label}")
         labelled += [(label, grid) for grid in by_site.get(site, [])]
     return labelled
+
+
+def _ignores_case(folder: Path) -> bool:
+    there = next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
+    other = Path(str(there).swapcase())
+    return other != there and other.exists() and other.samefile(there)

@@ -52,6 +52,8 @@ class Grid:
     """The share of those sources that have a ray and get no time."""
     checksum: int | None = None
     """Of values that lie in a file."""
+    part: Path | None = None
+    """If given, the values lie in this file, and `values` has only their shape."""
 
     @property
     def axes_name(self) -> str:
@@ -137,26 +139,10 @@ def read_part(path: Path) -> Grid:
     return grid
 
 
-def describe_store(path: Path) -> str:
-    """A store in words, for `ttengine model info`."""
-    contents = read(path)
-    recipe, grids = contents.recipe, contents.grids
-    names = list(dict.fromkeys(name for name, _ in contents.stations))
-    rows = [
-        ("grids of", contents.model_name),
-        ("hash", recipe.model_hash),
-        ("region", str(recipe.region)),
-        ("geometry", "a sphere: use it with --sphere" if recipe.sphere else "geographic latitudes, with ellipticity"),
-        ("stations", f"{len(names)}: {', '.join(names[:12])}{', ...' * (len(names) > 12)}"),
-    ]
-    for phase, method in sorted({(grid.phase, grid.method) for grid in grids}):
-        alike = [grid for grid in grids if (grid.phase, grid.method) == (phase, method)]
-        error, lost = max(grid.error_s for grid in alike), max(grid.lost for grid in alike)
-        how = f"rays, within {error:.3f} s (95%)" + f", with gaps of up to {lost:.0%}" * (lost > 0.005)
-        rows.append(
-            (phase, f"{len(alike)} from {how if method == 'rays' else f'the eikonal solver of {recipe.solver}'}")
-        )
-    return "\n".join(f"{label:<11} {text}" for label, text in rows)
+def closed_part(path: Path) -> Grid:
+    """`read_part` without the values, whose mapping would hold a file open for each of thousands of grids."""
+    grid = read_part(path)
+    return replace(grid, part=path, values=np.broadcast_to(np.float32(0), grid.values.shape))
 
 
 def _site(row: dict[str, Any]) -> Site:
@@ -167,7 +153,7 @@ def _write_grids(file: h5py.File, grids: Sequence[Grid]) -> None:
     values = file.create_dataset("values", (sum(grid.values.size for grid in grids),), "<f4")
     rows, start = [], 0
     for grid in grids:
-        flat = np.ascontiguousarray(grid.values, "<f4").reshape(-1)
+        flat = np.ascontiguousarray((read_part(grid.part) if grid.part else grid).values, "<f4").reshape(-1)
         values[start : start + flat.size] = flat
         checksum = zlib.crc32(flat.data) if grid.checksum is None else grid.checksum
         facts = {name: getattr(grid, name) for name in ("phase", "method", "coarsening", "error_s", "lost")}

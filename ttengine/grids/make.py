@@ -110,7 +110,7 @@ def make_grids(
     for count, grid in enumerate(distribute(_make, shop, tasks, jobs=jobs, scheduler=scheduler), 1):
         file.write_part(grid, recipe, parts[grid.site, grid.phase])
         progress(len(needed) - len(tasks) + count, len(needed))
-    made = [file.read_part(part) for part in parts.values()]
+    made = [file.closed_part(part) for part in parts.values()]
     _remark(made, listed)
     room.check_disk(path, sum(grid.values.nbytes for grid in [*kept, *made]), "Make room, then run it again to resume")
     file.write(replace(_outline(shop, recipe), stations=[*known, *listed], grids=[*kept, *made]), path)
@@ -227,7 +227,8 @@ def _check_room(
 
 def _remark(grids: list[Grid], stations: list[tuple[str, Site]]) -> None:
     code = {site: name for name, site in stations}
-    if empty := [grid for grid in grids if grid.method == "rays" and np.isnan(grid.values[0]).all()]:
+    traced = [(grid, grid.part) for grid in grids if grid.method == "rays" and grid.part]
+    if empty := [grid for grid, part in traced if np.isnan(file.read_part(part).values[0]).all()]:
         log.warning(f"{len(empty)} grids are empty, as the phase does not reach there: {_list(empty, code)}")
     if rough := [grid for grid in grids if not far.is_accurate(grid)]:
         log.warning(

@@ -11,10 +11,10 @@ from threading import Lock
 import numpy as np
 
 from ttengine.arrays import Floats, Ints
-from ttengine.eikonal.mesh import Mesh, geocentric
+from ttengine.eikonal.mesh import Mesh
 from ttengine.eikonal.peer import march_pykonal
 from ttengine.eikonal.solve import march
-from ttengine.geometry import KM_PER_DEG, RADIUS_KM
+from ttengine.geometry import KM_PER_DEG, RADIUS_KM, geocentric
 from ttengine.grids.file import Grid, Site
 from ttengine.grids.medium import cell_slowness
 from ttengine.grids.region import Axes, Region

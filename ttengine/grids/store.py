@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from ttengine import _eikonal
 from ttengine.arrays import Floats, Ints
 from ttengine.errors import InputError
-from ttengine.geometry import KM_PER_DEG, RADIUS_KM, compass
+from ttengine.geometry import KM_PER_DEG, RADIUS_KM, position_km
 from ttengine.grids import file
 from ttengine.model.axes import MapAxes
 from ttengine.predictor import Pairs, Prediction, Predictor, Status
@@ -36,7 +36,7 @@ class GridStore(Predictor):
         sites, site = np.unique([grid.site for grid in grids], axis=0, return_inverse=True)
         phase, self._phases = pd.factorize(pd.Index([grid.phase for grid in grids]))
         self._phases.get_indexer(self._phases)  # builds the hash table now, not in several threads at once
-        self._sites = KDTree(_positions(sites[:, 0], sites[:, 1], sites[:, 2] / -1000))
+        self._sites = KDTree(position_km(sites[:, 0], sites[:, 1], sites[:, 2] / -1000, sphere=True))
         self._grid = np.full((len(sites) + 1, len(self._phases) + 1), -1)
         """By site and phase. The last row and column stand for those that are unknown."""
         self._grid[site, phase] = np.arange(len(grids))
@@ -103,7 +103,7 @@ class GridStore(Predictor):
         place, distinct = pd.factorize(place + 1j * pairs.station_depth_km)
         row = np.empty(len(distinct), int)
         row[place] = np.arange(len(place))
-        stations = _positions(pairs.station_lat[row], pairs.station_lon[row], pairs.station_depth_km[row])
+        stations = position_km(pairs.station_lat[row], pairs.station_lon[row], pairs.station_depth_km[row], sphere=True)
         return np.asarray(self._sites.query(stations, distance_upper_bound=SAME_SITE_KM)[1][place])
 
     def _sample(self, grid: Ints, points: Floats) -> Floats:
@@ -130,10 +130,6 @@ class GridStore(Predictor):
                 plain.ellipticity_s[:] = base._predict(pairs, False).ellipticity_s
         for name in ("time_1d_s", "ellipticity_s", "elevation_s"):
             getattr(answer, name)[rows] = getattr(plain, name)
-
-
-def _positions(latitude: Floats, longitude: Floats, depth_km: Floats) -> Floats:
-    return np.asarray(compass(latitude, longitude, sphere=True)[0] * (RADIUS_KM - depth_km)[:, None])
 
 
 def _reopen(path: Path, fingerprint: str) -> GridStore:

@@ -9,7 +9,9 @@ import numpy as np
 
 from ttengine.errors import InputError
 from ttengine.io.atomic import replacing
-from ttengine.model.axes import MAX_NODES
+
+MAX_VALUES = 2_000_000_000
+"""In one dataset."""
 
 
 def format_of(path: Path) -> str | None:
@@ -52,6 +54,6 @@ def numbers(group: h5py.Group, name: str, dtype: type = np.float64) -> np.ndarra
     if not isinstance(group.get(name, getlink=True), h5py.HardLink):
         raise InputError(f"{name} is missing")
     dataset = group[name]
-    if dataset.external or dataset.is_virtual or dataset.size > MAX_NODES:
+    if dataset.external or dataset.is_virtual or dataset.size > MAX_VALUES:
         raise InputError(f"{name} is too large, or stored in another file")
     return np.asarray(dataset[()], dtype)

@@ -11,10 +11,11 @@ from ttengine.model import bundle
 from ttengine.model.advice import advice
 from ttengine.model.earth import EarthModel
 from ttengine.model.formats import gypsum, litho, principal, read_grid
+from ttengine.model.formats.crust1 import read_crust1
 from ttengine.model.formats.hints import BUILD, Hints
 from ttengine.model.radial import RadialModel
 from ttengine.model.radial_files import BUILT_IN, is_radial, mean_profile, read_radial
-from ttengine.model.surface import Crust, read_crust1
+from ttengine.model.surface import Crust
 from ttengine.model.volume import GridFile, Volume, make_volume
 
 Source = str | PathLike[str]

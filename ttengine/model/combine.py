@@ -11,7 +11,7 @@ from ttengine.geometry import HIGHEST_KM, RADIUS_KM
 from ttengine.model.axes import MAX_NODES, MapAxes, merge_levels
 from ttengine.model.build import rebased
 from ttengine.model.earth import EarthModel
-from ttengine.model.fields import Field
+from ttengine.model.fields import Field, is_supplemented
 from ttengine.model.volume import SHEAR_RATIO, Volume, shear_ratio
 
 Values = Callable[[MapAxes, Floats], Floats]
@@ -26,13 +26,14 @@ def scale(model: EarthModel, wave: str = "P", ratio: tuple[float, float] = SHEAR
     if not (min(ratio) > 0 and max(ratio) < 20):
         raise InputError(f"dlnVs/dlnVp must lie between 0 and 20, not {ratio}")
     volumes = []
-    for volume in model.volumes:
+    if not any(wave in volume.waves for volume in model.volumes):
+        raise InputError(f"{model.name} holds no 3-D anomalies of {wave} to scale")
+    for own in model.volumes:
+        volume = own if is_supplemented(own, model.volumes) else own.completed()
         if (given := volume.waves.get(wave)) is not None:
             factor = shear_ratio(volume.depth_km, ratio).astype(np.float32)
             dvp, dvs = (given, np.maximum(given * factor, -0.9)) if wave == "P" else (given / factor, given)
             volumes.append(replace(volume, dvp=dvp, dvs=dvs))
-    if not volumes:
-        raise InputError(f"{model.name} holds no 3-D anomalies of {wave} to scale")
     remark = f"{'S' if wave == 'P' else 'P'} is scaled from {wave} by dlnVs/dlnVp of {ratio[0]:g} to {ratio[1]:g}"
     return replace(model, volumes=tuple(volumes), remarks=(*model.remarks, remark))
 
@@ -109,10 +110,11 @@ def resampled(
     depth = np.concatenate([[HIGHEST_KM], depth[(depth > HIGHEST_KM) & (depth < bottom)], [bottom]])
 
     globes = sorted((axes for axes in grids if axes.is_global), key=lambda axes: min(axes.steps))[:1]
-    regions = {
-        (*axes.shape, axes.latitude[0], axes.longitude[0], *axes.steps): axes for axes in grids if not axes.is_global
-    }
-    chosen = [_refined(axes, min(globes[0].steps) if globes else np.inf) for axes in regions.values()]
+    regions = [_refined(axes, min(globes[0].steps) if globes else np.inf) for axes in grids if not axes.is_global]
+    chosen: list[MapAxes] = []
+    for axes in sorted(regions, key=lambda axes: -np.prod(axes.shape)):
+        if not any(_resolves(other, axes) for other in chosen):
+            chosen.append(axes)
     volumes = []
     for axes in globes + sorted(chosen, key=lambda axes: -min(axes.steps)):  # the finest comes last, and so holds
         if np.prod(axes.shape) * len(depth) > MAX_NODES / 8:
@@ -120,6 +122,12 @@ def resampled(
         dvp, dvs = (grid if wave in waves else None for wave, grid in zip("PS", values(axes, depth), strict=True))
         volumes.append(Volume(name, axes, depth, dvp, dvs))
     return tuple(volumes)
+
+
+def _resolves(axes: MapAxes, other: MapAxes) -> bool:
+    """Whether a grid covers another, and is as fine."""
+    inside = axes.contains(other.latitude[[0, -1], None], other.longitude, 1e-6).all()
+    return bool(inside and max(np.divide(axes.steps, other.steps)) < 1.001)
 
 
 def _refined(axes: MapAxes, step: float) -> MapAxes:

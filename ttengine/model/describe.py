@@ -28,6 +28,10 @@ def describe(model: EarthModel) -> str:
     if relief := model.topography:
         rows += [("topography", f"{relief.name}: {_extent(relief.axes)}"), ("", f"{_span(1000 * relief.height_km)} m")]
     rows += [("note", note) for note in notes(model)]
+    return labelled(rows)
+
+
+def labelled(rows: list[tuple[str, str]]) -> str:
     return "\n".join(f"{label:<11} {text}" for label, text in rows)
 
 

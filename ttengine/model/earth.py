@@ -14,7 +14,7 @@ from ttengine.errors import InputError
 from ttengine.model.fields import Field, is_supplemented, make_fields
 from ttengine.model.radial import RadialModel
 from ttengine.model.surface import BASEMENT, DEEPEST_MOHO_KM, Crust, Topography
-from ttengine.model.volume import Volume
+from ttengine.model.volume import SHEAR_RATIO, Volume
 
 MAX_VOLUMES = 8
 
@@ -81,11 +81,12 @@ class EarthModel:
         """All that a user should know of how it was put together."""
         notes = list(self.remarks)
         for volume in self.volumes:
+            given, other = ("P", "S") if volume.dvs is None else ("S", "P")
             if not is_supplemented(volume, self.volumes):
-                given, scaled = ("P", "S") if volume.dvs is None else ("S", "P")
-                notes.append(
-                    f"{volume.name} holds {given} only; {scaled} is scaled from it by dlnVs/dlnVp (1.345 to 3.45)"
-                )
+                ratio = "{:g} to {:g}".format(*SHEAR_RATIO)
+                notes.append(f"{volume.name} holds {given} only; {other} is scaled from it by dlnVs/dlnVp ({ratio})")
+            elif (end := max(v.depth_km[-1] for v in self.volumes if other in v.waves)) < volume.depth_km[-1] - 100:
+                notes.append(f"below {end:g} km only {given} is 3-D; `ttengine model scale` gives {other} there too")
             if self.crust and volume.depth_km[0] < self.reference.moho_km:
                 notes.append(f"{self.crust.name} replaces what {volume.name} holds above {self.reference.moho_km:g} km")
         return notes

@@ -1,14 +1,12 @@
 """What varies laterally at the top of the Earth: topography, and a layered crust."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from ttengine.arrays import Floats
 from ttengine.errors import InputError
 from ttengine.geometry import HIGHEST_KM
-from ttengine.io.text import read_text
 from ttengine.model.axes import MapAxes, regular_map
 
 CRUST_LAYERS = ("ice", "upper sediments", "middle sediments", "lower sediments", "upper", "middle", "lower")
@@ -75,34 +73,3 @@ def layered_crust(name: str, latitude: Floats, longitude: Floats, top_km: Floats
     top_km = np.cumsum(np.concatenate([top_km[..., :1], thickness], -1), -1)
     axes, values = regular_map(latitude, longitude, np.concatenate([top_km, *speeds], -1).astype(np.float32))
     return Crust(name, axes, values[..., :8], values[..., 8:15], values[..., 15:])
-
-
-def read_crust1(folder: Path) -> Crust:
-    """CRUST1.0 (Laske et al., 2013) from the folder with `crust1.bnds`, `.vp` and `.vs`, gzipped or not.
-
-    Its ninth column, the speed under the Moho, is not used: the mantle is the reference's or the volume's.
-    """
-    bounds, vp, vs = (_read_columns(folder, part).reshape(180, 360, 9) for part in ("bnds", "vp", "vs"))
-    try:
-        latitude, longitude = np.arange(89.5, -90, -1), np.arange(-179.5, 180)
-        return layered_crust("CRUST1.0", latitude, longitude, -bounds[..., 1:], vp[..., 1:8], vs[..., 1:8])
-    except InputError as error:
-        raise InputError(f"{folder}: {error}") from None
-
-
-def _read_columns(folder: Path, part: str) -> Floats:
-    if not folder.is_dir():
-        raise InputError(f"{folder}: no such folder. Give the folder that holds crust1.bnds, crust1.vp and crust1.vs")
-    found = [path for path in folder.iterdir() if path.name.lower().removesuffix(".gz") == f"crust1.{part}"]
-    if not found:
-        raise InputError(f"{folder}: it holds no crust1.{part}")
-    rows = [(number, line.split()) for number, line in enumerate(read_text(found[0]).splitlines(), 1) if line.strip()]
-    for number, words in rows:
-        if len(words) != 9:
-            raise InputError(f"{found[0]}, line {number}: expected 9 numbers, found {len(words)}")
-    if len(rows) != 64800:
-        raise InputError(f"{found[0]}: expected 64800 rows, one for each cell, found {len(rows)}")
-    try:
-        return np.array([words for _, words in rows], float)
-    except ValueError as error:
-        raise InputError(f"{found[0]}: {error}") from None

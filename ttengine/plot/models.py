@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from ttengine.arrays import Floats
 from ttengine.errors import InputError
-from ttengine.geometry import KM_PER_DEG, RADIUS_KM, compass, destination, distance_azimuth
+from ttengine.geometry import KM_PER_DEG, RADIUS_KM, compass, destination, distance_azimuth, wrap_longitude
 from ttengine.io.atomic import replacing
 from ttengine.model.earth import EarthModel
 from ttengine.plot.coast import coastlines
@@ -114,7 +114,7 @@ def station_times(
     delay = np.where(good, rays.correction_3d_s, np.nan).reshape(len(latitude), -1)
     mesh = _draw_map(axes, region, latitude, longitude, delay, "RdBu_r")
     figure.colorbar(mesh, label="3-D less 1-D time (s)", extend="both", shrink=0.85)
-    axes.plot((station[1] - region[0]) % 360 + region[0], station[0], "^", color="gold", mec="black", ms=9)
+    axes.plot(wrap_longitude(station[1], region[0]), station[0], "^", color="gold", mec="black", ms=9)
     axes.set_title(f"{phase} to {station[0]:g}°, {station[1]:g}° from sources {source_depth_km:g} km deep", size=9)
     return figure
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from ttengine.arrays import Floats, Ints
-from ttengine.geometry import KM_PER_DEG, RADIUS_KM, compass, coordinates
+from ttengine.geometry import KM_PER_DEG, RADIUS_KM, coordinates, position_km
 from ttengine.model.earth import EarthModel
 from ttengine.rays.tracer import RayPaths
 from ttengine.tomography.cells import Cells
@@ -15,9 +15,7 @@ PIECES_PER_CELL, MOST_PIECES = 8, 16
 
 def lengths(paths: RayPaths, cells: Cells) -> sparse.csr_array:
     """km of each ray in each cell. Legs in the core and in a laterally varying crust are left out."""
-    place = compass(paths.latitude, paths.longitude, sphere=True)[0] * (
-        RADIUS_KM - paths.depth_km[:, None].astype(float)
-    )
+    place = position_km(paths.latitude, paths.longitude, paths.depth_km, sphere=True)
     step = np.diff(place, axis=0) * (np.diff(paths.ray) == 0)[:, None]
     step /= np.maximum(np.linalg.norm(step, axis=1, keepdims=True), 1e-9)
     behind, ahead = (np.pad(step, [ends, (0, 0)])[: len(place)] for ends in ((1, 0), (0, 1)))

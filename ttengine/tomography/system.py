@@ -143,6 +143,8 @@ class RaySystem:
 
 def _read_matrix(group: h5py.Group, shape: tuple[int, int]) -> sparse.csr_array:
     parts = numbers(group, "data", np.float32), numbers(group, "indices", np.int32), numbers(group, "indptr", np.int32)
+    if (np.diff(parts[2]) < 0).any():  # which SciPy does not check if it ends at 0
+        raise InputError(f"{group.name}/indptr must not decrease")
     found = sparse.csr_array(parts, shape)
     found.check_format(full_check=True)
     if not np.isfinite(found.data).all():

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from relocate.locate.batch import P_WAVE, S_WAVE, Batch, Hypocentres, Picks, Solution, bounds, spread
+from relocate.locate.batch import Batch, Hypocentres, Picks, Solution, bounds, spread
 from relocate.locate.bayes.anchors import Anchors
 from relocate.locate.bayes.curves import tables
 from relocate.locate.bayes.errors import model_sigma
@@ -17,7 +17,7 @@ from relocate.locate.bayes.frame import Frame
 from relocate.locate.bayes.summary import COLUMNS, array_shapes
 from relocate.locate.ground import DepthLimits
 from relocate.locate.screen import screen, shortfall
-from relocate.locate.select import families, predict_or_first
+from relocate.locate.select import FIRST_ARRIVALS, families, predict_or_first
 from relocate.methods.bayes import Bayes
 from ttengine.arrays import Bools, Floats, Ints
 from ttengine.errors import InputError
@@ -126,18 +126,16 @@ class _Search:
         found, events = solution.found, np.flatnonzero(located)
         found.depth_km[events] = np.maximum(found.depth_km[events], self._depths(events, True)[:, 0])
         maximum = np.where(located[:, None], np.column_stack([found.latitude, found.longitude, found.depth_km]), np.nan)
-        self.batch.picks.sigma_s[:] = self.sigma
-        return replace(solution, columns=columns, arrays={"maximum": maximum, **arrays})
+        return replace(solution, columns=columns, sigma_s=self.sigma, arrays={"maximum": maximum, **arrays})
 
     def _prepare(self, events: Ints, named: Picks, rays: Prediction) -> None:
         method, picks, sphere, start = self.method, self.picks, self.predictor.sphere, self.solution.found
         # Station grids hold first arrivals only, so that there a Pg is a P everywhere.
         asked = np.where(self.batch.at_start.status == Status.PHASE_NOT_COVERED, named.phase, picks.phase)
         names, curve = np.unique(asked.astype(str), return_inverse=True)
-        stand_ins = {P_WAVE: "P", S_WAVE: "S"}
         kinds = families(type(picks.phase)(names))
         phases = [
-            (str(name), stand_ins.get(kind, "pP" if name == "pwP" else str(name)))
+            (str(name), FIRST_ARRIVALS.get(kind, "pP" if name == "pwP" else str(name)))
             for name, kind in zip(names, kinds, strict=True)
         ]
         depths, table = tables(self.predictor, phases, float(self._depths(events, False).max()))

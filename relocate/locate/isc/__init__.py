@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from relocate import magnitudes
 from relocate.locate import quality
 from relocate.locate.batch import Batch, Solution
-from relocate.locate.isc import depths, gem, stack
+from relocate.locate.isc import depths, gem, magnitudes, stack
 from relocate.locate.isc.covariance import kernel_of
 from relocate.locate.isc.locator import Locator
 from relocate.methods.isc import ISC

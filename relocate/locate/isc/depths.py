@@ -12,6 +12,8 @@ from relocate.bulletin import EVENTS, values
 from relocate.locate.batch import P_WAVE, S_WAVE, Picks
 from relocate.locate.files import numbered_rows, read_once
 from relocate.methods.isc import ISC
+from relocate.read.tables import find_table
+from relocate.result import depth_held
 from ttengine.arrays import Bools, Floats, Ints
 from ttengine.errors import InputError
 from ttengine.io.table import has_header, is_parquet, table_blocks
@@ -67,7 +69,7 @@ class DepthGrid:
 @read_once
 def read_grid(path: str) -> DepthGrid:
     """A grid file (the cell size, the count, then rows of latitude, longitude and depth), or a catalogue."""
-    file = Path(path) / "events.csv" if Path(path).is_dir() else Path(path)
+    file = (Path(path).is_dir() and find_table(Path(path), "events")) or Path(path)
     if is_parquet(file) or (has_header(head(file), _CATALOGUE) and not head(file).lstrip().startswith("#")):
         return _from_catalogue(file)
     rows = numbered_rows(path)
@@ -87,7 +89,7 @@ def _from_catalogue(path: Path) -> DepthGrid:
     """The median free depth of each cell that has enough events, and only one range of depths."""
     parts = []
     for events, _ in table_blocks(path, _CATALOGUE):
-        free = ~values(events, "depth_fixed", False) & (values(events, "status", "accepted") == "accepted")
+        free = ~depth_held(events) & (values(events, "status", "accepted") == "accepted")
         latitude, longitude, depth = events.loc[free, ["latitude", "longitude", "depth_km"]].dropna().to_numpy().T
         parts.append(pd.Series(depth, _cells(latitude, longitude, _CELL_DEG)))
     cells = pd.concat(parts).groupby(level=0)

@@ -8,7 +8,7 @@ import pandas as pd
 from relocate.bulletin import instants, seconds, values
 from relocate.locate import candidates, quality
 from relocate.locate.batch import Batch, Hypocentres, Picks, Solution
-from relocate.locate.geiger import Descent, Times, products
+from relocate.locate.geiger import Descent, Times
 from relocate.locate.ground import DepthLimits
 from relocate.locate.isc import depths
 from relocate.locate.isc.arrays import Directions
@@ -16,6 +16,7 @@ from relocate.locate.isc.covariance import Whitener, kernel_of
 from relocate.locate.isc.naming import Identifier
 from relocate.locate.isc.search import Search
 from relocate.locate.isc.stack import first_p
+from relocate.locate.quality import products
 from relocate.locate.screen import shortfall
 from relocate.locate.select import families
 from relocate.methods.isc import ISC

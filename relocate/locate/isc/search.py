@@ -6,6 +6,7 @@ from numba import njit
 from relocate.bulletin import values
 from relocate.locate import candidates
 from relocate.locate.batch import Batch, Hypocentres, Picks, bounds
+from relocate.locate.geiger import offset_km
 from relocate.locate.isc.arrays import BACKAZIMUTH_ERROR_DEG
 from relocate.locate.isc.tables import node, rough_time, tables
 from relocate.methods.isc import ISC
@@ -37,6 +38,7 @@ class Search:
         self.phase = np.column_stack([codes + len(_FIRST), shear])
         up, north, east = compass(picks.latitude, picks.longitude, sphere=self.sphere)
         turn = np.radians(values(batch.bulletin.arrivals, "backazimuth_deg")[picks.row].astype(float))[:, None]
+        turn[(turn < 0) | (turn > 2 * np.pi)] = np.nan
         towards = north * np.cos(turn) + east * np.sin(turn) if method.array_data else np.full_like(up, np.nan)
         self.data = np.column_stack([up, towards, picks.time_s - batch.beyond_1d_s[rows], 1 / picks.sigma_s])
         self.edges = bounds(picks.event, len(batch))
@@ -52,10 +54,7 @@ class Search:
         reach = self.method.search_deg * KM_PER_DEG
         seeds = np.empty((len(events), 3, 3))
         for k, place in enumerate((known, centre, self.earliest[events])):
-            arc, turn = distance_azimuth(
-                centre.latitude, centre.longitude, place.latitude, place.longitude, sphere=self.sphere
-            )
-            seeds[:, k, :2] = (arc * KM_PER_DEG * np.array([np.cos(np.radians(turn)), np.sin(np.radians(turn))])).T
+            seeds[:, k, :2] = offset_km(centre, place, self.sphere)[:, :2]
             seeds[:, k, 2] = np.clip((centre if k else known).depth_km, *depths.T)
         wide = wide and len(self.random) > 0
         seeds = np.concatenate(

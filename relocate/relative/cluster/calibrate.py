@@ -9,6 +9,7 @@ import pandas as pd
 
 from relocate.bulletin import EVENTS, instants, seconds, values
 from relocate.locate import quality
+from relocate.matching import ID_MATCH_S
 from relocate.relative.cluster.equations import REACH
 from relocate.relative.cluster.fitting import Fitting
 from ttengine.arrays import Bools, Floats, Ints
@@ -19,7 +20,7 @@ from ttengine.io.table import read_table
 
 LEAST_PAIRS, WIDEST_GAP_DEG = 25, 140.0
 KNOWN = (
-    *(column for column in EVENTS if column.name in ("event_id", "latitude", "longitude")),
+    *(column for column in EVENTS if column.name in ("event_id", "latitude", "longitude", "excluded")),
     Column("time", "time", aliases="origin_time"),
     Column("depth_km", "number", aliases="depth", limits=(-10, 2900), hint="Is it in km?"),
     Column("gt_km", "number", limits=(0, 1000)),
@@ -79,6 +80,7 @@ class Known:
         name = "known events" if isinstance(source, pd.DataFrame) else str(source)
         table, problems = read_table(source if isinstance(source, pd.DataFrame) else Path(source), KNOWN, name)
         table = table.drop(index=list(problems)).dropna(subset=["latitude", "longitude"])
+        table = table[values(table, "excluded", "") == ""]
         if (twice := table["event_id"].duplicated()).any():
             raise InputError(f"{name}: event {table['event_id'][twice].iloc[0]} is listed twice")
         events = fitting.data.bulletin.events.iloc[fitting.events]
@@ -91,6 +93,11 @@ class Known:
         table = table.iloc[row[event]]
         place = (values(table, column) for column in ("latitude", "longitude", "depth_km"))
         time = seconds(instants(table), instants(events)[event])
+        if (far := np.flatnonzero(abs(time) > ID_MATCH_S)).size:
+            raise InputError(
+                f"{name}: the time of event {table['event_id'].iloc[far[0]]} is {abs(time[far[0]]):,.0f} s from the"
+                " bulletin's. Is it in UTC, and the same event?"
+            )
         return cls(event, *place, time, np.fmax(values(table, "gt_km"), _SURVEYED_KM))  # type: ignore[call-arg]
 
     def step(self, fitting: Fitting, relative: Floats, fallback: tuple[Floats, Floats]) -> tuple[Floats, Floats]:

@@ -8,14 +8,13 @@ from relocate.locate import quality
 from relocate.locate.assess import assess
 from relocate.locate.batch import Solution
 from relocate.locate.ground import SURFACE_REMARK
-from relocate.locate.reasons import Reason
+from relocate.locate.reasons import Reason, kind_of
 from relocate.relative import plane
 from relocate.relative.dd.iterate import Fit
 from relocate.relative.dd.links import CAUSES, CUT, NO_CLUSTER, NO_RAY, Network
 from relocate.relative.picks import Screened
 from relocate.relative.result import RelativeResult, run_settings
 from relocate.relative.settings import DoubleDifference
-from relocate.write.summary import kind_of
 from ttengine.arrays import Bools, Floats, Ints
 from ttengine.io.write import rounded
 from ttengine.predictor import Predictor

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from relocate.relative.settings import DoubleDifference
-from ttengine.errors import InputError, log, naming, where
+from ttengine.errors import InputError, log, where
 from ttengine.io.text import read_text
 from ttengine.model.earth import EarthModel
 from ttengine.model.formats.layers import stacked
@@ -165,6 +165,7 @@ def _read_model(lines: _Lines, kind: int) -> EarthModel | None:
         return None
     if not 0 < len(top) == len(vp) == len(ratios) or (np.diff(top) <= 0).any() or min(ratios) <= 1:
         raise lines.error("the model needs rising depths, and for each a speed and a vp/vs above 1")
-    with naming(lines.path):
-        rows = stacked(top, np.column_stack([vp, np.divide(vp, ratios)]))
+    if not all(0 < speed < 30 for speed in vp):
+        raise lines.error("speeds must be in km/s")
+    rows = stacked(top, np.column_stack([vp, np.divide(vp, ratios)]))
     return EarthModel(from_rows(lines.path.name, lines.path, rows))

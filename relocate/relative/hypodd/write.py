@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from scipy.special import chdtri
 
-from relocate.bulletin import Bulletin, instants, seconds, values
+from relocate.bulletin import Bulletin, instants, numbers_in, rows_named, seconds, values
 from relocate.locate.batch import OTHER, S_WAVE, Hypocentres
 from relocate.locate.quality import CONFIDENCE
 from relocate.locate.select import families
@@ -47,7 +47,7 @@ def write_inputs(bulletin: Bulletin, table: pd.DataFrame, folder: Path) -> np.nd
     known = ~np.isnat(origin) & events[["latitude", "longitude"]].notna().all(axis=1).to_numpy()
     columns = (
         pd.DatetimeIndex(written),
-        *(np.nan_to_num(_numbers(events, name)) for name in ("latitude", "longitude", "depth_km", "magnitude")),
+        *(np.nan_to_num(numbers_in(events, name)) for name in ("latitude", "longitude", "depth_km", "magnitude")),
     )
     rows = zip(*(column[known] for column in (*columns, ids)), strict=True)
     lines = (
@@ -112,7 +112,7 @@ def _reloc_lines(result: RelativeResult, ids: np.ndarray) -> Iterable[str]:
     )
     across = [np.hypot(major * one(turn), minor * other(turn)) for one, other in ((np.sin, np.cos), (np.cos, np.sin))]
     errors = np.column_stack([*across, events["depth_error_km"]]) / np.sqrt(chdtri([2, 2, 1], 1 - CONFIDENCE))
-    time, size = pd.DatetimeIndex(_rounded(instants(events), 1)), np.nan_to_num(_numbers(events, "magnitude"))
+    time, size = pd.DatetimeIndex(_rounded(instants(events), 1)), np.nan_to_num(numbers_in(events, "magnitude"))
     rms = events[["rms_cc_s", "rms_ct_s"]].fillna(-9).to_numpy()
     for cluster, members in events[events["status"] == ACCEPTED].groupby("cluster"):
         place = Hypocentres(*members[["latitude", "longitude", "depth_km", "time_shift_s"]].to_numpy().T)
@@ -130,15 +130,7 @@ def _reloc_lines(result: RelativeResult, ids: np.ndarray) -> Iterable[str]:
 
 
 def _event_rows(events: pd.DataFrame, table: pd.DataFrame) -> list[np.ndarray]:
-    ends = (pd.Categorical(table[name]) for name in ("event_id_1", "event_id_2"))
-    lists = (
-        (end, pd.DataFrame({"event_id": end.categories, "station": "", "phase": "", "time": pd.NaT})) for end in ends
-    )
-    return [Bulletin(events, names).event_rows()[end.codes] for end, names in lists]
-
-
-def _numbers(events: pd.DataFrame, name: str) -> np.ndarray:
-    return pd.to_numeric(values(events, name), errors="coerce").astype(float)
+    return [rows_named(events, table[name]) for name in ("event_id_1", "event_id_2")]
 
 
 def _rounded(time: np.ndarray, milliseconds: int) -> np.ndarray:

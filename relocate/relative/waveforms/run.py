@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 
 from relocate.bulletin import Bulletin, duration, instants, seconds
 from relocate.locate.select import Selection
-from relocate.relative.differences import FILE_NAME
+from relocate.relative.differences import FILE_NAME, FORMAT
 from relocate.relative.places import groups_by_size, points_km
 from relocate.relative.result import run_settings, write_tables
 from relocate.relative.settings import Correlation
@@ -25,6 +25,7 @@ from relocate.relative.waveforms.windows import Cutter
 from ttengine.arrays import Ints
 from ttengine.io.write import rounded
 from ttengine.loading import Model, load
+from ttengine.stations.codes import bare_codes
 from ttengine.threads import ordered_map
 
 MATRIX_EVENTS = 2000
@@ -46,7 +47,7 @@ class Correlations:
 
     def matrix(self) -> pd.DataFrame:
         """The similarity of every event to every other; NaN for those not compared."""
-        ids = pd.Index(self.families["event_id"].drop_duplicates())
+        ids = pd.Index(self.families["event_id"]).unique().drop("", errors="ignore")
         a, b = (ids.get_indexer(self.pairs[name]) for name in ("event_id_1", "event_id_2"))
         matrix = np.where(np.eye(len(ids)), 1, np.nan)
         matrix[a, b] = matrix[b, a] = self.pairs["similarity"]
@@ -60,7 +61,7 @@ class Correlations:
         if len(self.families) <= MATRIX_EVENTS:
             tables["similarity"] = self.matrix().rename_axis("").reset_index()
         write_tables(tables, Path(folder), force)
-        write_settings(self.settings, Path(folder) / SETTINGS, {"format": "relocate-correlations"})
+        write_settings(self.settings, Path(folder) / SETTINGS, {"format": FORMAT})
 
     def summary(self) -> str:
         reasons, family = self.windows["reason"].value_counts(), self.families["family"]
@@ -95,7 +96,8 @@ def correlate(
     cutter, n = Cutter(settings), len(bulletin.events)
     plan, selection = plan_windows(bulletin, settings, predictor)
     near = _neighbours(selection, settings, sphere)
-    pieces = fetch(waveforms, plan[plan["reason"] == ""], *cutter.reach_s())
+    bare = plan.assign(**bare_codes(plan))
+    pieces = fetch(waveforms, bare[plan["reason"] == ""], *cutter.reach_s())
     event, length, phase = (plan[name].to_numpy() for name in ("event", "length_s", "phase"))
     reason = plan["reason"].to_numpy(object, copy=True)
 
@@ -115,7 +117,7 @@ def correlate(
         order = np.lexsort((-table[:, 3], np.isnan(table[:, 2]), pair))
         return table[order[np.diff(pair[order], prepend=-1) != 0]]
 
-    groups, parts = list(plan.groupby(["station", "phase"]).indices.values()), [np.empty((0, 4))]
+    groups, parts = list(bare.groupby(["station", "phase"]).indices.values()), [np.empty((0, 4))]
     for part in ordered_map(compare, groups, jobs):
         parts.append(part)
         if progress:

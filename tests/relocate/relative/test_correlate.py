@@ -56,6 +56,15 @@ def test_known_shifts_of_a_real_record_come_back_within_a_tenth_of_a_sample():
     assert (found.windows.query("phase == 'P'").length_s - 0.2 < S_S - P_S).all()
 
 
+def test_joined_codes_other_letter_cases_and_a_blank_id_lose_no_time(tmp_path):
+    given = picked(5)
+    codes = given.arrivals.event_id.map({"a": "BW.RJOB.00", "b": "rjob"}).fillna("RJOB")
+    events = given.events.assign(event_id=[*"abcd", ""])
+    found = correlate(Bulletin(events, given.arrivals.assign(station=codes), given.stations), records(), jobs=1)
+    found.write(tmp_path)
+    assert len(found.times) == 12
+
+
 def test_mixed_sampling_rates_and_start_times_between_samples():
     stream = records()
     for trace in stream[3:6]:

@@ -1,3 +1,4 @@
+import os
 import shutil
 import subprocess
 import sys
@@ -62,6 +63,17 @@ def test_killed_run_resumes_to_the_same_store(grids, lopsided_file):
     assert not Path("grids.h5.parts").exists()
 
 
+def test_a_store_may_have_more_grids_than_a_process_has_files(grids):
+    resource = pytest.importorskip("resource")
+    rows = [ROWS[0], *(f"S{n},40.1,{20 + n / 100},0" for n in range(30))]
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max(map(int, os.listdir("/dev/fd"))) + 20, limits[1]))
+    try:
+        assert "60 by the eikonal solver" in grids("--spacing", "10", rows=rows)
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, limits)
+
+
 def test_dask_gives_the_same_store(grids):
     distributed = pytest.importorskip("distributed")
     grids("-o", "whole.h5")
@@ -86,7 +98,7 @@ def test_stale_grids_are_never_mixed_in(grids):
     ("options", "message"),
     [
         (["--region", "20/21/41/40"], "west/east/south/north"),
-        (["--region", "20/20/40/41"], "two different longitudes"),
+        (["--region", "20/20/40/41"], "west/east/south/north"),
         (["--region", "20/21/40"], "W/E/S/N"),
         (["--depth", "20/0"], "less than the second"),
         (["--depth", "0/4000"], "must lie above"),

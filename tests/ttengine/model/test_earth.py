@@ -7,8 +7,9 @@ import pytest
 from ttengine import EarthModel, InputError, build_model
 from ttengine.model import combine
 from ttengine.model.advice import advice
+from ttengine.model.formats.crust1 import read_crust1
 from ttengine.model.radial_files import read_radial
-from ttengine.model.surface import layered_crust, read_crust1
+from ttengine.model.surface import layered_crust
 from ttengine.model.volume import GridFile, make_volume
 
 AK135, PREM = read_radial("ak135"), read_radial("prem")

@@ -34,6 +34,11 @@ def test_bad_layers_are_refused(tmp_path, old, new, message):
         model(tmp_path, OTHERS["layers.in"].replace(old, new))
 
 
+def test_a_long_table_of_other_numbers_is_refused_at_once(tmp_path):
+    with pytest.raises(InputError, match="not a model that we read"):
+        model(tmp_path, "title\n" + "100 81 45  \n" * 500)
+
+
 def test_gypsums_folder(tmp_path):
     """Synthetic, in its layout."""
     places = np.array([(lat, lon) for lat in (-90, 0, 90) for lon in (-180, -60, 60, 180)])

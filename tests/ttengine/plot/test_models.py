@@ -41,7 +41,7 @@ def test_the_command_writes_a_figure(command, tmp_path):
         ("--section 0/0/0/0 -o a.png", "neither the same"),
         ("--section 0/0/0/9 --phases PKIKP -o a.png", "no ray of PKIKP"),
         ("--depth 100 --region 0/10/50/40 -o a.png", "west/east/south/north"),
-        ("--depth deep -o a.png", "expected the numbers"),
+        ("--depth deep -o a.png", "--depth must be the numbers"),
     ],
 )
 def test_bad_requests(command, arguments, message):

@@ -145,3 +145,29 @@ def test_the_file_and_the_commands(survey, command):
         file["sensitivity_s/indices"][5] = 10**9
     with pytest.raises(InputError, match="damaged"):
         RaySystem.read("rays.h5")
+
+
+def test_updating_a_region_again_adds_no_volume():
+    pairs = np.array([3.0, 9]), np.array([178.0, 184]), 100, 6, 181, "P", 0.0
+    model = START
+    for _ in range(3):
+        rays = RaySystem.trace(model, CELLS, *pairs, observed_s=times(CHECKERBOARD, pairs), sphere=True)
+        model = update(model, rays)
+    assert len(model.volumes) == 1
+
+
+def test_a_matrix_whose_rows_run_backwards_is_refused(survey, tmp_path):
+    survey[1].save(tmp_path / "rays.h5")
+    with h5py.File(tmp_path / "rays.h5", "r+") as file:
+        file["length_km/indptr"][-1] = 0
+    with pytest.raises(InputError, match="must not decrease"):
+        RaySystem.read(tmp_path / "rays.h5")
+
+
+def test_scaling_keeps_the_wave_that_it_scales_from():
+    globe = GridFile(
+        np.array([0.0, 2800]), np.array([-90.0, 90]), np.arange(0.0, 360, 120), {"dvs": np.full((2, 2, 3), 0.02)}
+    )
+    both = replace(CHECKERBOARD, volumes=(make_volume("globe", globe, START.reference), *CHECKERBOARD.volumes))
+    places = [6.5, -40], [181, 20], 130
+    assert ttengine.recipe.scale(both, "P").speed("P", *places) == pytest.approx(both.speed("P", *places))

@@ -10,7 +10,7 @@ from ttengine.errors import InputError
 from ttengine.io.numbers import rows
 
 Profile = tuple[Floats, float | None]
-_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)"
+_NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)"
 _GRADIENT_KM = 100.0
 """A gradient in a half-space is followed for so long."""
 
@@ -19,7 +19,7 @@ def reader_of(head: str) -> Callable[[str], Profile] | None:
     """The reader for a file that starts so."""
     signs = {
         rf"^[ \t]*LAYER([ \t]+{_NUMBER}){{5}}": _nonlinloc,
-        rf"\A.*\n( *{_NUMBER} +{_NUMBER} +{_NUMBER} *(CONR)? *\n)+ *{_NUMBER} +{_NUMBER} +{_NUMBER} *MOHO *$": _mloc,
+        rf"\A.*\n( *{_NUMBER} +{_NUMBER} +{_NUMBER}(?: *CONR)? *\n)+ *{_NUMBER} +{_NUMBER} +{_NUMBER} *MOHO *$": _mloc,
         r"^[ -].{5}[ \d]\d[ \d.]{5}[NS][ \d]{2}\d[ \d.]{5}[EW].*\n *\n[ \d]{1,5}\.": _seisan,
     }
     return next((read for sign, read in signs.items() if re.search(sign, head, re.MULTILINE)), None)
@@ -76,7 +76,7 @@ def _seisan(text: str) -> Profile:
 
 def _seisan_row(line: str, number: int) -> list[float]:
     """Three fields of seven columns. They go by their blanks unless they touch, since typed ones often run over."""
-    text = re.sub(r"[^\d.\s-].*", "", line)
+    text = re.sub(r"[^\d.\s-].*", "", line[:21] + line[21:].partition(" ")[0] * (line[20:21] != " "))
     words = text.split()
     if any(word.count(".") > 1 for word in words) or not text[7:14].strip():
         words = [text[start : start + 7].strip() or "0" for start in (0, 7, 14)]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ttengine.arrays import Floats
 from ttengine.errors import InputError
-from ttengine.geometry import KM_PER_DEG, SQUASH, displace, wrap_longitude
+from ttengine.geometry import KM_PER_DEG, displace, geocentric, wrap_longitude
 from ttengine.model.axes import bracket
 from ttengine.model.volume import GridFile
 
@@ -38,14 +38,10 @@ class Frame:
 
 def short_distance(latitude: float, longitude: float) -> Projection:
     """The "short distance conversion" of SIMULPS, hypoDD and NonLinLoc: arcs of parallel and meridian."""
-
-    def geocentric(degrees: Floats | float) -> Floats:
-        return np.arctan(SQUASH * np.tan(np.radians(degrees)))
-
-    radius = 6378.137 * (1 - np.sin(geocentric(latitude)) ** 2 / 298.257)
-    north = radius * 60 * (geocentric(latitude + 1 / 120) - geocentric(latitude - 1 / 120))
+    radius = 6378.137 * (1 - np.sin(np.radians(geocentric(latitude))) ** 2 / 298.257)
+    north = radius * 60 * np.radians(geocentric(latitude + 1 / 120) - geocentric(latitude - 1 / 120))
     return lambda lat, lon: (
-        radius * np.radians(wrap_longitude(lon - longitude)) * np.cos(geocentric((lat + latitude) / 2)),
+        radius * np.radians(wrap_longitude(lon - longitude)) * np.cos(np.radians(geocentric((lat + latitude) / 2))),
         north * (lat - latitude),
     )
 

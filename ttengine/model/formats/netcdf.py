@@ -15,7 +15,7 @@ from ttengine.io.text import MAX_WHOLE_BYTES, open_bytes
 from ttengine.model.axes import MAX_NODES, regular_map
 from ttengine.model.formats import is_netcdf
 from ttengine.model.formats.hints import Hints
-from ttengine.model.formats.variables import KILOMETRES, Variables, attribute, reference_in
+from ttengine.model.formats.variables import KILOMETRES, METRES, Variables, attribute, reference_in
 from ttengine.model.surface import Topography
 from ttengine.model.volume import GridFile
 
@@ -55,7 +55,10 @@ def read_topography(path: Path) -> Topography:
         if len(likely or maps) != 1 or "moho" in (likely or list(maps))[0].lower():
             raise InputError(f"expected one map of heights, named elevation, and found {', '.join(maps) or 'none'}")
         variable = maps[(likely or list(maps))[0]]
-        scale = 1.0 if re.fullmatch(KILOMETRES, attribute(variable.attrs, "units")) else 0.001
+        units = re.match(rf"(?:({KILOMETRES})|{METRES})\b|$", stated := attribute(variable.attrs, "units"))
+        if not units:
+            raise InputError(f"{variable.name} is in {stated}, and heights must be in m or km")
+        scale = 1.0 if units[1] else 0.001
         sign = -1 if attribute(variable.attrs, "positive") == "down" else 1
         height = _values(variable, dims) * np.float32(sign * scale)
         if np.isnan(height).any():

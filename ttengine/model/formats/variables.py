@@ -106,7 +106,9 @@ class Variables:
             return self.hints.units
         bracketed = re.search(r"[(\[](.*)[)\]]|(%)", name.lower())
         stated = attribute(self.attributes[name], "units") or (bracketed[1] or bracketed[2] if bracketed else "")
-        relative = name.lower().startswith("d") or bool(re.search("perturb|anomal", self._description(name)))
+        relative = bool(
+            re.match(r"d(ln|elta)?[_ ]?[vc]", name.lower()) or re.search("perturb|anomal", self._description(name))
+        )
         for units, pattern in _SPELLINGS.items():
             if re.fullmatch(pattern, stated) and not (relative and units.endswith("/s")):
                 return units

@@ -1,6 +1,5 @@
 """Reading the folder of a result."""
 
-import tomllib
 from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
@@ -9,14 +8,14 @@ from typing import Any
 import pandas as pd
 
 from relocate.bulletin import ARRIVALS, EVENTS, conform, exclude, stack
+from relocate.read.about import SETTINGS, read_toml
 from relocate.read.tables import find_table
 from relocate.result import Result
-from relocate.write.folder import ARRAYS, ARRAYS_FORMAT, ARRAYS_VERSION, FORMAT, SETTINGS, VERSION
+from relocate.write.folder import ARRAYS, ARRAYS_FORMAT, ARRAYS_VERSION, FORMAT
 from ttengine.errors import InputError
 from ttengine.io.schema import Column, Schema
 from ttengine.io.stored import numbers, opening
 from ttengine.io.table import table_blocks
-from ttengine.io.text import read_text
 from ttengine.pairs import TERMS
 from ttengine.stations import read_stations
 
@@ -81,14 +80,9 @@ def read_settings(folder: Path) -> dict[str, Any]:
         raise InputError(f"{folder}: {'this is a file; a result is a folder' if folder.exists() else 'no such folder'}")
     if not path.exists():
         raise InputError(f"{folder}: it holds no {SETTINGS}, so it is not a finished result")
-    try:
-        saved = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: {error}") from None
+    saved = read_toml(path)
     about = saved.pop("run", None)
     if not isinstance(about, dict) or about.pop("format", None) != FORMAT:
         raise InputError(f"{path}: these are not the settings of a result")
-    if (version := about.pop("format_version", None)) not in range(1, VERSION + 1):
-        raise InputError(f"{path}: its format version is {version}, and this release reads up to {VERSION}")
-    about.pop("ttengine", None)
+    about = {key: value for key, value in about.items() if key not in ("format_version", "ttengine")}
     return {key: tuple(value) if isinstance(value, list) else value for key, value in (about | saved).items()}

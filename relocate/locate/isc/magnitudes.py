@@ -69,7 +69,8 @@ def _amplitudes(batch: Batch, solution: Solution, sphere: bool) -> pd.DataFrame:
         (amplitude > 0) & (period > 0) & located & (sites.reason == 0) & (values(arrivals, "excluded", "") == "")
     )
     phase, station = phases.categories(arrivals["phase"]), pd.factorize(arrivals["station"])[0]
-    reading = np.cumsum(phase.isin(("P", "Pn", "Pdif", "PKPdf", phases.P_OR_PKP)) | (np.diff(station, prepend=-1) != 0))
+    other = (np.diff(station, prepend=-1) != 0) | (np.diff(event, prepend=-2) != 0)
+    reading = np.cumsum(phase.isin(("P", "Pn", "Pdif", "PKPdf", phases.P_OR_PKP)) | other)
     at, name = solution.found[event[row]], pd.Series(phase[row], row, "str").replace(phases.P_OR_PKP, "P")
     channel = pd.Series(values(arrivals, "channel", "")[row], row, "str").fillna("").str[-1:].str.upper()
     component = name.str.extract("^L[RM]?([ZNE])$")[0].fillna(channel).replace({"1": "N", "2": "E"})

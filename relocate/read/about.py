@@ -1,0 +1,30 @@
+"""`settings.toml`, whose table `run` says what wrote a folder."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from ttengine.errors import InputError
+from ttengine.io.text import read_text
+
+SETTINGS = "settings.toml"
+VERSION = 1
+"""Of results, ground-truth tests and correlations."""
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Refused if a later release wrote it."""
+    try:
+        saved = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: {error}") from None
+    about = saved.get("run")
+    if isinstance(about, dict) and (version := about.get("format_version", 1)) not in range(1, VERSION + 1):
+        raise InputError(f"{path}: its format version is {version}, and this release reads up to {VERSION}")
+    return saved
+
+
+def check_version(folder: Path) -> None:
+    """Refuse a folder of tables that a later release wrote."""
+    if (path := folder / SETTINGS).is_file() and "format_version" in read_text(path):
+        read_toml(path)
