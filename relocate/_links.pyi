@@ -1,3 +1,5 @@
+from collections.abc import Callable
+
 import numpy as np
 
 from ttengine.arrays import Floats, Ints
@@ -11,6 +13,13 @@ def resample(first: Ints, second: Ints, square: Floats, ray_noise: Floats, rest:
 
 class System:
     def __init__(
-        self, own: Floats, ends: Ints, shared: Floats, inverse: Floats, group: Ints, share: Floats, pull: Floats
+        self,
+        own: Floats,
+        ends: Ints,
+        shared: Floats,
+        inverse: Floats,
+        group: Ints,
+        share: Floats,
+        coarse: Callable[[Floats], Floats] | None = None,
     ) -> None: ...
     def solve(self, right: Floats, tolerance: float, most_steps: int) -> Floats: ...

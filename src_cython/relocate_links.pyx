@@ -62,16 +62,25 @@ cdef inline double dot(const double* a, const double* b) noexcept nogil:
 
 
 cdef class System:
-    """A block matrix with its preconditioner. The arrays are as `Solver` names them."""
+    """A block matrix with its preconditioner. The arrays are as `Solver` names them.
 
-    cdef const double[:, :, ::1] own, shared, inverse, pull
+    `coarse`, if given, turns forces into moves that join each event's own best step. It must not couple two groups.
+    """
+
+    cdef const double[:, :, ::1] own, shared, inverse, reach, pull
     cdef const int[:, ::1] ends
     cdef const int[::1] group
     cdef const double[:, ::1] share
+    cdef object coarse
 
-    def __init__(self, own, ends, shared, inverse, group, share, pull):
-        self.own, self.ends, self.shared = own, ends, shared
-        self.inverse, self.group, self.share, self.pull = inverse, group, share, pull
+    def __init__(self, own, ends, shared, inverse, group, share, coarse=None):
+        self.own, self.ends, self.shared, self.inverse = own, ends, shared, inverse
+        self.group, self.share, self.coarse = group, share, coarse
+        reach, means = inverse * share[:, None, :], np.zeros((group.max() + 1, 4, 4))
+        if coarse is not None:
+            reach += np.stack([coarse(share * unit) for unit in np.eye(4)], axis=2)
+        np.add.at(means, group, share[:, :, None] * reach)
+        self.reach, self.pull = reach, np.ascontiguousarray(np.linalg.pinv(means, 1e-14, hermitian=True))
 
     cdef void multiply(self, const double* x, double* out) noexcept nogil:
         cdef const double* block
@@ -91,19 +100,27 @@ cdef class System:
             for i in range(4):
                 out[b + i] += back[i]
 
-    cdef double precondition(self, double* left, double* drift, double* out) noexcept nogil:
+    cdef double precondition(self, double* left, double* drift, double* out) except? -1 nogil:
         """Each event's own best step, less what would move its group's centroid. `left` loses the force that holds it."""
         cdef double size = 0
-        cdef Py_ssize_t a, i
-        memset(drift, 0, 4 * self.pull.shape[0] * sizeof(double))
-        for a in range(self.own.shape[0]):
-            for i in range(4):
-                drift[4 * self.group[a] + i] += self.share[a, i] * dot(&self.inverse[a, i, 0], left + 4 * a)
-        for a in range(self.own.shape[0]):
-            for i in range(4):
-                left[4 * a + i] -= self.share[a, i] * dot(&self.pull[self.group[a], i, 0], drift + 4 * self.group[a])
+        cdef double force[4]
+        cdef Py_ssize_t a, i, n = self.own.shape[0]
+        for a in range(n):
             for i in range(4):
                 out[4 * a + i] = dot(&self.inverse[a, i, 0], left + 4 * a)
+        if self.coarse is not None:
+            with gil:
+                np.asarray(<double[:n, :4]> out)[:] += self.coarse(np.asarray(<double[:n, :4]> left))
+        memset(drift, 0, 4 * self.pull.shape[0] * sizeof(double))
+        for a in range(n):
+            for i in range(4):
+                drift[4 * self.group[a] + i] += self.share[a, i] * out[4 * a + i]
+        for a in range(n):
+            for i in range(4):
+                force[i] = dot(&self.pull[self.group[a], i, 0], drift + 4 * self.group[a])
+            for i in range(4):
+                left[4 * a + i] -= self.share[a, i] * force[i]
+                out[4 * a + i] -= dot(&self.reach[a, i, 0], force)
             size += dot(out + 4 * a, left + 4 * a)
         return size
 

@@ -58,7 +58,7 @@ def select(
     events, arrivals = bulletin.events, bulletin.arrivals
     depth, origin = events["depth_km"].to_numpy(), instants(events)
     depth_fixed = values(events, "depth_fixed", False) | method.fix_depth
-    depth = np.where(np.isnan(depth), method.default_depth_km, depth)
+    depth = np.where(np.isfinite(depth), depth, method.default_depth_km)
     start = Hypocentres(events["latitude"].to_numpy(), events["longitude"].to_numpy(), depth, np.zeros(len(events)))
     failure = values(events, "excluded", "").astype(object)
     lacking = np.isnat(origin) | ~(abs(start.latitude) <= 90) | ~np.isfinite(start.longitude)

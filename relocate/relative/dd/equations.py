@@ -5,11 +5,14 @@ however many times a pair has. Conjugate gradients on those blocks take the step
 Saunders, 1982), at a small part of the cost.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
+from scipy.sparse import bsr_array, csr_array, diags_array
+from scipy.sparse.linalg import splu
 
 from relocate import _links
 from relocate.locate.batch import Picks
@@ -21,11 +24,12 @@ _ROUGH, _FINE = (1e-3, 300), (1e-5, 1500)
 """Tolerance and most steps. The next iteration mends a rough move, but errors lie most in the ways that settle last."""
 _DENSE_EVENTS = 600
 """Up to this size, one factorisation costs less than some tens of iterative solutions."""
+_PATCH_EVENTS = 16
 
 
 @dataclass(frozen=True)
 class Cluster:
-    """Rays and links, with the events numbered from 0."""
+    """Rays and links, with the events numbered from 0. It is solved fastest if neighbours are numbered together."""
 
     size: int
     rays: Picks
@@ -101,19 +105,17 @@ class Solver:
         self.inverse = np.linalg.inv(np.where(mask, self.own, np.eye(4))) * mask
         self.group: Ints = anchors[0] if anchors else np.zeros(n, np.int32)
         self.share: Floats = anchors[1] if anchors else np.zeros((n, 4))
-        reach = np.zeros((self.group.max() + 1, 4, 4))
-        np.add.at(reach, self.group, self.share[:, :, None] * self.inverse * self.share[:, None, :])
-        pull = np.ascontiguousarray(np.linalg.pinv(reach, 1e-14, hermitian=True))
-        self._system = _links.System(self.own, normal.ends, normal.shared, self.inverse, self.group, self.share, pull)
+        self._parts = self.own, normal.ends, normal.shared, self.inverse, self.group, self.share
 
     def __call__(self, right: Floats, limits: tuple[float, int] = _ROUGH) -> Floats:
-        return self._system.solve(right, *limits)
+        return _links.System(*self._parts).solve(right, *limits)
 
     def each(self, rights: Floats) -> Floats:
         """The solution for each of many right-hand sides."""
         n = len(self.own)
         if n > _DENSE_EVENTS:
-            return np.stack([self(right, _FINE) for right in rights])
+            system = _links.System(*self._parts, self._patch_moves())
+            return np.stack([system.solve(right, *_FINE) for right in rights])
         matrix = replace(self.normal, own=self.own).dense()
         scale = self.free.ravel() / np.sqrt(np.diag(matrix))
         means = self.means(scale)
@@ -124,6 +126,22 @@ class Solver:
         loose, reach = np.hsplit(cho_solve(cho_factor(matrix.T, overwrite_a=True), sides), [len(rights)])
         held = loose - reach @ np.linalg.pinv(means @ reach, 1e-14, hermitian=True) @ (means @ loose)
         return (scale[:, None] * held).T.reshape(rights.shape)
+
+    def _patch_moves(self) -> Callable[[Floats], Floats]:
+        """The exact response to forces, if patches of consecutive events may move only as wholes.
+
+        A step of conjugate gradients carries a move across one link. With this second level (Nicolaides, 1987), the
+        number of steps does not grow with the cluster's width.
+        """
+        n, (first, second) = len(self.own), self.normal.ends.T
+        patch = np.unique(np.arange(n) // _PATCH_EVENTS + n * self.group.astype(np.int64), return_inverse=True)[1]
+        columns = (4 * patch[:, None] + np.arange(4)).ravel()
+        spread = csr_array((self.free.ravel().astype(float), columns, np.arange(4 * n + 1)))
+        pairs = bsr_array((self.normal.shared, second, np.searchsorted(first, np.arange(n + 1))), (4 * n, 4 * n))
+        own, shared = (spread.T @ m @ spread for m in (bsr_array((self.own, np.arange(n), np.arange(n + 1))), pairs))
+        ridge = diags_array(np.where(own.diagonal() > 0, 1e-8 * own.diagonal(), 1))  # a common shift of time is free
+        factors = splu((own + shared + shared.T + ridge).tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0)
+        return lambda force: (spread @ factors.solve(spread.T @ force.ravel())).reshape(n, 4)
 
     def means(self, scale: Floats) -> Floats:
         """A unit row for each mean that is held, over unknowns that are scaled so."""

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 from scipy.sparse import coo_array
+from scipy.spatial import KDTree
 
 from relocate.bulletin import Bulletin
 from relocate.locate.batch import Hypocentres
@@ -17,7 +18,7 @@ from relocate.relative.dd.links import PICK_SIGMA_S, Network, build_network
 from relocate.relative.dd.outcome import Outcome
 from relocate.relative.differences import Source, read_differences
 from relocate.relative.picks import screened
-from relocate.relative.places import groups_by_size
+from relocate.relative.places import groups_by_size, points_km
 from relocate.relative.result import RelativeResult
 from relocate.relative.settings import DoubleDifference
 from relocate.settings import Method
@@ -60,7 +61,7 @@ def double_difference(
         events, links = rows[0], network.links[rows[1]]
         ends, rays = pd.factorize(np.concatenate([links.first, links.second]), sort=True)
         first, second = ends.astype(np.int32).reshape(2, -1)
-        own = replace(network.rays[rays], event=np.searchsorted(events, network.rays.event[rays]))
+        own = replace(network.rays[rays], event=pd.Index(events).get_indexer(pd.Index(network.rays.event[rays])))
         cluster, fixed = Cluster(len(events), own, replace(links, first=first, second=second)), data.batch.depth_fixed
         del ends, links
         fit = relocate_cluster(cluster, data.batch.start[events], fixed[events], depths, predictor, settings)
@@ -69,7 +70,9 @@ def double_difference(
     ray_label = np.append(label[network.rays.event], 0).astype(np.int32)
     link_label = ray_label[network.links.first]
     link_label[(network.cause != 0) | (link_label != ray_label[network.links.second])] = 0
-    members = list(zip(*(_rows_by_label(labels, label.max(initial=0)) for labels in (label, link_label)), strict=True))
+    groups = zip(*(_rows_by_label(labels, label.max(initial=0)) for labels in (label, link_label)), strict=True)
+    points = points_km(data.batch.start, predictor.sphere)
+    members = [(events[KDTree(points[events]).indices], links) for events, links in groups]
     outcome, done = Outcome(data, network, label), 0
     for (events, links), answer in zip(members, ordered_map(solve, members, jobs), strict=True):
         outcome.add(events, links, *answer)

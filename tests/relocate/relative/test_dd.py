@@ -142,6 +142,14 @@ def test_clusters_do_not_depend_on_each_other_or_on_threads(rng, swarm, ball, sh
     pd.testing.assert_frame_equal(events[8:].reset_index(drop=True), sharpened.events)
 
 
+@pytest.mark.parametrize("depth_km", [np.nan, np.inf])
+def test_an_event_without_a_depth_starts_from_the_default(swarm, ball, depth_km):
+    events = swarm[0].events.copy()
+    events.loc[3, "depth_km"] = depth_km
+    result = dd(replace(swarm[0], events=events), ball)
+    assert relative_misses_m(result.events, swarm[1])[3] < 300
+
+
 def test_an_empty_bulletin_gives_an_empty_result(ball):
     assert dd(Bulletin(pd.DataFrame(), pd.DataFrame()), ball).events.empty
 
@@ -162,23 +170,26 @@ def test_the_blocks_give_the_solution_of_damped_lsqr(rng):
     assert step.ravel() == pytest.approx(expected, abs=1e-6)
 
 
-@pytest.mark.parametrize("dense_events", [0, 100])
-def test_errors_include_the_moves_that_few_links_resist(rng, monkeypatch, dense_events):
-    """Two tight groups, joined by links a hundred times weaker. The answer is from Lagrange's equations."""
+@pytest.mark.parametrize("tie", [0.01, 0.0])
+@pytest.mark.parametrize(("dense_events", "patch_events"), [(0, 1), (0, 5), (0, 16), (100, 16)])
+def test_errors_include_the_moves_that_few_links_resist(rng, monkeypatch, dense_events, patch_events, tie):
+    """Two tight groups, joined by weak links or by none. The answer is from Lagrange's equations."""
     monkeypatch.setattr("relocate.relative.dd.equations._DENSE_EVENTS", dense_events)
+    monkeypatch.setattr("relocate.relative.dd.equations._PATCH_EVENTS", patch_events)
     n, event, fixed = 16, np.repeat(np.arange(16), 8), np.arange(16) == 3
     gradient = np.column_stack([np.tile(rng.normal(0, 0.1, (8, 3)), (n, 1)), np.ones(len(event))])
     first, second = np.nonzero(np.triu((np.arange(8 * n)[:, None] - np.arange(8 * n)) % 8 == 0, 1))
-    weight = np.where(event[first] // 8 == event[second] // 8, 1, 0.01)
+    weight = np.where(event[first] // 8 == event[second] // 8, 1, tie)
     links = Links(first.astype(np.int32), second.astype(np.int32), weight, weight, first < 0)
     cluster = Cluster(n, np.rec.fromarrays([event], names="event"), links)
     normal = Normal.of(cluster, gradient, weight**2)
     group, share = normal.anchors(fixed)
     rights = np.array([cluster.by_event(gradient, cluster.by_ray(weight**2 * e)) for e in rng.normal(size=(3, 960))])
 
-    held = np.vstack([np.tile(np.eye(4), n) * share.ravel(), np.eye(4 * n)[4 * 3 + 2]])
-    matrix = np.block([[normal.dense() + 1e-9 * np.eye(4 * n), held.T], [held, np.zeros((5, 5))]])
-    expected = np.linalg.solve(matrix, np.pad(rights.reshape(3, -1), ((0, 0), (0, 5))).T)[:-5].T
+    members = np.ones(n) if tie else np.repeat(np.eye(2), 8, axis=1)
+    held = np.vstack([np.kron(members, np.eye(4)) * share.ravel(), np.eye(4 * n)[4 * 3 + 2]])
+    matrix = np.block([[normal.dense() + 1e-9 * np.eye(4 * n), held.T], [held, np.zeros((len(held),) * 2)]])
+    expected = np.linalg.solve(matrix, np.pad(rights.reshape(3, -1), ((0, 0), (0, len(held)))).T)[: 4 * n].T
     found = Solver(normal, 1e-9 * np.eye(4), fixed, (group, share)).each(rights)
     assert found.reshape(3, -1) == pytest.approx(expected, abs=0.02 * abs(expected).max())
 
