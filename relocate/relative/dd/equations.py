@@ -22,7 +22,7 @@ from ttengine.arrays import Bools, Floats, Ints
 
 _ROUGH, _FINE = (1e-3, 300), (1e-5, 1500)
 """Tolerance and most steps. The next iteration mends a rough move, but errors lie most in the ways that settle last."""
-_DENSE_EVENTS = 600
+DENSE_EVENTS = 600
 """Up to this size, one factorisation costs less than some tens of iterative solutions."""
 _PATCH_EVENTS = 16
 
@@ -113,7 +113,7 @@ class Solver:
     def each(self, rights: Floats) -> Floats:
         """The solution for each of many right-hand sides."""
         n = len(self.own)
-        if n > _DENSE_EVENTS:
+        if n > DENSE_EVENTS:
             system = _links.System(*self._parts, self._patch_moves())
             return np.stack([system.solve(right, *_FINE) for right in rights])
         matrix = replace(self.normal, own=self.own).dense()

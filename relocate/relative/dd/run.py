@@ -6,12 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 from scipy.sparse import coo_array
-from scipy.spatial import KDTree
 
 from relocate.bulletin import Bulletin
 from relocate.locate.batch import Hypocentres
 from relocate.locate.ground import DepthLimits
-from relocate.relative.dd.equations import Cluster
+from relocate.relative.dd.equations import DENSE_EVENTS, Cluster
 from relocate.relative.dd.errors import covariances
 from relocate.relative.dd.iterate import Fit, relocate_cluster
 from relocate.relative.dd.links import PICK_SIGMA_S, Network, build_network
@@ -72,7 +71,7 @@ def double_difference(
     link_label[(network.cause != 0) | (link_label != ray_label[network.links.second])] = 0
     groups = zip(*(_rows_by_label(labels, label.max(initial=0)) for labels in (label, link_label)), strict=True)
     points = points_km(data.batch.start, predictor.sphere)
-    members = [(events[KDTree(points[events]).indices], links) for events, links in groups]
+    members = [(_neighbours_together(events, points), links) for events, links in groups]
     outcome, done = Outcome(data, network, label), 0
     for (events, links), answer in zip(members, ordered_map(solve, members, jobs), strict=True):
         outcome.add(events, links, *answer)
@@ -88,6 +87,15 @@ def _clusters(network: Network, n: int, least: int) -> Ints:
     count = coo_array((np.ones(len(ends[0]), np.int32), ends), (n, n)).tocsr()
     first, second = (count + count.T >= least).nonzero()
     return groups_by_size(first, second, n)
+
+
+def _neighbours_together(events: Ints, points: Floats) -> Ints:
+    """In the order of a k-d tree, if there are enough for that to help the solver."""
+    if len(events) <= DENSE_EVENTS:
+        return events
+    from scipy.spatial import KDTree  # slow to import
+
+    return events[KDTree(points[events]).indices]
 
 
 def _rows_by_label(label: Ints, last: int) -> list[np.ndarray]:

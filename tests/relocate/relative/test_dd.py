@@ -174,7 +174,7 @@ def test_the_blocks_give_the_solution_of_damped_lsqr(rng):
 @pytest.mark.parametrize(("dense_events", "patch_events"), [(0, 1), (0, 5), (0, 16), (100, 16)])
 def test_errors_include_the_moves_that_few_links_resist(rng, monkeypatch, dense_events, patch_events, tie):
     """Two tight groups, joined by weak links or by none. The answer is from Lagrange's equations."""
-    monkeypatch.setattr("relocate.relative.dd.equations._DENSE_EVENTS", dense_events)
+    monkeypatch.setattr("relocate.relative.dd.equations.DENSE_EVENTS", dense_events)
     monkeypatch.setattr("relocate.relative.dd.equations._PATCH_EVENTS", patch_events)
     n, event, fixed = 16, np.repeat(np.arange(16), 8), np.arange(16) == 3
     gradient = np.column_stack([np.tile(rng.normal(0, 0.1, (8, 3)), (n, 1)), np.ones(len(event))])
