@@ -70,7 +70,8 @@ class Normal:
     @classmethod
     def of(cls, cluster: Cluster, gradient: Floats, square_weight: Floats) -> "Normal":
         (pair, ends), links, load = cluster.pairs, cluster.links, cluster.by_ray(square_weight, 1)
-        own = np.stack([cluster.by_event(gradient, load * part) for part in gradient.T], axis=1)
+        rays = np.arange(len(load), dtype=np.int32)
+        own = -_links.pair_blocks(rays, rays, cluster.rays.event.astype(np.int32), load, gradient, cluster.size)
         return cls(own, ends, _links.pair_blocks(links.first, links.second, pair, square_weight, gradient, len(ends)))
 
     def dense(self) -> Floats:
