@@ -127,6 +127,9 @@ cdef class Plan:
         for j in range(branch.j0, branch.j1 + 1):
             total = shoot(&route, stack.p[j])
             sums[j, 0], sums[j, 1] = total.x, total.tau
+        if branch.slope:  # bc and ab meet where X is least; the slope alone would mistake each small fold for the other
+            j = branch.j0 + table[branch.j0:branch.j1 + 1, 0].argmin()
+            branch.j0, branch.j1 = (j, branch.j1) if branch.slope > 0 else (branch.j0, j)
         table[:branch.j0], table[branch.j1:] = table[branch.j0], table[branch.j1]
         blocks = np.lib.stride_tricks.sliding_window_view(table[:, 0], BLOCK + 1)[::BLOCK]
         cdef double[:, ::1] spans = np.column_stack([blocks.min(axis=1), blocks.max(axis=1)])

@@ -5,6 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from obspy.taup import TauPyModel
+from obspy.taup.seismic_phase import SeismicPhase
+from scipy.interpolate import CubicHermiteSpline
 from worlds import KM, RATIO, Ball, R, position, radial_model
 
 import ttengine
@@ -63,11 +65,24 @@ def test_phases_agree_with_taup(name, depth):
         assert ours.takeoff_deg == pytest.approx([arrival.takeoff_angle for arrival in theirs], abs=0.7), phase
 
 
-def test_the_two_outer_core_branches_are_told_apart(ak135):
-    first, second = TauPyModel("ak135").get_travel_times(12.0, 150, ["PKP"])
-    assert along_equator(ak135, ["PKPbc", "PKPab"], 150, 12).time_s == pytest.approx(
-        [first.time, second.time], abs=0.02
-    )
+@pytest.mark.parametrize(("name", "depth"), [("ak135", 12.0), ("iasp91", 600.0), ("prem", 150.0)])
+@pytest.mark.parametrize("phase", ["PKP", "pPKP", "SKP", "PKKP", "SKKP"])
+def test_the_two_outer_core_branches_are_told_apart_all_along(name, depth, phase):
+    """Between TauP's own rays, whose slopes are known, a cubic gives its curve at any distance."""
+    rays = SeismicPhase(phase, TauPyModel(name).model.depth_correct(depth))
+    predictor, caustic = ttengine.load(name, sphere=True), rays.dist.argmin()
+    for branch, rows in (("ab", slice(caustic - 1, 0, -1)), ("bc", slice(caustic + 1, -1))):
+        curve = CubicHermiteSpline(rays.dist[rows], rays.time[rows], rays.ray_param[rows])
+        arc = np.linspace(*curve.x[[0, -1]], 1000)
+        got = along_equator(predictor, phase + branch, np.degrees(np.arccos(np.cos(arc))), depth)
+        assert got.time_s == pytest.approx(curve(arc), abs=0.04), branch
+
+
+@pytest.mark.parametrize("phase", ["PKPdf", "SKSdf"])
+def test_rays_through_the_centre_agree_with_taup(ak135, phase):
+    taup, arcs = TauPyModel("ak135"), np.arange(172, 180.1, 0.5)
+    theirs = [taup.get_travel_times(12.0, arc, TAUP_NAMES[phase])[0].time for arc in arcs]
+    assert along_equator(ak135, phase, arcs, 12).time_s == pytest.approx(theirs, abs=0.01)
 
 
 def test_times_match_the_closed_form_of_circular_rays(rng):

@@ -145,7 +145,8 @@ def _cut(depth: Floats, speed: Floats) -> tuple[Floats, Floats]:
     """Split segments until each is close to the layers' law."""
     for _ in range(8):
         e = (RADIUS_KM - depth.mean(axis=1))[:, None] / speed.mean(axis=1)
-        error = (abs(_sag(depth, speed)) / (2 * e**2)).max(axis=1) * np.minimum(e[:, 0] / 400, 1)
+        # Deep layers hold little of the time and may be coarser, but not so coarse that their kinks fold X(p).
+        error = (abs(_sag(depth, speed)) / (2 * e**2)).max(axis=1) * np.clip(e[:, 0] / 400, 0.25, 1)
         parts = np.where(error > 1.5 * TOLERANCE, np.minimum(np.ceil(np.sqrt(error / TOLERANCE)), 16), 1).astype(int)
         if parts.max() == 1 or len(parts) > MAX_LAYERS:
             break
