@@ -16,7 +16,7 @@ from relocate.methods.grid import GridSearch
 from relocate.result import Result, model_settings
 from relocate.settings import Method
 from ttengine.arrays import Ints
-from ttengine.errors import InputError
+from ttengine.errors import InputError, expect
 from ttengine.loading import Model, load
 from ttengine.predictor import Predictor
 from ttengine.threads import ordered_map, thread_count
@@ -71,6 +71,8 @@ def run(
     `model` is whatever `ttengine.load` takes. `jobs` is the number of threads, by default one for each core; the
     result does not depend on it. `progress` is called with the number of events done and their total.
     """
+    expect("bulletin", bulletin, Bulletin, "read_bulletin(...)")
+    expect("method", method, Method, "GridSearch()", or_none=True)
     method, predictor = method or GridSearch(), load(model, sphere=sphere)
     settings, relocator = describe(predictor, method), Relocator(predictor, method, StationIndex(bulletin.stations))
     chunks, parts, done = split(bulletin, thread_count(jobs)), [], 0

@@ -9,7 +9,7 @@ import pandas as pd
 from relocate.bulletin import instants, travel_times, values
 from relocate.locate.sites import StationIndex
 from relocate.result import ACCEPTED, Result
-from ttengine.errors import InputError
+from ttengine.errors import InputError, expect
 from ttengine.model.build import Source, build_model
 from ttengine.model.earth import EarthModel
 from ttengine.tomography.cells import Cells
@@ -28,6 +28,7 @@ def ray_system(
 
     Its `row` and `source` are rows of the result's arrivals and events.
     """
+    expect("result", result, Result, "read_result(...)")
     events, arrivals = result.events, result.arrivals
     accepted = np.flatnonzero((events["status"] == ACCEPTED) & ~events["event_id"].duplicated())
     event = pd.Index(events["event_id"].iloc[accepted]).get_indexer(arrivals["event_id"])

@@ -19,6 +19,13 @@ def where(path: str | PathLike[str], line: int | None = None) -> str:
     return f"{path}, line {line}" if line else str(path)
 
 
+def expect(name: str, value: object, kind: type, maker: str = "", *, or_none: bool = False) -> None:
+    """Refuse an argument of another type, such as a file's name in place of what `maker` reads from it."""
+    if not isinstance(value, kind) and not (or_none and value is None):
+        source = f" such as {maker} gives" if maker else ""
+        raise InputError(f"`{name}` must be a {kind.__name__}{source}, not a {type(value).__name__}")
+
+
 @contextmanager
 def naming(path: Path) -> Iterator[None]:
     """Put the file's name before the messages that lack one."""

@@ -24,6 +24,8 @@ def load(model: Model, *, sphere: bool = False) -> Predictor:
         return model
     if isinstance(model, EarthModel):
         return RayPredictor(model, sphere=sphere)
+    if not isinstance(model, str | PathLike):
+        raise InputError(f"`model` must be a name, a path, an EarthModel or a Predictor, not a {type(model).__name__}")
     if not is_store(model):
         return RayPredictor(build_model(model), sphere=sphere)
     from ttengine.grids.store import GridStore

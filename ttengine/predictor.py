@@ -131,6 +131,9 @@ class Predictor(ABC):
     source_depths_km: tuple[float, float] = (HIGHEST_KM, np.inf)
     """The sources that it covers, if it is limited."""
 
+    def __repr__(self) -> str:
+        return f"Predictor({self.name})"
+
     @property
     @abstractmethod
     def reference(self) -> "RayPredictor":

@@ -20,7 +20,7 @@ from relocate.truth.locations import mislocations, trials
 from relocate.truth.match import MATCH_KM, MATCH_S, at_truth, match, read_truth
 from relocate.truth.residuals import Contender, first_p, residual_statistics, residuals_at_truth, spread_of_first_p
 from relocate.write.folder import SETTINGS, check_free, write_settings
-from ttengine.errors import InputError
+from ttengine.errors import InputError, expect
 from ttengine.io.write import write_table
 from ttengine.loading import Model, load
 
@@ -97,6 +97,9 @@ def evaluate_models(
     `models` and `corrections` go by the names to show; each of the second is tested with the first model. `select`
     "paper" selects events as Amaru (2007) did. `progress` is called with the runs done and their total.
     """
+    expect("bulletin", bulletin, Bulletin, "read_bulletin(...)")
+    expect("method", method, Method, "GridSearch()", or_none=True)
+    expect("models", models, Mapping, "dict(name=model)")
     method, sizes = method or GridSearch(), sorted(set(subset_sizes)) * (subset_draws > 0)
     if not models or select not in ("all", "paper") or draw_seed < 0 or min(sizes, default=1) < 1:
         raise InputError("there must be a model, a selection 'all' or 'paper', a seed from 0 and subset sizes from 1")

@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ttengine.errors import InputError
+from ttengine.errors import InputError, expect
 
 if TYPE_CHECKING:
     from relocate.bulletin import Bulletin
@@ -27,6 +27,9 @@ _FOLDERS = ("tables", "parquet")
 
 def write_bulletin(bulletin: "Bulletin", path: str | PathLike[str], format: str, *, force: bool = False) -> None:
     """Write a bulletin or a result as `relocate convert` does. What is there already is replaced only with `force`."""
+    from relocate.bulletin import Bulletin  # slow to import
+
+    expect("bulletin", bulletin, Bulletin, "read_bulletin(...)")
     check_target(Path(path), format, force)
     module, function = WRITERS[format].split(".")
     getattr(import_module(f"relocate.write.{module}"), function)(bulletin, Path(path))

@@ -44,6 +44,9 @@ class EarthModel:
         parts = [part.name for part in (*self.volumes, self.crust, self.topography) if part]
         return f"{' + '.join(parts)} on {self.reference.name}" if parts else self.reference.name
 
+    def __repr__(self) -> str:
+        return f"EarthModel({self.name})"
+
     @cached_property
     def fingerprint(self) -> str:
         """A hash of its numbers; names and remarks do not count."""

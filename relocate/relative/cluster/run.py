@@ -24,7 +24,7 @@ from relocate.relative.result import RelativeResult, run_settings
 from relocate.relative.settings import ClusterAnalysis
 from relocate.result import with_columns
 from relocate.settings import Method
-from ttengine.errors import InputError, log
+from ttengine.errors import InputError, expect, log
 from ttengine.io.write import rounded
 from ttengine.loading import Model, load
 
@@ -49,6 +49,8 @@ def locate_cluster(
     `gt_km`. `local_model` serves the stations within `settings.local_km`. The result's `tables` are `clusters` and
     `station_terms`.
     """
+    expect("bulletin", bulletin, Bulletin, "read_bulletin(...)")
+    expect("settings", settings, ClusterAnalysis, or_none=True)
     settings, predictor = settings or ClusterAnalysis(), load(model, sphere=sphere)
     local = predictor if local_model is None else load(local_model, sphere=predictor.sphere)
     if known is not None and settings.terms != "hdc":

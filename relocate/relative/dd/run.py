@@ -22,6 +22,7 @@ from relocate.relative.result import RelativeResult
 from relocate.relative.settings import DoubleDifference
 from relocate.settings import Method
 from ttengine.arrays import Floats, Ints
+from ttengine.errors import expect
 from ttengine.loading import Model, load
 from ttengine.threads import ordered_map
 
@@ -43,6 +44,8 @@ def double_difference(
     those from picks; without it, the bulletin's picks are paired. The result's `tables` are `clusters`, `differences`
     and `iterations`. `progress` is called with the number of linked events done and their total.
     """
+    expect("bulletin", bulletin, Bulletin, "read_bulletin(...)")
+    expect("settings", settings, DoubleDifference, or_none=True)
     settings, predictor = settings or DoubleDifference(), load(model, sphere=sphere)
     sigmas = dict.fromkeys(("sigma_p_s", "sigma_s_s", "sigma_other_s"), PICK_SIGMA_S)
     method = Method(phases=settings.phases, fix_depth=settings.fix_depth, max_p_deg=180, max_s_deg=180, **sigmas)  # type: ignore[arg-type]

@@ -23,6 +23,7 @@ from relocate.relative.waveforms.requests import plan_windows
 from relocate.relative.waveforms.sources import Waveforms, fetch
 from relocate.relative.waveforms.windows import Cutter
 from ttengine.arrays import Ints
+from ttengine.errors import expect
 from ttengine.io.write import rounded
 from ttengine.loading import Model, load
 from ttengine.stations.codes import bare_codes
@@ -92,6 +93,8 @@ def correlate(
     `waveforms` is a file, a folder of files, an SDS archive, a list of these, or an ObsPy `Stream`. With a `model`,
     predicted times stand in for missing picks. `progress` is called with the stations' phases done and their total.
     """
+    expect("bulletin", bulletin, Bulletin, "read_bulletin(...)")
+    expect("settings", settings, Correlation, or_none=True)
     settings, predictor = settings or Correlation(), None if model is None else load(model, sphere=sphere)
     cutter, n = Cutter(settings), len(bulletin.events)
     plan, selection = plan_windows(bulletin, settings, predictor)
