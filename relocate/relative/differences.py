@@ -12,7 +12,7 @@ from pandas.api.types import union_categoricals
 
 from relocate.bulletin import exclude, values
 from relocate.read.about import check_version
-from relocate.relative.hypodd.times import hypodd_blocks
+from relocate.relative.hypodd.times import WEIGHTS, hypodd_blocks
 from relocate.relative.words import row_blocks
 from ttengine.errors import InputError, log
 from ttengine.io.schema import Column, Typer
@@ -31,7 +31,7 @@ SCHEMA = (
     Column("time_2", "time", aliases="time2"),
     Column("station", "text", required=True, filled=True, aliases="sta"),
     Column("phase", "text", required=True, filled=True),
-    Column("weight", "number", aliases="coefficient cc"),
+    Column("weight", "number", aliases="coefficient cc", limits=WEIGHTS),
     Column("dt_s", "number", aliases="dt", limits=(-3600, 3600)),  # the first travel time less the second
     Column("travel_time_s", "number"),  # the first; it only serves to write a dt.ct
 )
@@ -51,7 +51,7 @@ def read_differences(source: Source) -> pd.DataFrame:
             name = "differential times" if isinstance(source, pd.DataFrame) else source
             raise InputError(f"{name}: the table needs a column dt_s, or time_1 and time_2")
         frame = exclude(frame.assign(excluded=values(frame, "excluded", "")), problems)
-        weight = values(frame, "weight", 1.0)
+        weight = values(frame, "weight", 1.0).clip(*WEIGHTS)
         columns = {name: pd.Categorical(frame[name].astype("str").fillna("")) for name in NAMES}
         columns |= {"dt_s": values(frame, "dt_s"), "weight": np.where(np.isnan(weight), 1, weight).astype(np.float32)}
         parts.append(columns | {name: frame[name] for name in _OPTIONAL if name in frame})

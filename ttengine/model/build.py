@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
+
 from ttengine.errors import InputError, log, naming
 from ttengine.io.stored import format_of
 from ttengine.model import bundle
@@ -78,7 +80,7 @@ def assemble(
     volumes: list[Volume] = []
     for path, part in parts.items():
         own = owns[path] or base
-        with naming(path):
+        with naming(path), np.errstate(over="ignore", invalid="ignore"):  # a `Volume` refuses what is not finite
             found = part.volumes if isinstance(part, EarthModel) else [make_volume(_stem(path), part, own)]
             volumes += rebased(found, own, base)
 

@@ -12,6 +12,7 @@ from relocate.locate.reasons import TEXTS, Reason
 from relocate.locate.select import select
 from relocate.locate.sites import StationIndex
 from relocate.relative.differences import NAMES
+from relocate.relative.hypodd.times import WEIGHTS
 from relocate.relative.picks import Screened, path_numbers, station_codes
 from relocate.relative.places import points_km
 from relocate.relative.settings import DoubleDifference
@@ -72,7 +73,7 @@ def build_network(
     """Without `catalogue`, the picks are paired."""
     reason, picks = data.reason.copy(), data.picks
     weight = abs(values(data.bulletin.arrivals, "pick_weight").astype(float)[picks.row])
-    weight = np.where(np.isfinite(weight), weight, PICK_SIGMA_S / picks.sigma_s)
+    weight = np.where(np.isfinite(weight), weight.clip(*WEIGHTS), PICK_SIGMA_S / picks.sigma_s)
     forced = values(data.bulletin.arrivals, "pick_weight").astype(float)[picks.row] < 0
     reason[(reason == 0) & (picks.distance_deg * KM_PER_DEG > settings.max_station_km)] = Reason.TOO_FAR
     reason[(reason == 0) & ~forced & ((weight < settings.min_weight) | (weight == 0))] = Reason.UNPAIRED

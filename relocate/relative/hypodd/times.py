@@ -10,12 +10,13 @@ from relocate.relative.words import row_blocks
 from ttengine.io.schema import Column, Typer
 from ttengine.io.table import Block
 
+WEIGHTS = (-1e6, 1e6)
 _UNKNOWN_CORRECTION = -999
 _SECONDS = (-3600, 3600)
 _SCHEMA = (
     *(Column(name, "text", filled=True) for name in ("event_id_1", "event_id_2", "station", "phase")),
     *(Column(name, "number", filled=True, limits=_SECONDS) for name in ("dt", "tt1", "tt2")),
-    Column("weight", "number", filled=True),
+    Column("weight", "number", filled=True, limits=WEIGHTS),
     Column("otc", "number", limits=_SECONDS),
 )
 _CC: tuple[str, ...] = ("station", "dt", "weight", "phase")

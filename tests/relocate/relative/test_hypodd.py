@@ -69,6 +69,8 @@ def test_a_pair_may_run_across_blocks_of_text(tmp_path, monkeypatch):
 def test_one_bad_row_is_reported_and_many_are_refused(tmp_path):
     table = read_differences(saved(tmp_path / "dt.cc", CC.replace("0.25", "x")))
     assert table.excluded[0] == "dt.cc, line 2: dt 'x' is not a number"
+    table = read_differences(saved(tmp_path / "dt.cc", CC.replace("0.25 0.9", "0.25 1e40")))
+    assert table.excluded[0] == "dt.cc, line 2: weight 1e40 is outside -1e+06 to 1e+06"
     with pytest.raises(InputError, match="line 2: expected 'station dt weight phase', found 3"):
         read_differences(saved(tmp_path / "dt.cc", CC.replace(" P", "")))
     with pytest.raises(InputError, match="no differential times that we know"):

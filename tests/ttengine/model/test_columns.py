@@ -39,6 +39,17 @@ def load(tmp_path):
     return build
 
 
+def test_empty_brackets_are_no_units(load):
+    with pytest.raises(InputError, match="has no units"):
+        load("lon,lat,depth,dVp()\n" + lines("{lon},{lat},{z},{v}"))
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_change_beyond_all_measure_is_refused(load):
+    with pytest.raises(InputError, match=r"model\.txt"):
+        load("lon,lat,depth,dVp(%)\n" + lines("{lon},{lat},{z},1e300"))
+
+
 def change(model, lon, lat, depth):
     return 100 * (model.speed("P", lat, lon, depth) / model.reference.speed("P", depth) - 1)
 

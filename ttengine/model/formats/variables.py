@@ -105,7 +105,7 @@ class Variables:
         if self.hints.units:
             return self.hints.units
         bracketed = re.search(r"[(\[](.*)[)\]]|(%)", name.lower())
-        stated = attribute(self.attributes[name], "units") or (bracketed[1] or bracketed[2] if bracketed else "")
+        stated = attribute(self.attributes[name], "units") or (bracketed and (bracketed[1] or bracketed[2])) or ""
         relative = bool(
             re.match(r"d(ln|elta)?[_ ]?[vc]", name.lower()) or re.search("perturb|anomal", self._description(name))
         )
