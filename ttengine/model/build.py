@@ -49,6 +49,7 @@ def build_model(
     return model
 
 
+@np.errstate(over="ignore", invalid="ignore")  # the parts of a model refuse what is not finite
 def assemble(
     files: Sequence[Source],
     hints: Hints,
@@ -80,7 +81,7 @@ def assemble(
     volumes: list[Volume] = []
     for path, part in parts.items():
         own = owns[path] or base
-        with naming(path), np.errstate(over="ignore", invalid="ignore"):  # a `Volume` refuses what is not finite
+        with naming(path):
             found = part.volumes if isinstance(part, EarthModel) else [make_volume(_stem(path), part, own)]
             volumes += rebased(found, own, base)
 

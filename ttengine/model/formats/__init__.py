@@ -26,7 +26,7 @@ TEXT_FORMATS = {
 def read_grid(path: Path, hints: Hints) -> GridFile:
     """The 3-D model in a file of any format that we read."""
     module, function = _reader(path).split(".")
-    with naming(path), np.errstate(over="ignore", invalid="ignore"):  # what is not finite is refused later
+    with naming(path):
         grid: GridFile = getattr(import_module(f"{__name__}.{module}"), function)(path, hints)
     return grid
 
