@@ -4,8 +4,6 @@ import re
 from importlib import import_module
 from pathlib import Path
 
-import numpy as np
-
 from ttengine.errors import InputError, naming
 from ttengine.io.table import is_parquet
 from ttengine.io.text import head, open_bytes
