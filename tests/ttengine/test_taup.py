@@ -65,6 +65,13 @@ def test_phases_agree_with_taup(name, depth):
         assert ours.takeoff_deg == pytest.approx([arrival.takeoff_angle for arrival in theirs], abs=0.7), phase
 
 
+def test_the_two_outer_core_branches_are_told_apart(ak135):
+    first, second = TauPyModel("ak135").get_travel_times(12.0, 150, ["PKP"])
+    assert along_equator(ak135, ["PKPbc", "PKPab"], 150, 12).time_s == pytest.approx(
+        [first.time, second.time], abs=0.02
+    )
+
+
 @pytest.mark.parametrize(("name", "depth"), [("ak135", 12.0), ("iasp91", 600.0), ("prem", 150.0)])
 @pytest.mark.parametrize("phase", ["PKP", "pPKP", "SKP", "PKKP", "SKKP"])
 def test_the_two_outer_core_branches_are_told_apart_all_along(name, depth, phase):
