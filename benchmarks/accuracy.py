@@ -1,9 +1,10 @@
 """Travel times and locations against ObsPy TauP, EllipticiPy, a closed form and a fine eikonal solution."""
 
-import sys
 from pathlib import Path
 
 import numpy as np
+
+from benchmarks.peers import use_test_worlds
 
 
 def show(what: str, errors: np.ndarray, unit: str = "ms", scale: float = 1000) -> None:
@@ -12,7 +13,7 @@ def show(what: str, errors: np.ndarray, unit: str = "ms", scale: float = 1000) -
 
 
 def main(data: Path | None) -> None:
-    sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))  # their Earths have known answers
+    use_test_worlds()
     import eikonal_truths
     import worlds
     from ellipticipy import ellipticity_correction

@@ -29,6 +29,11 @@ def taup_call_s() -> float:
     return cpu_seconds(lambda: [model.get_travel_times(33.0, arc, ["P"]) for arc in distances], 5) / len(distances)
 
 
+def use_test_worlds() -> None:
+    """Let the tests' Earths, which have known answers, and their measures of a miss be imported."""
+    sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
+
+
 @dataclass(frozen=True)
 class Usage:
     cpu_s: float

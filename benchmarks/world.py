@@ -1,15 +1,14 @@
 """The full size, on all cores: 450,000 synthetic events with 27.4 million arrivals, in some 40 CPU-minutes."""
 
-import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.peers import measure, taup_call_s
+from benchmarks.peers import measure, taup_call_s, use_test_worlds
 from benchmarks.relocation import PICKS, catalogue, earth, relocation
 
 
 def main(data: Path | None, events: int = 450_000) -> None:
-    sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
+    use_test_worlds()
     import pandas as pd
     import worlds
 
