@@ -131,8 +131,8 @@ class Solver:
     def _patch_moves(self) -> Callable[[Floats], Floats]:
         """The exact response to forces, if patches of consecutive events may move only as wholes.
 
-        A step of conjugate gradients carries a move across one link. With this second level (Nicolaides, 1987), the
-        number of steps does not grow with the cluster's width.
+        A step of conjugate gradients carries a move across one link. With this second level, the number of steps
+        does not grow with the cluster's width.
         """
         n, (first, second) = len(self.own), self.normal.ends.T
         patch = np.unique(np.arange(n) // _PATCH_EVENTS + n * self.group.astype(np.int64), return_inverse=True)[1]
