@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from ttengine.lazy import submodules
+from ttengine.base.lazy import submodules
 
 BENCHMARKS = {name: module for name, module in submodules("benchmarks").items() if hasattr(module, "main")}
 

@@ -78,8 +78,8 @@ def calibration(earth: "Predictor", name: str, n: int = EVENTS) -> None:
     import numpy as np
 
     import relocate
-    from relocate.methods.bayes import Bayes
-    from relocate.posterior import Posteriors
+    from relocate.methods.bayes.posteriors import Posteriors
+    from relocate.methods.bayes.settings import Bayes
 
     bulletin, truth = simulate(earth, NETWORKS[name], n, 1)
     prior = Bayes(prior_region="/".join(map(str, REGION)), min_depth_km=DEPTHS_KM[0], max_depth_km=DEPTHS_KM[1])
@@ -96,8 +96,8 @@ def mirror(earth: "Predictor") -> None:
     import numpy as np
 
     import relocate
-    from relocate.methods.bayes import Bayes
-    from relocate.posterior import Posteriors
+    from relocate.methods.bayes.posteriors import Posteriors
+    from relocate.methods.bayes.settings import Bayes
 
     line = np.linspace(51.5, 53.5, 8), np.full(8, 159.0)
     bulletin, _ = simulate(earth, line, 50, 2, longitude=159.8, depth_km=15.0)
@@ -116,7 +116,7 @@ def cost(earth: "Predictor") -> None:
 
     import relocate
     from benchmarks.peers import cpu_seconds, taup_call_s
-    from relocate.methods.bayes import Bayes
+    from relocate.methods.bayes.settings import Bayes
 
     rng, taup = np.random.default_rng(3), taup_call_s()
     bulletin, _ = simulate(earth, (rng.uniform(51, 54, 15), rng.uniform(157.5, 162, 15)), 50, 3)
@@ -129,8 +129,8 @@ def error_model(earth: "Predictor") -> None:
     import numpy as np
 
     import relocate
-    from relocate.methods.linear import Linear
-    from relocate.posterior import fit_errors
+    from relocate.methods.bayes.fit import fit_errors
+    from relocate.methods.linear.settings import Linear
 
     rng = np.random.default_rng(4)
     hubs = np.repeat(rng.uniform([50.5, 156.5], [54.5, 163], (20, 2)), 3, axis=0)
@@ -144,7 +144,7 @@ def alaska(folder: Path) -> list[float]:
     import numpy as np
 
     import relocate
-    from relocate.methods.bayes import Bayes
+    from relocate.methods.bayes.settings import Bayes
     from ttengine.geometry import KM_PER_DEG, distance_azimuth
 
     # As its control file has it: vp/vs 1.68, EDT, errors of 2% of the time, a box from -5 to 100 km deep, and only

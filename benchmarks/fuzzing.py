@@ -19,12 +19,12 @@ import numpy as np
 
 from benchmarks import samples
 from relocate import InputError
-from relocate.locate.isc.covariance import read_variogram
-from relocate.locate.isc.depths import read_grid, read_regions
-from relocate.locate.isc.magnitudes import read_attenuation
+from relocate.methods.dd.control import read_controls
+from relocate.methods.isc.covariance import read_variogram
+from relocate.methods.isc.depths import read_grid, read_regions
+from relocate.methods.isc.magnitudes import read_attenuation
 from relocate.read import read_bulletin, read_stations
-from relocate.relative.differences import read_differences
-from relocate.relative.hypodd.control import read_controls
+from relocate.read.differences import read_differences
 from ttengine import build_model
 
 Reader = Callable[[Path], object]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from relocate import Bulletin
-    from relocate.truth import Evaluation
+    from relocate.studies.truth.evaluation import Evaluation
     from ttengine import EarthModel
 
 CRUST = " + CRUST1.0"
@@ -31,8 +31,8 @@ def model_table(data: Path) -> None:
     import pandas as pd
 
     import relocate
-    from relocate.truth import evaluate_models
-    from relocate.truth.residuals import first_p
+    from relocate.studies.truth.evaluation import evaluate_models
+    from relocate.studies.truth.residuals import first_p
 
     truth = pd.read_csv(data / "gt/truth.csv", dtype=str).query("set in ('mangyshlak', 'wells')")
     lists = [data / "gt/wells/wells_stn.dat", data / "stations/isc_stalist.gz"]
@@ -60,8 +60,8 @@ def model_table(data: Path) -> None:
 
 def _what_the_crust_does(bulletin: "Bulletin", test: "Evaluation", model: "EarthModel") -> None:
     """A crust that was counted twice would have delays like the tomography's own: a positive correlation."""
-    from relocate.locate.sites import StationIndex
-    from relocate.truth.residuals import first_p
+    from relocate.core.stations import StationIndex
+    from relocate.studies.truth.residuals import first_p
 
     far = first_p(test.arrivals).query("distance_deg >= 28")
     wide = far.pivot(index=["event_id", "station", "time"], columns="model", values="residual_s")
@@ -131,7 +131,7 @@ def held_out_corrections(data: Path) -> None:
     import pandas as pd
 
     import relocate
-    from relocate.corrections import estimate_corrections
+    from relocate.studies.corrections import estimate_corrections
 
     lists = [data / "stations/mloc_alaska_supplement.txt", data / "stations/isc_stalist.gz"]
     with (

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from relocate import Bulletin
-    from relocate.methods.isc import ISC
+    from relocate.methods.isc.settings import ISC
     from ttengine.predictor import Predictor
 
 _ORIGIN = np.datetime64("2020-01-01T00:00:00", "us")
@@ -62,9 +62,9 @@ def synthetic(model: "Predictor", n: int, mix: dict[str, int], cluster: int) -> 
     import pandas as pd
 
     from relocate import Bulletin
-    from relocate.locate.candidates import prior_error_s
-    from relocate.locate.isc.covariance import GENERIC
-    from relocate.methods.isc import ISC
+    from relocate.methods.isc.covariance import GENERIC
+    from relocate.methods.isc.settings import ISC
+    from relocate.select.phase_names import prior_error_s
     from ttengine.geometry import KM_PER_DEG, destination, distance_azimuth
 
     rng, parts = np.random.default_rng(7), []
@@ -103,7 +103,7 @@ def synthetic(model: "Predictor", n: int, mix: dict[str, int], cluster: int) -> 
 
 
 def coverage(model: "Predictor", n: int = 400) -> None:
-    from relocate.methods.isc import ISC
+    from relocate.methods.isc.settings import ISC
 
     bulletin, truth = synthetic(model, n, {"P": 20, "S": 3, "pP": 6}, cluster=100)
     print(f"{n} synthetic events, 29 picks all round and 100 in a cluster, correlated errors")
@@ -115,7 +115,7 @@ def coverage(model: "Predictor", n: int = 400) -> None:
 def robustness(model: "Predictor", n: int = 300) -> None:
     import pandas as pd
 
-    from relocate.methods.isc import ISC
+    from relocate.methods.isc.settings import ISC
 
     bulletin, truth = synthetic(model, n, {"P": 40, "S": 10, "pP": 8, "sP": 4, "PcP": 4}, cluster=0)
     rng, arrivals = np.random.default_rng(8), bulletin.arrivals
@@ -133,7 +133,7 @@ def robustness(model: "Predictor", n: int = 300) -> None:
 
 def speed(model: "Predictor", data: Path | None) -> None:
     from relocate import read_bulletin
-    from relocate.methods.isc import ISC
+    from relocate.methods.isc.settings import ISC
 
     cases = {"Synthetic": synthetic(model, 1, {"P": 1000, "S": 200, "pP": 200, "sP": 50, "PcP": 50}, cluster=500)[0]}
     if data:
@@ -150,8 +150,8 @@ def bulletin_2010(model: "Predictor", data: Path) -> None:
     import pandas as pd
 
     from relocate import read_bulletin
-    from relocate.entropy import clustering_entropy
-    from relocate.methods.isc import ISC
+    from relocate.assess.entropy import clustering_entropy
+    from relocate.methods.isc.settings import ISC
     from ttengine.geometry import KM_PER_DEG, destination
 
     folder = data / "catalogues/isc_2010"
@@ -209,7 +209,7 @@ def ground_truth(ak135: "Predictor", data: Path) -> None:
     import pandas as pd
 
     from relocate import InputError, read_bulletin, run
-    from relocate.methods.isc import ISC
+    from relocate.methods.isc.settings import ISC
     from ttengine.loading import load
     from ttengine.model.build import build_model
 

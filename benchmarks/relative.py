@@ -42,9 +42,9 @@ def california(data):
 
     from benchmarks.peers import measure, taup_call_s
     from relocate import read_bulletin
-    from relocate.relative.dd.run import double_difference
-    from relocate.relative.hypodd.control import read_controls
-    from relocate.relative.settings import DoubleDifference
+    from relocate.methods.dd.control import read_controls
+    from relocate.methods.dd.settings import DoubleDifference
+    from relocate.runs.dd import double_difference
 
     taup = taup_call_s()
     for name in ("calaveras", "hayward"):
@@ -78,8 +78,8 @@ def from_one_point(truth, stations, cc):
     import pandas as pd
 
     from relocate import Bulletin
-    from relocate.relative.dd.run import double_difference
-    from relocate.relative.settings import DoubleDifference
+    from relocate.methods.dd.settings import DoubleDifference
+    from relocate.runs.dd import double_difference
 
     sites = pd.read_csv(stations, sep=r"\s+", usecols=[0, 2, 3], names=["station", "latitude", "longitude"])
     start = truth[["event_id"]].assign(time=truth["time"].dt.round("s"), depth_km=0.0)
@@ -110,9 +110,9 @@ def north_korea(data):
 
 def alpine_fault(data):
     from relocate import read_bulletin
-    from relocate.relative.dd.run import double_difference
-    from relocate.relative.settings import DoubleDifference
-    from relocate.relative.waveforms.run import correlate
+    from relocate.methods.dd.settings import DoubleDifference
+    from relocate.runs.dd import double_difference
+    from relocate.studies.correlation.correlate import correlate
 
     folder = data / "local/alpine_fault"
     bulletin = read_bulletin(folder / "sfiles.tar.gz", stations=folder / "STATION0.HYP")
@@ -125,8 +125,8 @@ def alpine_fault(data):
 
 def wells(data):
     import relocate
-    from relocate.relative.cluster.run import locate_cluster
-    from relocate.relative.settings import ClusterAnalysis
+    from relocate.methods.cluster.settings import ClusterAnalysis
+    from relocate.runs.cluster import locate_cluster
 
     truth, folder = truth_of(data, "wells"), data / "gt/wells"
     stations = folder / "wells_stn.dat", data / "stations/mloc_master_stn.dat.gz"
@@ -160,7 +160,7 @@ def correlation(n=150):
 
     from benchmarks.peers import cpu_seconds
     from relocate import Bulletin
-    from relocate.relative.waveforms.run import correlate
+    from relocate.studies.correlation.correlate import correlate
 
     record, shift = obspy.read().select(component="Z")[0], np.random.default_rng(0).uniform(-0.1, 0.1, n)
     stream, frequency = obspy.Stream(), np.fft.rfftfreq(len(record), record.stats.delta)
@@ -219,8 +219,8 @@ def bias():
     import pandas as pd
 
     import ttengine
-    from relocate.relative.cluster.run import locate_cluster
-    from relocate.relative.settings import ClusterAnalysis
+    from relocate.methods.cluster.settings import ClusterAnalysis
+    from relocate.runs.cluster import locate_cluster
 
     bulletin, truth = synthetic(30, [*np.linspace(20, 140, 6), *np.linspace(400, 8000, 40)], 20, 0.3)
     sites = bulletin.stations.set_index("station").loc[bulletin.arrivals["station"]]
@@ -252,8 +252,8 @@ def scaling(sizes=(2000, 20_000)):
 
 
 def _one_size(n, note):
-    from relocate.relative.dd.run import double_difference
-    from relocate.relative.settings import DoubleDifference
+    from relocate.methods.dd.settings import DoubleDifference
+    from relocate.runs.dd import double_difference
 
     for size in (150, n):  # the first loads the kernels
         bulletin, truth = synthetic(size, np.linspace(5, 90, 20), 0.35 * size**0.5, 0.01)

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import ttengine
-from relocate.report import read_result
-from relocate.report.sections import choose_sections, offsets_km
+from relocate.report.sections import along_section_km, choose_sections
+from relocate.runs.result import read_result
 from ttengine.geometry import KM_PER_DEG, compass, distance_azimuth
 
 folder, target = Path(sys.argv[1]), Path(__file__).with_suffix(".png")
@@ -27,7 +27,7 @@ panels = figure.subplots(1, 2, sharey=True)
 for axes, name, title in zip(panels, ("1d", "3d"), ("In ak135", "In the 3-D model"), strict=True):
     events = read_result(folder / f"synthetic-{name}").events
     ends = [frame[events["status"] == "accepted"] for frame in (truth, events)]
-    x = [offsets_km(compass(end["latitude"], end["longitude"])[0], *line)[0] - start for end in ends]
+    x = [along_section_km(compass(end["latitude"], end["longitude"])[0], *line)[0] - start for end in ends]
     miss = KM_PER_DEG * distance_azimuth(*(end[key] for end in ends for key in ("latitude", "longitude")))[0]
     limit = np.ceil(abs(change).max())
     image = axes.imshow(change, colours, vmin=-limit, vmax=limit, extent=(0, along[-1] - start, 440, 0))

@@ -2,27 +2,28 @@
 
 from typing import TYPE_CHECKING
 
-from ttengine.errors import InputError
-from ttengine.lazy import exports
+from ttengine.base.errors import InputError
+from ttengine.base.lazy import exports
 
 if TYPE_CHECKING:
-    from relocate.bulletin import Bulletin
-    from relocate.entropy import clustering_entropy
-    from relocate.methods.bayes import Bayes
-    from relocate.methods.grid import GridSearch
-    from relocate.methods.isc import ISC
-    from relocate.methods.linear import Linear
-    from relocate.pipeline import run
-    from relocate.posterior.stored import Posteriors
+    from relocate.assess.entropy import clustering_entropy
+    from relocate.core.bulletin import Bulletin
+    from relocate.methods.bayes.posteriors import Posteriors
+    from relocate.methods.bayes.settings import Bayes
+    from relocate.methods.cluster.settings import ClusterAnalysis
+    from relocate.methods.dd.settings import DoubleDifference
+    from relocate.methods.grid.settings import GridSearch
+    from relocate.methods.isc.settings import ISC
+    from relocate.methods.linear.settings import Linear
     from relocate.read import read_bulletin
-    from relocate.relative.cluster.run import locate_cluster
-    from relocate.relative.dd.run import double_difference
-    from relocate.relative.settings import ClusterAnalysis, Correlation, DoubleDifference
-    from relocate.relative.waveforms.run import correlate
-    from relocate.result import Result
-    from relocate.stored import read_result
-    from relocate.tomography import ray_system
-    from relocate.truth.evaluation import evaluate_models
+    from relocate.runs.cluster import locate_cluster
+    from relocate.runs.dd import double_difference
+    from relocate.runs.memory import run
+    from relocate.runs.result import Result, read_result
+    from relocate.studies.correlation.correlate import correlate
+    from relocate.studies.correlation.settings import Correlation
+    from relocate.studies.tomography import ray_system
+    from relocate.studies.truth.evaluation import evaluate_models
     from relocate.write.formats import write_bulletin
 
 __all__ = [
@@ -51,25 +52,25 @@ __all__ = [
 __getattr__ = exports(
     __name__,
     {
-        "Bayes": "methods.bayes",
-        "Bulletin": "bulletin",
-        "ClusterAnalysis": "relative.settings",
-        "Correlation": "relative.settings",
-        "DoubleDifference": "relative.settings",
-        "GridSearch": "methods.grid",
-        "ISC": "methods.isc",
-        "Linear": "methods.linear",
-        "Posteriors": "posterior.stored",
-        "Result": "result",
-        "clustering_entropy": "entropy",
-        "correlate": "relative.waveforms.run",
-        "double_difference": "relative.dd.run",
-        "evaluate_models": "truth.evaluation",
-        "locate_cluster": "relative.cluster.run",
-        "ray_system": "tomography",
-        "read_bulletin": "read",
-        "read_result": "stored",
-        "run": "pipeline",
-        "write_bulletin": "write.formats",
+        "Bayes": "relocate.methods.bayes.settings",
+        "Bulletin": "relocate.core.bulletin",
+        "ClusterAnalysis": "relocate.methods.cluster.settings",
+        "Correlation": "relocate.studies.correlation.settings",
+        "DoubleDifference": "relocate.methods.dd.settings",
+        "GridSearch": "relocate.methods.grid.settings",
+        "ISC": "relocate.methods.isc.settings",
+        "Linear": "relocate.methods.linear.settings",
+        "Posteriors": "relocate.methods.bayes.posteriors",
+        "Result": "relocate.runs.result",
+        "clustering_entropy": "relocate.assess.entropy",
+        "correlate": "relocate.studies.correlation.correlate",
+        "double_difference": "relocate.runs.dd",
+        "evaluate_models": "relocate.studies.truth.evaluation",
+        "locate_cluster": "relocate.runs.cluster",
+        "ray_system": "relocate.studies.tomography",
+        "read_bulletin": "relocate.read",
+        "read_result": "relocate.runs.result",
+        "run": "relocate.runs.memory",
+        "write_bulletin": "relocate.write.formats",
     },
 )

@@ -7,10 +7,10 @@ from functools import partial
 from pathlib import Path
 
 import pytest
-from desk import furnish
+from manual_files import write_all
 
 import relocate
-from relocate import demo
+from relocate.studies import demo
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -19,12 +19,12 @@ SMALLER = {"450000": "3"}
 
 
 @pytest.fixture(scope="module")
-def desk(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("desk")
+def stand_ins(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("stand_ins")
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(demo, "subduction_catalogue", partial(demo.subduction_catalogue, n=16))
         assert list(demo.demo_lines(folder / "demo", False))
-    return folder, furnish(folder)
+    return folder, write_all(folder)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -33,9 +33,9 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_every_page_runs(desk, command, tmp_path):
+def test_every_page_runs(stand_ins, command, tmp_path):
     """In one test, so that the stand-ins are made once."""
-    (folder, bulletin), count = desk, 0
+    (folder, bulletin), count = stand_ins, 0
     shutil.copytree(folder, tmp_path, dirs_exist_ok=True)
     for page in PAGES:
         names = {"relocate": relocate, "bulletin": bulletin, **vars(bulletin)}
@@ -44,7 +44,7 @@ def test_every_page_runs(desk, command, tmp_path):
                 exec(compile(block, page.name, "exec"), names)
             for line in re.findall(r"^(?:ttengine|relocate) [a-z].*", block.replace("\\\n", " "), re.M):
                 words = [SMALLER.get(word, word) for word in shlex.split(line, comments=True)]
-                if words == ["relocate", "demo", "-o", "demo"]:  # the desk has it
+                if words == ["relocate", "demo", "-o", "demo"]:  # it is among the stand-ins
                     continue
                 if "-o" in words and (output := Path(words[words.index("-o") + 1])).is_dir():
                     shutil.rmtree(output)  # another example's

@@ -1,12 +1,15 @@
 """The shape of the project: imports, the public names, start-up and the examples."""
 
 import ast
+import doctest
 import re
 import runpy
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import relocate
@@ -24,28 +27,23 @@ def imports(folder):
                 yield from (alias.name for alias in node.names)
 
 
-@pytest.mark.parametrize(
-    ("folder", "forbidden"),
-    [
-        ("ttengine", ("relocate",)),
-        ("ttengine/model", ("ttengine.cli", "ttengine.rays")),
-        ("ttengine/rays", ("ttengine.cli", "ttengine.grids")),
-        ("relocate/read", ("relocate.write", "relocate.report", "relocate.pipeline", "relocate.cli")),
-        ("relocate/locate", ("relocate.write", "relocate.report", "relocate.pipeline", "relocate.cli")),
-    ],
-)
-def test_imports_run_one_way(folder, forbidden):
-    names = list(imports(folder))
-    assert names
-    assert [name for name in names if name.startswith(forbidden)] == []
-
-
 @pytest.mark.parametrize("package", [ttengine, relocate])
 def test_every_public_name_exists_and_is_in_the_manual(package):
     manual = (ROOT / "docs/api.md").read_text("utf-8")
     for name in package.__all__:
         assert getattr(package, name).__doc__
         assert re.search(rf"`{name}\b", manual), name
+
+
+@pytest.mark.parametrize("package", [ttengine, ttengine.recipe, relocate], ids=lambda package: package.__name__)
+def test_the_examples_in_docstrings_hold(package, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
+    for name in package.__all__:
+        for test in doctest.DocTestFinder().find(
+            getattr(package, name), name, globs={"np": np, "pd": pd, "relocate": relocate, "ttengine": ttengine}
+        ):
+            assert not runner.run(test).failed, test.name
 
 
 def test_help_needs_no_numerical_library():

@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 
 from relocate import InputError, read_bulletin
-from relocate.locate.isc.covariance import read_variogram
-from relocate.locate.isc.depths import read_grid, read_regions
-from relocate.locate.isc.magnitudes import read_attenuation
+from relocate.methods.dd.control import read_controls
+from relocate.methods.isc.covariance import read_variogram
+from relocate.methods.isc.depths import read_grid, read_regions
+from relocate.methods.isc.magnitudes import read_attenuation
 from relocate.read import read_stations
-from relocate.read.tables import read_events
-from relocate.relative.differences import read_differences
-from relocate.relative.hypodd.control import read_controls
+from relocate.read.differences import read_differences
+from relocate.studies.truth.match import read_truth
 from ttengine import build_model
-from ttengine.io.text import read_text
+from ttengine.base.io.text import read_text
 
 BULLETINS = {
     "catalogues/isc_2010/*input*": (195, 32_579),
@@ -64,7 +64,7 @@ DAMAGED_ROWS = {
 DIFFERENCES = ("local/*/dt.c*", "gt/*/*_CC_times.txt*")
 ORIGIN = {"origin": (36, -120.5)}
 OTHERS = {
-    "gt/truth.csv": read_events,
+    "gt/truth.csv": read_truth,
     "local/*/hypoDD.inp": lambda path: read_controls([path]).model,
     "local/*/ph2dt.inp": lambda path: read_controls([path]).settings,
     "aux/DefaultDepth0.5.grid": lambda path: read_grid(str(path)),

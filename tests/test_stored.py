@@ -13,9 +13,9 @@ import pytest
 
 import relocate
 import ttengine
-from relocate.corrections import read_corrections
-from relocate.relative.differences import read_differences
-from ttengine.recipe import RaySystem
+from relocate.read.differences import read_differences
+from relocate.select.corrections import read_corrections
+from ttengine.tomography.system import RaySystem
 
 STORED = Path(__file__).with_name("stored")
 

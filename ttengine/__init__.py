@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from ttengine.errors import InputError
-from ttengine.lazy import ensure_kernel_cache, exports
+from ttengine.base.errors import InputError
+from ttengine.base.lazy import ensure_kernel_cache, exports
 
 if TYPE_CHECKING:
     from ttengine import recipe
@@ -34,17 +34,17 @@ __all__ = [
 __getattr__ = exports(
     __name__,
     {
-        "EarthModel": "model.earth",
-        "Prediction": "predictor",
-        "Predictor": "predictor",
-        "Status": "predictor",
-        "build_model": "model.build",
-        "export_grids": "grids.export",
-        "load": "loading",
-        "make_grids": "grids.make",
-        "recipe": "recipe",
-        "solve_eikonal": "eikonal.solve",
-        "travel_times": "pairs",
+        "EarthModel": "ttengine.model.earth",
+        "Prediction": "ttengine.predictor",
+        "Predictor": "ttengine.predictor",
+        "Status": "ttengine.predictor",
+        "build_model": "ttengine.model.build",
+        "export_grids": "ttengine.grids.export",
+        "load": "ttengine.loading",
+        "make_grids": "ttengine.grids.make",
+        "recipe": "ttengine.recipe",
+        "solve_eikonal": "ttengine.eikonal.solve",
+        "travel_times": "ttengine.pairs",
     },
 )
 ensure_kernel_cache()

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ttengine.arrays import Floats
+from ttengine.base.arrays import Floats
 
 RADIUS_KM = 6371.0
 KM_PER_DEG = RADIUS_KM * np.pi / 180
@@ -74,3 +74,12 @@ def displace(
     """The point at an offset, measured at the surface. It works at the poles."""
     arc, azimuth = np.hypot(north_km, east_km) / KM_PER_DEG, np.degrees(np.arctan2(east_km, north_km))
     return destination(latitude, longitude, arc, azimuth, sphere=sphere)
+
+
+def offset_km(
+    lat1: ArrayLike, lon1: ArrayLike, lat2: ArrayLike, lon2: ArrayLike, *, sphere: bool = False
+) -> tuple[Floats, Floats]:
+    """North and east from the first point to the second: the inverse of `displace`, and exactly 0 for one point."""
+    arc, azimuth = distance_azimuth(lat1, lon1, lat2, lon2, sphere=sphere)
+    km, turn = np.where(np.equal(lat1, lat2) & np.equal(lon1, lon2), 0, arc * KM_PER_DEG), np.radians(azimuth)
+    return km * np.cos(turn), km * np.sin(turn)

@@ -3,7 +3,7 @@
 from os import PathLike
 from pathlib import Path
 
-from ttengine.errors import InputError
+from ttengine.base.errors import InputError
 from ttengine.grids.file import is_store
 from ttengine.model.build import build_model
 from ttengine.model.earth import EarthModel

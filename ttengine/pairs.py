@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ttengine.io.schema import Column
-from ttengine.io.table import table_blocks
-from ttengine.io.write import rounded
+from ttengine.base.io.schema import Column
+from ttengine.base.io.table import table_blocks
+from ttengine.base.io.write import rounded
 from ttengine.loading import Model, load
 from ttengine.predictor import Prediction, Predictor, Status
 

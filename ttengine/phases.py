@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ttengine.arrays import Floats
+from ttengine.base.arrays import Floats
 
 _SPELLINGS = {
     "P": "P1",

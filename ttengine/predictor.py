@@ -3,18 +3,16 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from ttengine import phases
-from ttengine.arrays import Floats, Ints, Rows
+from ttengine.base.arrays import Floats, Ints, Rows
 from ttengine.geometry import HIGHEST_KM, distance_azimuth
-
-if TYPE_CHECKING:
-    from ttengine.rays.tracer import RayPredictor
+from ttengine.model.earth import EarthModel
 
 
 class Status(IntEnum):
@@ -136,7 +134,7 @@ class Predictor(ABC):
 
     @property
     @abstractmethod
-    def reference(self) -> "RayPredictor":
+    def reference(self) -> "ModelPredictor":
         """The 1-D reference model alone."""
 
     def predict(
@@ -202,3 +200,19 @@ class Predictor(ABC):
     @abstractmethod
     def interfaces_km(self, latitude: Floats, longitude: Floats) -> Floats:
         """Depths at which a time's slope with source depth jumps, under each point: shape (n, any)."""
+
+
+class ModelPredictor(Predictor):
+    """One that works in an `EarthModel` itself, and so can also give the times of its 1-D reference."""
+
+    model: EarthModel
+
+    @abstractmethod
+    def layered(
+        self, phase: ArrayLike, distance_deg: ArrayLike, source_depth_km: ArrayLike, station_depth_km: ArrayLike = 0.0
+    ) -> Floats:
+        """Times in the spherical reference alone, for the broadcast of the arguments.
+
+        The last axis holds the time, its slope with distance (s/deg) and its slope with source depth (s/km).
+        They are NaN where there is no such arrival.
+        """

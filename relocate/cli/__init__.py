@@ -3,7 +3,7 @@
 import click
 
 from ttengine import __version__
-from ttengine.cli.common import Program, commands_in
+from ttengine.base.commands import Program, commands_in
 
 
 @click.group(cls=Program, commands=commands_in(__name__))

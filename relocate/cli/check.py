@@ -15,6 +15,6 @@ from relocate.cli.options import author_option, bulletin_argument, chosen_method
 @method_options
 def check(bulletins: tuple[str, ...], stations: tuple[Path, ...], author: str | None, **settings: Any) -> None:
     """Say what is understood in bulletins, and what a run would leave out and why. Nothing is located."""
-    from relocate.survey import survey
+    from relocate.runs.survey import survey
 
     click.echo(survey(bulletins, stations, chosen_method(**settings), author))

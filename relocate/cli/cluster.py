@@ -6,8 +6,8 @@ from typing import Any
 import click
 
 from relocate.cli.options import bulletin_argument, chosen_settings, force_option, settings_options, stations_option
-from relocate.relative.settings import ClusterAnalysis
-from ttengine.cli.common import PATH, check_distinct, model_option, output_option, say, sphere_option
+from relocate.methods.cluster.settings import ClusterAnalysis
+from ttengine.base.commands import PATH, check_distinct, model_option, output_option, say, sphere_option
 
 
 @click.command()
@@ -33,13 +33,13 @@ def cluster(
 ) -> None:
     """Locate events together: HDC-RCA, or station terms."""
     from relocate.read import read_bulletin
-    from relocate.relative.cluster.run import locate_cluster
-    from relocate.write.folder import check_free
+    from relocate.runs.cluster import locate_cluster
+    from relocate.write.folder import FURTHER_TABLES, TABLES, check_free
     from ttengine.loading import load
 
     settings = chosen_settings(ClusterAnalysis, **flags)
     check_distinct(output, *bulletins)
-    check_free(output, force)
+    check_free(output, force, TABLES + FURTHER_TABLES["cluster"])
     predictor = load(model, sphere=sphere)
     bulletin = read_bulletin(*bulletins, stations=stations)
     result = locate_cluster(bulletin, predictor, settings, known=known, local_model=local_model)

@@ -6,7 +6,7 @@ import click
 
 from relocate.cli.options import author_option, bulletin_argument, stations_option
 from relocate.write.formats import WRITERS
-from ttengine.cli.common import check_distinct, output_option, say
+from ttengine.base.commands import check_distinct, output_option, say
 
 
 @click.command()

@@ -5,8 +5,8 @@ from pathlib import Path
 import click
 
 from relocate.cli.options import check_apart, force_option
-from ttengine.cli.common import PATH, output_option, say
-from ttengine.errors import InputError
+from ttengine.base.commands import PATH, output_option, say
+from ttengine.base.errors import InputError
 
 
 @click.command()
@@ -22,8 +22,9 @@ def corrections(
     folder: Path, output: Path, patch_deg: float, min_picks: int, teleseismic_patches: bool, force: bool
 ) -> None:
     """Estimate station and patch corrections from a result's residuals."""
-    from relocate.corrections import estimate_corrections
-    from relocate.stored import read_result
+    from relocate.runs.result import read_result
+    from relocate.studies.corrections import estimate_corrections
+    from ttengine.base.io.write import write_table
 
     result = read_result(folder)
     check_apart(output, folder)
@@ -32,6 +33,6 @@ def corrections(
     found = estimate_corrections(
         result, patch_deg=patch_deg, min_picks=min_picks, teleseismic_patches=teleseismic_patches
     )
-    found.write(output)
+    write_table(found.table, output)
     patches = int((found.table["station"] == "").sum())
     say(f"{len(found.table) - patches:,} corrections for stations and {patches:,} for patches; written to {output}")

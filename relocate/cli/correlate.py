@@ -7,8 +7,8 @@ import click
 
 from relocate.cli.dd import hypodd_option
 from relocate.cli.options import bulletin_argument, chosen_settings, force_option, settings_options, stations_option
-from relocate.relative.settings import Correlation
-from ttengine.cli.common import PATH, check_distinct, jobs_option, output_option, progress_bar, say, sphere_option
+from relocate.studies.correlation.settings import Correlation
+from ttengine.base.commands import PATH, check_distinct, jobs_option, output_option, progress_bar, say, sphere_option
 
 
 @click.command()
@@ -44,16 +44,16 @@ def correlate(
 ) -> None:
     """Measure differential times and similarities from waveforms."""
     from relocate.read import read_bulletin
-    from relocate.relative.hypodd.write import FOLDER, write_inputs
-    from relocate.relative.waveforms import run
-    from relocate.write.folder import check_free
+    from relocate.studies.correlation.correlate import correlate as measure
+    from relocate.write.folder import FURTHER_TABLES, check_free
+    from relocate.write.hypodd import FOLDER, write_inputs
 
     settings = chosen_settings(Correlation, **flags)
     check_distinct(output, *bulletins, *waveforms)
-    check_free(output, force)
+    check_free(output, force, FURTHER_TABLES["correlate"])
     bulletin = read_bulletin(*bulletins, stations=stations)
     with progress_bar("stations and phases") as progress:
-        found = run.correlate(bulletin, waveforms, settings, model=model, sphere=sphere, jobs=jobs, progress=progress)
+        found = measure(bulletin, waveforms, settings, model=model, sphere=sphere, jobs=jobs, progress=progress)
     if hypodd or (force and (output / FOLDER / "dt.cc").exists()):  # an earlier run's must not outlive it
         write_inputs(bulletin, found.times.assign(kind="cc", weight=found.times["coefficient"]), output / FOLDER)
     found.write(output, force=force)

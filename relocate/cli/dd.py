@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from relocate.cli.options import chosen_settings, force_option, settings_options, stations_option
-from relocate.relative.settings import DoubleDifference
-from ttengine.cli.common import PATH, check_distinct, jobs_option, output_option, progress_bar, say, sphere_option
+from relocate.methods.dd.settings import DoubleDifference
+from ttengine.base.commands import PATH, check_distinct, jobs_option, output_option, progress_bar, say, sphere_option
 
 if TYPE_CHECKING:
-    from relocate.bulletin import Bulletin
+    from relocate.core.bulletin import Bulletin
 
 hypodd_option = click.option("--hypodd", is_flag=True, help="Also write hypoDD's files, into DIR/hypodd.")
 
@@ -50,11 +50,11 @@ def dd(
 ) -> None:
     """Sharpen clusters of events by double difference."""
     from relocate.cli.options import read_config
+    from relocate.methods.dd.control import read_controls
     from relocate.read import read_bulletin
-    from relocate.relative.dd.run import double_difference
-    from relocate.relative.hypodd.control import read_controls
-    from relocate.relative.hypodd.write import FOLDER, write_hypodd
-    from relocate.write.folder import check_free
+    from relocate.runs.dd import double_difference
+    from relocate.write.folder import FURTHER_TABLES, TABLES, check_free
+    from relocate.write.hypodd import FOLDER, write_hypodd
     from ttengine.loading import load
 
     told = read_controls(control)
@@ -69,7 +69,7 @@ def dd(
     if not bulletins or earth is None:
         raise click.UsageError(f"Give {'--model' if bulletins else 'a BULLETIN'}, or a --control file that has one.")
     check_distinct(output, *bulletins, cc, ct)
-    check_free(output, force)
+    check_free(output, force, TABLES + FURTHER_TABLES["dd"])
     predictor = load(earth, sphere=sphere)
     bulletin = _only(read_bulletin(*bulletins, stations=stations), told.event_ids)
     if not len(bulletin.arrivals):
@@ -85,7 +85,7 @@ def dd(
 def _only(bulletin: "Bulletin", ids: list[str]) -> "Bulletin":
     from dataclasses import replace
 
-    from relocate.bulletin import among, exclude
+    from relocate.core.bulletin import among, exclude
 
     others = bulletin.events.index[~among(bulletin.events["event_id"], ids)] if ids else []
     return replace(bulletin, events=exclude(bulletin.events, dict.fromkeys(others, "not listed in the control file")))

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from relocate.cli.options import force_option
-from ttengine.cli.common import PATH
+from ttengine.base.commands import PATH
 
 
 @click.command()
@@ -17,7 +17,7 @@ def demo(output: Path | None, force: bool) -> None:
     """Relocate a synthetic subduction zone in 1-D and 3-D, and a real earthquake."""
     from itertools import count
 
-    from relocate.demo import demo_lines
+    from relocate.studies.demo import demo_lines
 
     names = (Path("demo" if number == 1 else f"demo-{number}") for number in count(1))
     for line in demo_lines(output or next(name for name in names if force or not name.exists()), force):

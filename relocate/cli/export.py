@@ -4,15 +4,7 @@ from pathlib import Path
 
 import click
 
-from ttengine.cli.common import (
-    PATH,
-    check_distinct,
-    jobs_option,
-    output_option,
-    progress_bar,
-    say,
-    slashed,
-)
+from ttengine.base.commands import PATH, check_distinct, jobs_option, output_option, progress_bar, say, slashed
 
 
 @click.command()
@@ -41,8 +33,8 @@ def export(
 
     `ttengine model update`, `amplify` and `blend` read the file.
     """
-    from relocate.stored import read_result
-    from relocate.tomography import ray_system
+    from relocate.runs.result import read_result
+    from relocate.studies.tomography import ray_system
     from ttengine.tomography.cells import Cells
 
     check_distinct(output, model)

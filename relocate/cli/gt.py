@@ -6,8 +6,8 @@ from typing import Any
 import click
 
 from relocate.cli.options import bulletin_argument, chosen_method, force_option, method_options, stations_option
-from ttengine.cli.common import PATH, check_distinct, jobs_option, output_option, progress_bar, say, sphere_option
-from ttengine.errors import InputError
+from ttengine.base.commands import PATH, check_distinct, jobs_option, output_option, progress_bar, say, sphere_option
+from ttengine.base.errors import InputError
 
 _COUNT = click.IntRange(min=0)
 
@@ -61,12 +61,11 @@ def gt(
     **options: Any,
 ) -> None:
     """Test models against ground truth: which predicts and locates better?"""
-    from relocate.corrections import read_corrections
     from relocate.read import read_bulletin
-    from relocate.truth import evaluate_models
-    from relocate.truth.evaluation import TABLES
-    from relocate.truth.report import comparison_rows, headline
-    from relocate.write.folder import check_free
+    from relocate.select.corrections import read_corrections
+    from relocate.studies.truth.evaluation import evaluate_models
+    from relocate.studies.truth.report import comparison_rows, headline
+    from relocate.write.folder import GT_TABLES, check_free
 
     design = {
         key: options.pop(key) for key in ("select", "subset_sizes", "subset_draws", "draw_seed", "sphere", "jobs")
@@ -76,9 +75,9 @@ def gt(
         if twice := [name for name in given if given.count(name) > 1]:
             raise InputError(f"{twice[0]} is given twice")
     check_distinct(output, *bulletins)
-    for name in TABLES:
+    for name in GT_TABLES:
         check_distinct(output / f"{name}.csv", truth, *corrections)
-    check_free(output, force)
+    check_free(output, force, GT_TABLES)
     tables = {name: read_corrections(name) for name in corrections}
     bulletin = read_bulletin(*bulletins, stations=stations)
     with progress_bar("runs") as progress:

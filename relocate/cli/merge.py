@@ -5,9 +5,9 @@ from typing import Any
 
 import click
 
-from relocate.catalogue.rules import MergeRules
 from relocate.cli import options
-from ttengine.cli.common import check_distinct, output_option, say
+from relocate.runs.merge_settings import MergeRules
+from ttengine.base.commands import check_distinct, output_option, say
 
 
 @click.command()
@@ -22,7 +22,7 @@ def merge(bulletins: tuple[str, ...], stations: tuple[Path, ...], output: Path, 
     Each BULLETIN is one source: a file, a folder, or a glob in quotes. An event keeps the hypocentre of the first
     source that has it, and gets the picks of all.
     """
-    from relocate.catalogue.merge import merge_bulletins
+    from relocate.runs.merge import merge_bulletins
 
     rules = options.chosen_settings(MergeRules, **settings)
     check_distinct(output, *bulletins)

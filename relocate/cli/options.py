@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 
 import click
 
-from relocate.methods import METHODS, make_method
-from relocate.settings import Method, Settings
-from ttengine.cli.common import PATH, check_distinct
-from ttengine.errors import InputError
+from relocate.core.settings import Method, Settings
+from relocate.methods.registry import METHODS, make_method
+from ttengine.base.commands import PATH, check_distinct
+from ttengine.base.errors import InputError
 
 bulletin_argument = click.argument("bulletins", nargs=-1, required=True, metavar="BULLETIN...")
 stations_option = click.option(
@@ -50,9 +50,8 @@ def settings_options(*kinds: type[Settings]) -> Callable[[Command], Command]:
 
 def method_options(command: Command) -> Command:
     """Add `--method` and the options of all methods. Pass what they give to `chosen_method`."""
-    names = sorted(METHODS, key=lambda name: name != "grid")
-    command = settings_options(*(METHODS[name] for name in names))(command)
-    return click.option("--method", type=click.Choice(names), help="How to locate.  [default: grid]")(command)
+    command = settings_options(*METHODS.values())(command)
+    return click.option("--method", type=click.Choice(list(METHODS)), help="How to locate.  [default: grid]")(command)
 
 
 def chosen_settings(kind: type[Chosen], config: Path | None, **flags: Any) -> Chosen:
@@ -75,9 +74,9 @@ def _chosen(make: Callable[[dict[str, Any]], Chosen], config: Path | None, flags
 
 def check_apart(output: Path, result: Path) -> None:
     """Refuse to write over a file of a result."""
-    from relocate.write.folder import OWN_FILES
+    from relocate.write.folder import own_files
 
-    check_distinct(output, *(result / name for name in OWN_FILES))
+    check_distinct(output, *(result / name for name in own_files(result)))
 
 
 def read_config(path: Path) -> dict[str, Any]:

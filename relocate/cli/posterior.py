@@ -5,9 +5,9 @@ from pathlib import Path
 import click
 
 from relocate.cli.options import check_apart
-from ttengine.cli.common import PATH, output_option, say
-from ttengine.errors import InputError
-from ttengine.region import checked_region, parse_numbers
+from ttengine.base.commands import PATH, output_option, say
+from ttengine.base.errors import InputError
+from ttengine.base.region import checked_region, parse_numbers
 
 result_argument = click.argument("result", type=PATH)
 region_option = click.option("--region", metavar="W/E/S/N", help="In degrees.")
@@ -25,8 +25,8 @@ def posterior() -> None:
 @output_option("FIGURE.png", "A .png, .pdf or .svg file.")
 def plot(result: Path, event_id: str, output: Path) -> None:
     """Draw one event's posterior."""
-    from relocate.posterior import Posteriors
-    from relocate.posterior.figures import posterior_figure
+    from relocate.methods.bayes.figures import posterior_figure
+    from relocate.methods.bayes.posteriors import Posteriors
     from ttengine.plot.models import save
 
     save(posterior_figure(Posteriors(result)[event_id]), output)
@@ -47,9 +47,9 @@ def density(
     result: Path, region: str, depth: str, spacing: float | None, section: str, width: float, output: Path
 ) -> None:
     """Sum all posteriors into a map and sections."""
-    from relocate.posterior import Posteriors
-    from relocate.posterior.catalogue import Profile, sum_posteriors
-    from relocate.posterior.figures import catalogue_figure
+    from relocate.methods.bayes.density import Profile, sum_posteriors
+    from relocate.methods.bayes.figures import catalogue_figure
+    from relocate.methods.bayes.posteriors import Posteriors
     from ttengine.plot.models import save
 
     posteriors, profile, as_grid = Posteriors(result), None, output.suffix.lower() == ".nc"
@@ -73,8 +73,8 @@ def density(
 @output_option("OUT.csv", "A row for each event.")
 def probability(result: Path, region: str, depth: str, output: Path) -> None:
     """Give each event's probability of lying in a region or depth range."""
-    from relocate.posterior import Posteriors
-    from ttengine.io.write import write_table
+    from relocate.methods.bayes.posteriors import Posteriors
+    from ttengine.base.io.write import write_table
 
     if not region and not depth:
         raise click.UsageError("give --region, --depth or both")
@@ -90,10 +90,10 @@ def probability(result: Path, region: str, depth: str, output: Path) -> None:
 def fit(result: Path, output: Path) -> None:
     """Fit an error model to the residuals of any method's result."""
 
-    from relocate.posterior import fit_errors
-    from relocate.stored import read_result
+    from relocate.methods.bayes.fit import fit_errors
+    from relocate.runs.result import read_result
     from relocate.write.folder import toml_lines
-    from ttengine.io.atomic import replacing
+    from ttengine.base.io.atomic import replacing
 
     check_apart(output, result)
     settings = {"method": "bayes", **fit_errors(read_result(result))}

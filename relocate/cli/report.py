@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from ttengine.cli.common import PATH, say
+from ttengine.base.commands import PATH, say
 
 
 @click.command()
@@ -14,8 +14,8 @@ from ttengine.cli.common import PATH, say
 )
 def report(folder: Path, model: str | None) -> None:
     """Write a result's report.html and figures anew."""
+    from relocate.read.result import read_settings
     from relocate.report import write_report
-    from relocate.stored import read_settings
     from ttengine.loading import load
     from ttengine.model.radial_files import BUILT_IN
 

@@ -6,19 +6,19 @@ from typing import Any
 import click
 
 from relocate.cli import options
-from ttengine.cli import common
+from ttengine.base import commands
 
 
 @click.command()
 @options.bulletin_argument
 @options.stations_option
-@common.model_option
-@common.output_option("DIR", "The folder of the result.")
+@commands.model_option
+@commands.output_option("DIR", "The folder of the result.")
 @options.author_option
-@click.option("--corrections", type=common.PATH, metavar="FILE", help="Station corrections to take off the picks.")
-@common.sphere_option
-@common.jobs_option
-@common.scheduler_option
+@click.option("--corrections", type=commands.PATH, metavar="FILE", help="Station corrections to take off the picks.")
+@commands.sphere_option
+@commands.jobs_option
+@commands.scheduler_option
 @options.parquet_option
 @options.force_option
 @options.method_options
@@ -27,16 +27,16 @@ def run(model: str, output: Path, sphere: bool, corrections: Path | None, **flag
 
     If a run is cut short, the same command goes on where it stopped.
     """
-    from relocate.catalogue.job import Job
-    from relocate.corrections import read_corrections
+    from relocate.runs.job import Job
+    from relocate.select.corrections import read_corrections
     from ttengine.loading import load
 
     own = {key: flags.pop(key) for key in ("bulletins", "stations", "author", "jobs", "scheduler", "parquet", "force")}
     method = options.chosen_method(**flags)
-    common.check_distinct(output, *own["bulletins"])
+    commands.check_distinct(output, *own["bulletins"])
     predictor, patches = load(model, sphere=sphere), read_corrections(corrections) if corrections else None
-    with common.progress_bar("events") as progress:
+    with commands.progress_bar("events") as progress:
         summary = Job(
             predictor=predictor, method=method, corrections=patches, folder=output, progress=progress, **own
         ).run()
-    common.say(f"{summary}\nRelocated in {predictor.name}; written to {output}")
+    commands.say(f"{summary}\nRelocated in {predictor.name}; written to {output}")

@@ -10,16 +10,15 @@ from typing import Any
 
 import pandas as pd
 
-from relocate.bulletin import Bulletin, among, stack, values
-from relocate.locate.sites import StationIndex
+from relocate.core.bulletin import Bulletin, among, check_unique, stack, values
+from relocate.core.stations import StationIndex
 from relocate.read import quakeml
 from relocate.read.assemble import Reading
 from relocate.read.files import Source, expand, pieces, stream, unreported
 from relocate.read.placed import PlacedStations
-from relocate.read.tables import check_unique
 from ttengine import stations as station_lists
-from ttengine.errors import InputError
-from ttengine.io.archive import TextFile
+from ttengine.base.errors import InputError
+from ttengine.base.io.archive import TextFile
 
 __all__ = [
     "PlacedStations",

@@ -4,8 +4,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from ttengine.errors import InputError
-from ttengine.io.text import read_text
+from ttengine.base.errors import InputError
+from ttengine.base.io.text import read_text
 
 SETTINGS = "settings.toml"
 VERSION = 1
@@ -28,3 +28,9 @@ def check_version(folder: Path) -> None:
     """Refuse a folder of tables that a later release wrote."""
     if (path := folder / SETTINGS).is_file() and "format_version" in read_text(path):
         read_toml(path)
+
+
+FORMAT = "relocate-result"
+
+
+ARRAYS, ARRAYS_FORMAT, ARRAYS_VERSION = "posteriors.h5", "relocate-posteriors", 1

@@ -9,13 +9,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from relocate.bulletin import Bulletin, instants
+from relocate.core.bulletin import Bulletin, instants
 from relocate.read.origins import choose, describe, magnitude_columns
-from ttengine.arrays import Bools, Floats, Ints
-from ttengine.errors import InputError, log, where
+from ttengine.base.arrays import Bools, Floats, Ints
+from ttengine.base.errors import InputError, log, where
+from ttengine.base.io.lines import Lines, mask
+from ttengine.base.io.times import UTC, compose
 from ttengine.geometry import destination
-from ttengine.io.lines import Lines, mask
-from ttengine.io.times import UTC, compose
 
 Columns: TypeAlias = dict[str, pa.Array | np.ndarray]
 MAX_PICKS = 200_000

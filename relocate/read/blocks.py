@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from relocate.bulletin import Bulletin
+from relocate.core.bulletin import Bulletin
 from relocate.read.assemble import Reading
-from ttengine.errors import InputError, where
-from ttengine.io.archive import TextFile
-from ttengine.io.lines import Lines
-from ttengine.io.schema import BadRows
-from ttengine.io.text import BLOCK_BYTES
+from ttengine.base.errors import InputError, where
+from ttengine.base.io.archive import TextFile
+from ttengine.base.io.lines import Lines
+from ttengine.base.io.schema import BadRows
+from ttengine.base.io.text import BLOCK_BYTES
 
 MAX_EVENT_CHARACTERS = 64 << 20
 Part = tuple[Path, int, str]

@@ -6,12 +6,12 @@
 import numpy as np
 import pyarrow.compute as pc
 
-from relocate.bulletin import Bulletin, duration
+from relocate.core.bulletin import Bulletin, duration
 from relocate.read.assemble import Columns, Reading, assemble, hypocentres, lookup, reasons, time_at
-from ttengine.arrays import Floats, Ints
+from ttengine.base.arrays import Floats, Ints
+from ttengine.base.io.lines import Lines, mask
+from ttengine.base.io.times import compose
 from ttengine.geometry import SQUASH, wrap_longitude
-from ttengine.io.lines import Lines, mask
-from ttengine.io.times import compose
 
 RES_SIGN = r"\A\s*?^[ \d]{6}\d [A-Z ]{3}..([ \d-]{4}\.\d){2}"
 HDF_SIGN = r"\A\s*?^.[A-Z ]EQ..[ \d]\d [ \d]\d [ \d]\d  [ \d]\d [ \d]\d[ \d]{3}\.\d\d"

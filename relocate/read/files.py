@@ -7,14 +7,14 @@ from collections.abc import Iterable, Iterator
 from os import PathLike
 from pathlib import Path
 
-from relocate.bulletin import Bulletin
+from relocate.core.bulletin import Bulletin
 from relocate.read.assemble import Reading, listing
 from relocate.read.formats import FORMATS, Format, identify
 from relocate.read.tables import TABLE_NAMES, is_table_folder, read_folder
 from ttengine import stations
-from ttengine.errors import InputError, log
-from ttengine.io.archive import TextFile, is_archive, text_files
-from ttengine.io.text import NotText, head
+from ttengine.base.errors import InputError, log
+from ttengine.base.io.archive import TextFile, is_archive, text_files
+from ttengine.base.io.text import NotText, head
 
 Source = str | PathLike[str]
 

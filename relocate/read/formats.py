@@ -4,12 +4,12 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
-from relocate.bulletin import Bulletin
+from relocate.core.bulletin import Bulletin
 from relocate.read import ehb, hypodd, isc_csv, isf, lists, mnf, neic, nonlinloc, nordic, quakeml, seisbench
 from relocate.read.assemble import Reading
 from relocate.read.blocks import LineReader, last_change, last_match
-from ttengine.io.archive import TextFile
-from ttengine.io.lines import Lines
+from ttengine.base.io.archive import TextFile
+from ttengine.base.io.lines import Lines
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,10 @@
 import numpy as np
 import pyarrow.compute as pc
 
-from relocate.bulletin import Bulletin, duration
+from relocate.core.bulletin import Bulletin, duration
 from relocate.read.assemble import Reading, assemble, hypocentres, lookup, reasons, remarks
-from ttengine.io.lines import Lines, Words, numbers
-from ttengine.io.times import after_minute
+from ttengine.base.io.lines import Lines, Words, numbers
+from ttengine.base.io.times import after_minute
 
 EVENT = r"^[ \t]*#[ \t]*\d{2,4}([ \t]+\d\d?){4}[ \t]+-?[\d.]+[ \t]"
 SIGN = EVENT + r"([ \t]*\S+){3}"

@@ -5,12 +5,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from relocate.bulletin import Bulletin
+from relocate.core.bulletin import Bulletin
 from relocate.read.assemble import Reading, assemble, hypocentres, reasons
 from relocate.read.isf import without_markup
-from ttengine.io.lines import Lines, Words, mask, numbers
-from ttengine.io.text import with_commas
-from ttengine.io.times import TimeReader
+from ttengine.base.io.lines import Lines, Words, mask, numbers
+from ttengine.base.io.text import with_commas
+from ttengine.base.io.times import TimeReader
 
 HEADER = r"(?i)^[ \t]*EVENTID *,.*\bSTA *,.*ISCPHASE.*\n"
 

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from relocate.bulletin import Bulletin
+from relocate.core.bulletin import Bulletin
 from relocate.read.assemble import (
     Columns,
     Reading,
@@ -21,8 +21,8 @@ from relocate.read.assemble import (
     time_at,
 )
 from relocate.read.origins import best
-from ttengine.arrays import Bools, Floats, Ints
-from ttengine.io.lines import Lines, groups, mask, numbers
+from ttengine.base.arrays import Bools, Floats, Ints
+from ttengine.base.io.lines import Lines, groups, mask, numbers
 
 SIGN = r"(?i)^\s{0,9}DATA_TYPE +BULLETIN +I[MS][SF]|^ +Date +Time +Err +RMS +Latitude"
 SIGN += r"|^Event .*\n\s{0,9}\d{4}/\d\d/\d\d \d\d:"

@@ -3,11 +3,11 @@
 import numpy as np
 import pyarrow as pa
 
-from relocate.bulletin import Bulletin
+from relocate.core.bulletin import Bulletin
 from relocate.read.assemble import Reading, assemble, hypocentres
-from ttengine.arrays import Floats
-from ttengine.io.lines import Lines, Words, numbers
-from ttengine.io.times import TimeReader, after_minute, compose
+from ttengine.base.arrays import Floats
+from ttengine.base.io.lines import Lines, Words, numbers
+from ttengine.base.io.times import TimeReader, after_minute, compose
 
 _REAL = r"[ \t]+-?[\d.]+"
 HYPODD_START_SIGN = rf"\A\s*\d{{8}}[ \t]+\d{{1,8}}({_REAL}){{7}}[ \t]+\d+"

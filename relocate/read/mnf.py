@@ -7,11 +7,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from relocate.bulletin import Bulletin
+from relocate.core.bulletin import Bulletin
 from relocate.read.assemble import Reading, assemble, bearings, hypocentres, lookup, reasons, take, time_at
 from relocate.read.origins import best
-from ttengine.errors import InputError, where
-from ttengine.io.lines import Lines, mask
+from ttengine.base.errors import InputError, where
+from ttengine.base.io.lines import Lines, mask
 
 SIGN = r"^F +MNF|^H [ =] \d{4}[/ ][ \d]\d[/ ][ \d]\d [ \d]\d[ :]"
 EVENT = r"^E( |$)"

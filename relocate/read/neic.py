@@ -6,12 +6,12 @@ from typing import Any
 
 import pyarrow as pa
 
-from relocate.bulletin import Bulletin
+from relocate.core.bulletin import Bulletin
 from relocate.read.assemble import Reading, assemble
 from relocate.read.records import Records
-from ttengine.errors import InputError, where
-from ttengine.io.archive import TextFile
-from ttengine.io.text import join_blocks
+from ttengine.base.errors import InputError, where
+from ttengine.base.io.archive import TextFile
+from ttengine.base.io.text import join_blocks
 
 SIGN = r'\A\s*\{(?s:.*?)"(InputData|SupportingData)"'
 _PICKS = "station network channel station_latitude station_longitude station_elevation_m phase time arrival_id excluded"

@@ -4,13 +4,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from relocate.bulletin import Bulletin
+from relocate.core.bulletin import Bulletin
 from relocate.read.assemble import Columns, Reading, assemble, hypocentres, reasons, remarks, take
 from relocate.read.origins import best
 from relocate.read.quakeml import event_name
-from ttengine.arrays import Ints
-from ttengine.io.lines import Lines, Words, mask, numbers
-from ttengine.io.times import after_minute
+from ttengine.base.arrays import Ints
+from ttengine.base.io.lines import Lines, Words, mask, numbers
+from ttengine.base.io.times import after_minute
 
 HYP_EVENT = r"^NLLOC[ \t]"
 OBS_SIGN = r"^[ \t]*(\S+[ \t]+){6}\d{8}[ \t]+\d{1,4}[ \t]+\S+[ \t]+(GAU|QUAL|BOX|FIX|NON)\b"

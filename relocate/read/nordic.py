@@ -4,13 +4,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from relocate.bulletin import Bulletin
+from relocate.core.bulletin import Bulletin
 from relocate.read.assemble import Columns, Reading, assemble, hypocentres, lookup, near, reasons, remarks, take
 from relocate.read.origins import best
-from ttengine.arrays import Bools, Floats, Ints
+from ttengine.base.arrays import Bools, Floats, Ints
+from ttengine.base.io.lines import Lines, mask
+from ttengine.base.io.times import compose
 from ttengine.geometry import KM_PER_DEG
-from ttengine.io.lines import Lines, mask
-from ttengine.io.times import compose
 
 _HEADER = r"^ [ \d]{2}\d\d [ \d]\d[ \d]\d[ F][ \d]{3}\d [ \d.]{4}.[LRD ]"
 SIGN = _HEADER + r".{57}1|\A\s*?" + _HEADER

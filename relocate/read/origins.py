@@ -5,10 +5,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from relocate.bulletin import instants, values
-from ttengine.arrays import Ints
+from relocate.core.bulletin import instants, values
+from ttengine.base.arrays import Ints
+from ttengine.base.io.times import UTC
 from ttengine.geometry import wrap_longitude
-from ttengine.io.times import UTC
 
 _OTHERS = ("time", "latitude", "longitude", "depth_km", "author")
 
@@ -53,8 +53,8 @@ def describe(origins: pd.DataFrame, chosen: Ints) -> pd.DataFrame:
 
 def other_origins(events: pd.DataFrame) -> pd.DataFrame:
     """The column `other_origins` as a table, whose `event` is a row of `events`."""
-    from ttengine.io.lines import Words, numbers
-    from ttengine.io.times import TimeReader
+    from ttengine.base.io.lines import Words, numbers
+    from ttengine.base.io.times import TimeReader
 
     listed = pc.split_pattern(pa.array(values(events, "other_origins", ""), from_pandas=True).cast(pa.string()), ";")
     cells = Words(listed.flatten(), "|")

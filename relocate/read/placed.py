@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from relocate.bulletin import values
-from relocate.locate.sites import StationIndex
+from relocate.core.bulletin import values
+from relocate.core.stations import StationIndex
 from relocate.read.assemble import listing
-from ttengine.errors import log
+from ttengine.base.errors import log
 
 
 class PlacedStations:

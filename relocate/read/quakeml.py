@@ -9,12 +9,12 @@ from xml.etree.ElementTree import Element
 import numpy as np
 import pyarrow as pa
 
-from relocate.bulletin import Bulletin
+from relocate.core.bulletin import Bulletin
 from relocate.read.assemble import Reading, assemble, bearings
 from relocate.read.records import Records
+from ttengine.base.io.archive import TextFile
+from ttengine.base.io.xml import elements, text_at
 from ttengine.geometry import KM_PER_DEG
-from ttengine.io.archive import TextFile
-from ttengine.io.xml import elements, text_at
 
 SIGN = r"\A\s*<(?s:.*?)(?<=[<:])quakeml[\s>]"
 _OURS = "smi:local/relocate/"

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from relocate.bulletin import ARRIVALS, EVENTS, exclude
+from relocate.core.bulletin import ARRIVALS, EVENTS, exclude
 from relocate.read.assemble import Columns
-from ttengine.io.schema import Column, Schema, Typer
+from ttengine.base.io.schema import Column, Schema, Typer
 
 _KNOWN = {column.name: column for column in (*EVENTS, *ARRIVALS)}
 

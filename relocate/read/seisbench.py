@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from relocate.bulletin import Bulletin, duration, exclude, instants, numbers_in, values
+from relocate.core.bulletin import Bulletin, duration, exclude, instants, numbers_in, values
 from relocate.read.assemble import Columns, Reading, assemble
 from relocate.read.origins import best
-from ttengine.errors import InputError
-from ttengine.io.archive import TextFile
-from ttengine.io.schema import Column
-from ttengine.io.table import read_table, table_blocks
+from ttengine.base.errors import InputError
+from ttengine.base.io.archive import TextFile
+from ttengine.base.io.schema import Column
+from ttengine.base.io.table import read_table, table_blocks
 from ttengine.stations.table import ELEVATION, LATITUDE, LONGITUDE
 
 SIGN = r"(?i)^(?=[^\n]*?\bsource_origin_time\b)(?=[^\n]*?\btrace_start_time\b)"

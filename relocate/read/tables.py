@@ -1,17 +1,11 @@
 """A bulletin as tables: a folder of CSV or Parquet files, or DataFrames."""
 
 from pathlib import Path
-from typing import TypeAlias
 
-import pandas as pd
-
-from relocate.bulletin import ARRIVALS, EVENTS, Bulletin, exclude
+from relocate.core.bulletin import Bulletin
 from relocate.read.about import check_version
-from ttengine.errors import InputError
-from ttengine.io.table import read_table
-from ttengine.stations import read_stations as read_station_table
+from ttengine.base.errors import InputError
 
-Table: TypeAlias = Path | pd.DataFrame
 _SUFFIXES = (".csv", ".parquet", ".tsv", ".txt", ".csv.gz", ".tsv.gz", ".txt.gz")
 TABLE_NAMES = {name + suffix for name in ("events", "arrivals", "stations") for suffix in _SUFFIXES}
 
@@ -38,25 +32,4 @@ def folder_tables(folder: Path) -> tuple[Path, Path, Path | None]:
 
 
 def read_folder(folder: Path) -> Bulletin:
-    return read_tables(*folder_tables(folder))
-
-
-def read_tables(events: Table, arrivals: Table, stations: Table | None) -> Bulletin:
-    return Bulletin(
-        read_events(events),
-        exclude(*read_table(arrivals, ARRIVALS, "arrivals")),
-        pd.DataFrame() if stations is None else read_station_table(stations),
-    )
-
-
-def read_events(source: Table) -> pd.DataFrame:
-    events = exclude(*read_table(source, EVENTS, "events"))
-    check_unique(events["event_id"], "events" if isinstance(source, pd.DataFrame) else str(source))
-    return events
-
-
-def check_unique(ids: pd.Series, source: str) -> None:
-    repeated = ids[ids.duplicated() & (ids != "")]
-    if len(repeated):
-        rows = " and ".join(str(row + 1) for row in (ids == repeated.iloc[0]).to_numpy().nonzero()[0][:2])
-        raise InputError(f"{source}: events {rows} share the event_id {repeated.iloc[0]}; each needs its own")
+    return Bulletin.from_frames(*folder_tables(folder))

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from relocate.locate.batch import OTHER, P_WAVE, S_WAVE
+from relocate.core.phases import OTHER, P_WAVE, S_WAVE
 from relocate.report.svg import FAINT, INK, SERIES, Axes, Figure, nice, panels, reach
 from ttengine.geometry import KM_PER_DEG
 

@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from relocate.report.sections import offsets_km
 from relocate.report.svg import FAINT, SERIES, Axes, Figure, reach
-from ttengine.geometry import compass, coordinates
+from ttengine.geometry import compass, coordinates, offset_km
 
 _MOST_DOTS = 5000
 _SIDE = 255
@@ -24,8 +23,8 @@ def draw_cluster(number: int, events: pd.DataFrame) -> tuple[Figure, str]:
     lat, lon = map(float, coordinates(compass(chosen["latitude"], chosen["longitude"])[0].mean(axis=0)))
     depth, places = float(chosen["depth_km"].mean()), {}
     for title, start in (("before", "initial_"), ("after", "")):
-        unit = compass(chosen[f"{start}latitude"], chosen[f"{start}longitude"])[0]
-        places[title] = np.column_stack([*offsets_km(unit, lat, lon, 0.0), chosen[f"{start}depth_km"] - depth])
+        across = offset_km(lat, lon, chosen[f"{start}latitude"], chosen[f"{start}longitude"])
+        places[title] = np.column_stack([*across, chosen[f"{start}depth_km"] - depth])
     shape = np.linalg.eigh(places["after"].T @ places["after"])[1]
     flat = abs(shape[2, 0]) > 0.97  # a level plane has no strike: take its long axis
     strike = np.arctan2(*(shape[1::-1, 2] if flat else (shape[0, 0], -shape[1, 0]))) % np.pi

@@ -7,7 +7,7 @@ import pandas as pd
 
 from relocate.report.sections import Section
 from relocate.report.svg import DIVERGING, FAINT, INK, Axes, Figure, nice, reach
-from ttengine.arrays import Floats, Ints
+from ttengine.base.arrays import Floats, Ints
 from ttengine.geometry import KM_PER_DEG, wrap_longitude
 from ttengine.plot.coast import coastlines
 

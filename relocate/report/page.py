@@ -8,7 +8,7 @@ from typing import Any
 
 from relocate.report.svg import Figure, escape
 from ttengine import __version__
-from ttengine.io.atomic import replacing
+from ttengine.base.io.atomic import replacing
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _LONGEST_CELL = 240

@@ -9,16 +9,16 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from relocate.assess.summary import Summary
+from relocate.core.result import ACCEPTED, FAILED, REJECTED
+from relocate.read.result import read_settings, result_blocks
 from relocate.report import charts
 from relocate.report.clusters import draw_cluster, largest_clusters
 from relocate.report.maps import relocation_map
 from relocate.report.page import Page, number, spread
 from relocate.report.sections import choose_sections, draw_section
 from relocate.report.tally import MOST_LISTED, EventTally, ResidualTally
-from relocate.result import ACCEPTED, FAILED, REJECTED
-from relocate.stored import read_settings, result_blocks
-from relocate.write.summary import Summary
-from ttengine.errors import log
+from ttengine.base.errors import log
 from ttengine.predictor import Predictor
 
 _FIGURES = r"map|shifts|rms|residuals|section-[a-c]|cluster-\d+"
@@ -166,7 +166,7 @@ def write_report(folder: str | PathLike[str], predictor: Predictor | None = None
 
 
 def _entropy(page: Page, events: pd.DataFrame) -> None:
-    from relocate.entropy import clustering_entropy  # scipy.spatial is slow to import
+    from relocate.assess.entropy import clustering_entropy
 
     some = events[:: max(len(events) - 1, 0) // _ENTROPY_EVENTS + 1]
     before, after = (clustering_entropy(some[f"{at}latitude"], some[f"{at}longitude"]) for at in ("initial_", ""))

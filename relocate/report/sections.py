@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from relocate.report.svg import INK, SLOW_TO_FAST, Axes, Figure, nice, panels, reach, shades
-from ttengine.arrays import Floats, Ints
+from ttengine.base.arrays import Floats, Ints
 from ttengine.geometry import KM_PER_DEG, RADIUS_KM, compass, destination, wrap_longitude
 from ttengine.model.earth import EarthModel
 
@@ -54,14 +54,14 @@ def choose_sections(events: pd.DataFrame) -> list[Section]:
         left &= closeness < np.cos(3 * _RADIUS_KM / RADIUS_KM)
         middle = near[np.argmax(unit[near] @ unit[near].sum(axis=0))]
         centre = float(lat[middle]), float(lon[middle])
-        azimuth, dipping = _direction(np.column_stack(offsets_km(unit[near], *centre, 0.0)), depth[near])
+        azimuth, dipping = _direction(np.column_stack(along_section_km(unit[near], *centre, 0.0)), depth[near])
         for turn in (0, 90) if not (dipping or sections or left.any()) and len(near) >= 5 else (0,):
-            along, across = offsets_km(unit[near], *centre, azimuth + turn)
+            along, across = along_section_km(unit[near], *centre, azimuth + turn)
             half_width = min(nice(reach(across, 0.95)), _HALF_WIDTH_KM)
             inside = abs(across) <= half_width
             shown = events.iloc[near[inside]]
             starts = compass(*(shown.get(f"initial_{name}", shown[name]) for name in ("latitude", "longitude")))[0]
-            ends = np.append(along[inside], offsets_km(starts, *centre, azimuth + turn)[0])
+            ends = np.append(along[inside], along_section_km(starts, *centre, azimuth + turn)[0])
             span = _padded(ends, 0.1 * float(np.ptp(depth[near])) if len(near) > 1 else 50.0)
             sections.append(Section("ABC"[len(sections)], *centre, azimuth + turn, span, half_width, near[inside]))
     return sections
@@ -75,7 +75,7 @@ def draw_section(section: Section, events: pd.DataFrame, model: EarthModel | Non
     places = {}
     for title, start in (("before", "initial_"), ("after", "")):
         unit = compass(chosen[f"{start}latitude"], chosen[f"{start}longitude"])[0]
-        along = offsets_km(unit, section.latitude, section.longitude, section.azimuth_deg)[0]
+        along = along_section_km(unit, section.latitude, section.longitude, section.azimuth_deg)[0]
         places[title] = along - section.span_km[0], chosen[f"{start}depth_km"].to_numpy(float)
     length, depths = section.span_km[1] - section.span_km[0], np.concatenate([depth for _, depth in places.values()])
     top, bottom = _padded(depths, 0.1 * length)
@@ -118,7 +118,7 @@ def _background(figure: Figure, section: Section, depths: tuple[float, float], m
     return shades(np.where(depth < model.ground_km(lat, lon), np.nan, shade), palette)
 
 
-def offsets_km(unit: Floats, latitude: float, longitude: float, azimuth_deg: float) -> tuple[Floats, Floats]:
+def along_section_km(unit: Floats, latitude: float, longitude: float, azimuth_deg: float) -> tuple[Floats, Floats]:
     """Kilometres along a great circle, and to its right."""
     up, north, east = (unit @ axis for axis in compass(latitude, longitude))
     c, s = np.cos(np.radians(azimuth_deg)), np.sin(np.radians(azimuth_deg))

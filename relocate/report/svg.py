@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from PIL import Image
 
-from ttengine.arrays import Floats
+from ttengine.base.arrays import Floats
 
 Range = tuple[float, float]
 Box = tuple[float, float, float, float]

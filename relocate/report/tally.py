@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from relocate.bulletin import values
-from relocate.locate.select import families
-from relocate.result import ACCEPTED, depth_held
+from relocate.core.bulletin import values
+from relocate.core.phases import families
+from relocate.core.result import ACCEPTED, depth_held
 
 MOST_RESIDUALS = 200_000
 MOST_LISTED = 100

@@ -7,18 +7,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from relocate.bulletin import Bulletin, instants, numbers_in, seconds, values
-from relocate.locate.batch import P_WAVE
-from relocate.locate.select import families
+from relocate.core.bulletin import Bulletin, instants, numbers_in, seconds, values
+from relocate.core.phases import P_WAVE, families
+from relocate.core.result import depth_held
 from relocate.read.ehb import FIRST_YEAR
-from relocate.result import depth_held
 from relocate.write.export import Chunk, Section, export, text_in
 from ttengine import phases
-from ttengine.arrays import Floats
-from ttengine.errors import InputError
+from ttengine.base.arrays import Floats
+from ttengine.base.errors import InputError
+from ttengine.base.io.layout import Columns, calendar, join, only, otherwise, round_time, words
+from ttengine.base.io.lines import numbers
 from ttengine.geometry import distance_azimuth, geocentric, wrap_longitude
-from ttengine.io.layout import Columns, calendar, join, only, otherwise, round_time, words
-from ttengine.io.lines import numbers
 
 Field = tuple[int, int, np.ndarray | float, int, float]
 """First and last column, values, decimals, and what stands for none."""

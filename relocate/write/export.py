@@ -11,16 +11,16 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from relocate.bulletin import Bulletin, exclude, instants, numbers_in, values
-from relocate.locate.sites import Sites, StationIndex
-from relocate.pipeline import split
+from relocate.core.bulletin import Bulletin, exclude, instants, numbers_in, values
+from relocate.core.chunks import split
+from relocate.core.result import ACCEPTED, is_result
+from relocate.core.stations import Sites, StationIndex
 from relocate.read.origins import other_origins
-from relocate.result import ACCEPTED, is_result
-from ttengine.arrays import Bools, Floats, Ints
-from ttengine.errors import InputError, log
-from ttengine.io.atomic import replacing
-from ttengine.io.layout import only, otherwise, strings
-from ttengine.io.lines import mask
+from ttengine.base.arrays import Bools, Floats, Ints
+from ttengine.base.errors import InputError, log
+from ttengine.base.io.atomic import replacing
+from ttengine.base.io.layout import only, otherwise, strings
+from ttengine.base.io.lines import mask
 from ttengine.stations.codes import split_codes
 
 AUTHOR = "RELOCATE"

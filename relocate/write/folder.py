@@ -1,7 +1,8 @@
-"""The folder of a result. `settings.toml` is written last, and marks it as finished."""
+"""The one way to write a folder. `settings.toml`, where there is one, is written last and marks it as finished."""
 
 import json
-from collections.abc import Iterable, Mapping
+import tomllib
+from collections.abc import Callable, Iterable, Mapping
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -10,53 +11,94 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from relocate.read.about import SETTINGS, VERSION
-from relocate.result import Result
+from relocate.read.about import ARRAYS, ARRAYS_FORMAT, ARRAYS_VERSION, FORMAT, SETTINGS, VERSION
+from relocate.read.tables import find_table
 from ttengine import __version__
-from ttengine.errors import InputError
-from ttengine.io.atomic import replacing
-from ttengine.io.stored import creating
-from ttengine.io.write import write_table
+from ttengine.base.errors import InputError
+from ttengine.base.io.atomic import replacing
+from ttengine.base.io.stored import creating
+from ttengine.base.io.write import write_table
 
-FORMAT = "relocate-result"
-ARRAYS, ARRAYS_FORMAT, ARRAYS_VERSION = "posteriors.h5", "relocate-posteriors", 1
 TABLES = ("events", "arrivals", "stations")
-_TABLE_FILES = tuple(table + suffix for table in TABLES for suffix in (".csv", ".parquet"))
-_SIDE_TABLES = ("clusters", "differences", "iterations", "station_terms", "matches")
-OWN_FILES = (SETTINGS, *_TABLE_FILES, ARRAYS, "report.html", *(f"{name}.csv" for name in _SIDE_TABLES))
 
 
-def check_free(folder: Path, force: bool) -> None:
-    """Refuse to write over a finished result, or over tables that are not ours."""
+REPORT = "report.html"
+GT_TABLES = ("summary", "mislocations", "comparisons", "residuals", "events", "arrivals", "subsets", "left_out")
+FURTHER_TABLES = {
+    "dd": ("clusters", "differences", "iterations"),
+    "cluster": ("clusters", "station_terms"),
+    "correlate": ("differential_times", "pairs", "families", "windows", "similarity"),
+}
+"""By the `method` in a folder's settings."""
+_BLOCK_ROWS = 200_000
+
+
+def write_folder(
+    folder: Path,
+    tables: Mapping[str, pd.DataFrame | Iterable[pd.DataFrame]],
+    *,
+    force: bool,
+    suffix: str = ".csv",
+    settings: Mapping[str, Any] | None = None,
+    about: Mapping[str, Any] | None = None,
+    finish: Callable[[], object] = lambda: None,
+    jobs: int = 1,
+) -> None:
+    """Write the tables in their order, each whole or from blocks; call `finish`; then write `settings` with `about`.
+
+    Without `force` no file that is there is touched. With it, an earlier result of ours goes, and the files of the
+    names that are now written are replaced. All others stay.
+    """
+    check_free(folder, force, tables, settings is not None)
+    clear(folder, tables)
+    for name, table in tables.items():
+        write_table(_blocks(table) if isinstance(table, pd.DataFrame) else table, folder / f"{name}{suffix}", jobs)
+    finish()
+    if settings is not None:
+        _write_settings(settings, folder / SETTINGS, about)
+
+
+def check_free(folder: Path, force: bool, tables: Iterable[str] = TABLES, with_settings: bool = True) -> None:
+    """Refuse, unless `force`, a folder that holds a finished result or a file of a name that would be written."""
     if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder}: this is a file; a result is a folder")
-    taken = [name for name in (SETTINGS, *_TABLE_FILES) if (folder / name).exists()]
-    if taken and not force:
-        held = "a finished result" if SETTINGS in taken else taken[0]
+        raise InputError(f"{folder}: this is a file; tables go in a folder")
+    if force or not folder.exists():
+        return
+    taken = [name for name in _files(tables) + [SETTINGS, REPORT, ARRAYS] * with_settings if (folder / name).exists()]
+    taken += [path.name for name in TABLES if (path := find_table(folder, name))]
+    if held := "a finished result" if own_files(folder) else next(iter(taken), ""):
         raise InputError(f"{folder}: it already holds {held}. Pass --force to replace it, or write to another folder")
 
 
-def clear(folder: Path) -> None:
-    """Remove an earlier result, its mark of being finished first; or a bulletin's tables. Other files stay."""
+def own_files(folder: Path) -> list[str]:
+    """The names of what we wrote, if the folder holds finished work of ours; its mark of being finished is first."""
     try:
-        for name in OWN_FILES if (folder / SETTINGS).exists() else (*_TABLE_FILES, ARRAYS):
+        saved = tomllib.loads((folder / SETTINGS).read_text("utf-8"))
+        format, method = saved["run"]["format"], str(saved.get("method"))
+    except (OSError, ValueError, KeyError, TypeError, RecursionError):
+        return []
+    if format == FORMAT:
+        return [SETTINGS, REPORT, ARRAYS, *_files((*TABLES, *FURTHER_TABLES.get(method, ())))]
+    if format == "relocate-gt":
+        return [SETTINGS, REPORT, *_files(GT_TABLES)]
+    return [SETTINGS, *_files(FURTHER_TABLES["correlate"])] if format == "relocate-correlations" else []
+
+
+def clear(folder: Path, tables: Iterable[str] = TABLES) -> None:
+    """Remove earlier work of ours and these tables. Only for a folder that `check_free` has passed."""
+    try:
+        for name in own_files(folder) + _files(tables):
             (folder / name).unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: cannot replace it: {error.strerror}") from None
 
 
-def write_result(result: Result, folder: Path, force: bool) -> None:
-    from relocate.report import Report
+def _files(tables: Iterable[str]) -> list[str]:
+    return [table + suffix for table in tables for suffix in (".csv", ".parquet")]
 
-    check_free(folder, force)
-    clear(folder)
-    for name in TABLES:
-        write_table(getattr(result, name), folder / f"{name}.csv")
-    write_arrays([(result.events["event_id"], result.arrays)], result.settings, folder)
-    report = Report(result.settings, result.predictor)
-    report.add(result.events, result.arrivals)
-    report.write(folder)
-    write_settings(result.settings, folder / SETTINGS)
+
+def _blocks(table: pd.DataFrame) -> Iterable[pd.DataFrame]:
+    return (table.iloc[start : start + _BLOCK_ROWS] for start in range(0, max(len(table), 1), _BLOCK_ROWS))
 
 
 def write_arrays(
@@ -79,7 +121,7 @@ def write_arrays(
                 file[key][start:] = block
 
 
-def write_settings(settings: Mapping[str, Any], path: Path, more: Mapping[str, Any] | None = None) -> None:
+def _write_settings(settings: Mapping[str, Any], path: Path, more: Mapping[str, Any] | None = None) -> None:
     """As TOML that `--config` takes: the method's settings, then a table `run` that only describes, with `more`."""
     about = {"format": FORMAT, "format_version": VERSION, "ttengine": __version__}
     about |= {

@@ -5,48 +5,44 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ttengine.errors import InputError, expect
+from ttengine.base.errors import InputError, expect
 
 if TYPE_CHECKING:
-    from relocate.bulletin import Bulletin
+    from relocate.core.bulletin import Bulletin
 
 WRITERS = {
-    "tables": "tables.write_csv",
-    "parquet": "tables.write_parquet",
-    "quakeml": "quakeml.write",
-    "isf": "isf.write",
-    "nonlinloc": "phases.write_nonlinloc",
-    "hypodd": "phases.write_hypodd",
-    "geojson": "geojson.write",
-    "ehb-res": "ehb.write_res",
-    "ehb-hdf": "ehb.write_hdf",
+    "tables": "relocate.write.tables.write_csv",
+    "parquet": "relocate.write.tables.write_parquet",
+    "quakeml": "relocate.write.quakeml.write",
+    "isf": "relocate.write.isf.write",
+    "nonlinloc": "relocate.write.phases.write_nonlinloc",
+    "hypodd": "relocate.write.phases.write_hypodd",
+    "geojson": "relocate.write.geojson.write",
+    "ehb-res": "relocate.write.ehb.write_res",
+    "ehb-hdf": "relocate.write.ehb.write_hdf",
 }
-"""Each name's function in this package, which takes a bulletin and a path."""
+"""Each name's function, which takes a bulletin and a path."""
 _FOLDERS = ("tables", "parquet")
 
 
 def write_bulletin(bulletin: "Bulletin", path: str | PathLike[str], format: str, *, force: bool = False) -> None:
     """Write a bulletin or a result as `relocate convert` does. What is there already is replaced only with `force`."""
-    from relocate.bulletin import Bulletin  # slow to import
+    from relocate.core.bulletin import Bulletin
 
     expect("bulletin", bulletin, Bulletin, "read_bulletin(...)")
     check_target(Path(path), format, force)
-    module, function = WRITERS[format].split(".")
-    getattr(import_module(f"relocate.write.{module}"), function)(bulletin, Path(path))
+    module, function = WRITERS[format].rsplit(".", 1)
+    getattr(import_module(module), function)(bulletin, Path(path))
 
 
 def check_target(path: Path, format: str, force: bool) -> None:
     if format not in WRITERS:
         raise InputError(f"format {format!r} is none of {', '.join(WRITERS)}")
     if format in _FOLDERS:
-        from relocate.read.tables import find_table, is_table_folder
+        from relocate.write.folder import check_free  # slow to import
 
-        if path.exists() and not path.is_dir():
-            raise InputError(f"{path}: this is a file; tables go in a folder")
-        taken = path.is_dir() and (is_table_folder(path) or bool(find_table(path, "stations")))
+        check_free(path, force, with_settings=False)
     elif path.is_dir():
         raise InputError(f"{path}: this is a folder; {format} is one file")
-    else:
-        taken = path.is_file()
-    if taken and not force:
+    elif path.is_file() and not force:
         raise InputError(f"{path}: it exists already. Pass --force to replace it, or write to another name")

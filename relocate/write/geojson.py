@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from relocate.bulletin import Bulletin
+from relocate.core.bulletin import Bulletin
+from ttengine.base.io.atomic import replacing
 from ttengine.geometry import wrap_longitude
-from ttengine.io.atomic import replacing
 
 _EVENTS_AT_ONCE = 20_000
 

@@ -8,12 +8,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from relocate.bulletin import Bulletin, instants, numbers_in, seconds, values
-from relocate.result import depth_held
+from relocate.core.bulletin import Bulletin, instants, numbers_in, seconds, values
+from relocate.core.result import depth_held
 from relocate.write.export import Chunk, Section, export, text_in
-from ttengine.arrays import Floats
+from ttengine.base.arrays import Floats
+from ttengine.base.io.layout import Columns, around, calendar, join, only, otherwise, strings, words
 from ttengine.geometry import distance_azimuth, wrap_longitude
-from ttengine.io.layout import Columns, around, calendar, join, only, otherwise, strings, words
 
 _ORIGINS = (
     "\n   Date       Time        Err   RMS Latitude Longitude  Smaj  Smin  Az Depth   Err Ndef Nsta Gap  mdist  Mdist"

@@ -6,15 +6,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from relocate.bulletin import Bulletin, instants, numbers_in, seconds, values
-from relocate.locate.batch import OTHER, P_WAVE
-from relocate.locate.select import families
+from relocate.core.bulletin import Bulletin, instants, numbers_in, seconds, values
+from relocate.core.phases import OTHER, P_WAVE, families
 from relocate.read.quakeml import public_id
 from relocate.write.export import Chunk, Section, export, text_in
 from ttengine import phases
-from ttengine.errors import InputError, log
+from ttengine.base.errors import InputError, log
+from ttengine.base.io.layout import calendar, decimals, join, only, round_time, strings, words
 from ttengine.geometry import wrap_longitude
-from ttengine.io.layout import calendar, decimals, join, only, round_time, strings, words
 
 _DEFAULT_DEPTH_KM = 10.0
 

@@ -7,13 +7,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from relocate.bulletin import Bulletin, instants, numbers_in, values
+from relocate.core.bulletin import Bulletin, instants, numbers_in, values
+from relocate.core.result import depth_held
 from relocate.read.quakeml import public_id
-from relocate.result import depth_held
 from relocate.write.export import Chunk, Section, export, text_in
-from ttengine.arrays import Floats, Ints
+from ttengine.base.arrays import Floats, Ints
+from ttengine.base.io.layout import around, decimals, iso, join, only, otherwise, strings
 from ttengine.geometry import KM_PER_DEG, wrap_longitude
-from ttengine.io.layout import around, decimals, iso, join, only, otherwise, strings
 
 _HEAD = """<?xml version="1.0" encoding="utf-8"?>
 <q:quakeml xmlns="http://quakeml.org/xmlns/bed/1.2" xmlns:q="http://quakeml.org/xmlns/quakeml/1.2">

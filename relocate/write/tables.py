@@ -2,18 +2,15 @@
 
 from pathlib import Path
 
-from relocate.bulletin import Bulletin, stations_named
-from relocate.write.folder import clear
-from ttengine.io.write import write_table
+from relocate.core.bulletin import Bulletin, stations_named
+from relocate.write.folder import write_folder
 
 
 def write_csv(bulletin: Bulletin, folder: Path, suffix: str = ".csv") -> None:
-    """Of the stations, those that the arrivals name."""
+    """Of the stations, those that the arrivals name. `check_target` has passed the folder."""
     named = stations_named(bulletin.stations, bulletin.arrivals["station"])
     tables = {"stations": named, "arrivals": bulletin.arrivals, "events": bulletin.events}
-    clear(folder)
-    for name, table in tables.items():
-        write_table(table, folder / f"{name}{suffix}")
+    write_folder(folder, tables, force=True, suffix=suffix)
 
 
 def write_parquet(bulletin: Bulletin, folder: Path) -> None:

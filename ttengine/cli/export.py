@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from ttengine.cli.common import PATH, jobs_option, output_option, progress_bar, say
+from ttengine.base.commands import PATH, jobs_option, output_option, progress_bar, say
 
 
 @click.command()

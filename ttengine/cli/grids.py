@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from ttengine.cli.common import (
+from ttengine.base.commands import (
     PATH,
     check_distinct,
     jobs_option,

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ttengine.cli.common import PATH, check_distinct, output_option, say, slashed
+from ttengine.base.commands import PATH, check_distinct, output_option, say, slashed
 
 if TYPE_CHECKING:
     from ttengine.model.earth import EarthModel

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from ttengine.cli.common import PATH, check_distinct, model_option, output_option, progress_bar, say, sphere_option
+from ttengine.base.commands import PATH, check_distinct, model_option, output_option, progress_bar, say, sphere_option
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,7 +24,7 @@ def times(pairs: Path, model: str, sphere: bool, output: Path) -> None:
     PAIRS has the columns source_lat, source_lon, source_depth_km, station_lat, station_lon and phase, and
     may have station_elevation_m.
     """
-    from ttengine.io.write import write_table
+    from ttengine.base.io.write import write_table
     from ttengine.loading import load
     from ttengine.pairs import timed_blocks
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ttengine import _eikonal
-from ttengine.arrays import Bools, Floats, Ints
-from ttengine.errors import InputError
+from ttengine.base.arrays import Bools, Floats, Ints
+from ttengine.base.errors import InputError
 from ttengine.geometry import RADIUS_KM, wrap_longitude
 
 MAX_NODES = 2**31 - 1

@@ -5,10 +5,10 @@ from importlib.util import find_spec
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ttengine.arrays import Floats
+from ttengine.base.arrays import Floats
+from ttengine.base.errors import InputError
 from ttengine.eikonal.mesh import Mesh
 from ttengine.eikonal.solve import TimeField
-from ttengine.errors import InputError
 from ttengine.geometry import RADIUS_KM
 
 

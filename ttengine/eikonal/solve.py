@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ttengine import _eikonal
-from ttengine.arrays import Floats, Ints
+from ttengine.base.arrays import Floats, Ints
+from ttengine.base.errors import InputError
 from ttengine.eikonal.mesh import Mesh
-from ttengine.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

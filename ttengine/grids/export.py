@@ -9,15 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ttengine.arrays import Floats
-from ttengine.errors import InputError, log
+from ttengine.base import resources
+from ttengine.base.arrays import Floats
+from ttengine.base.errors import InputError, log
+from ttengine.base.io.atomic import replacing
+from ttengine.base.threads import ordered_map
 from ttengine.geometry import KM_PER_DEG, wrap_longitude
-from ttengine.grids import room
 from ttengine.grids.file import Grid, is_store
 from ttengine.grids.region import Region
 from ttengine.grids.store import GridStore
-from ttengine.io.atomic import replacing
-from ttengine.threads import ordered_map
 
 _NODES_AT_ONCE = 100_000
 
@@ -113,7 +113,7 @@ def export_grids(
     if not force and (taken := next(filter(os.path.exists, files), None)):
         raise InputError(f"{taken}: it exists. Use --force to replace it")
     lat, lon, depth = writer.latitude.reshape(-1, 1), writer.longitude.reshape(-1, 1), writer.depth_km
-    room.check_disk(folder, 4 * lat.size * len(depth) * len(items), "Export to another disk")
+    resources.check_disk(folder, 4 * lat.size * len(depth) * len(items), "Export to another disk")
 
     def tabulate(grid: Grid) -> Floats:
         times, rows = np.empty((len(lat), len(depth)), np.float32), max(_NODES_AT_ONCE // len(depth), 1)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ttengine import _eikonal
-from ttengine.arrays import Floats
+from ttengine.base.arrays import Floats
 from ttengine.grids.file import Grid, Site
 from ttengine.grids.region import Axes, Region
 from ttengine.predictor import Predictor, Status

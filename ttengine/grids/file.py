@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
-from ttengine.arrays import Floats
-from ttengine.errors import InputError
+from ttengine.base.arrays import Floats
+from ttengine.base.errors import InputError
+from ttengine.base.io.stored import creating, format_of, numbers, opening
 from ttengine.grids.region import Axes, Region
-from ttengine.io.stored import creating, format_of, numbers, opening
 from ttengine.model import bundle
 from ttengine.model.earth import EarthModel
 
@@ -116,7 +116,7 @@ def read(path: Path) -> Contents:
         recipe = Recipe(str(file.attrs["model_hash"]), region, bool(file.attrs["sphere"]), str(file.attrs["solver"]))
         axes: Any = {name: tuple(numbers(group, axis) for axis in AXES) for name, group in file["axes"].items()}
         stations = [(row["station"], _site(row)) for row in _read_table(file["stations"])]
-        models = bundle.read_group(file["reference"]), bundle.read_group(file["profile"])
+        models = bundle.read_group(file["reference"], EarthModel), bundle.read_group(file["profile"], EarthModel)
         ground, grids = numbers(file, "ground_km", np.float32), _read_grids(file, path)
         if not grids or ground.shape != tuple(map(len, axes["eikonal"][:2])):
             raise ValueError("its tables do not fit")

@@ -15,12 +15,14 @@ import numpy as np
 import pandas as pd
 
 from ttengine import phases as names
-from ttengine.cluster import distribute
+from ttengine.base import resources
+from ttengine.base.distribute import distribute
+from ttengine.base.errors import InputError, log
+from ttengine.base.threads import thread_count
 from ttengine.eikonal.mesh import MAX_NODES
 from ttengine.eikonal.peer import require_pykonal
-from ttengine.errors import InputError, log
 from ttengine.geometry import HIGHEST_KM, wrap_longitude
-from ttengine.grids import far, file, room
+from ttengine.grids import far, file
 from ttengine.grids.file import Contents, Grid, Recipe, Site
 from ttengine.grids.medium import mean_profile
 from ttengine.grids.near import Box, NearField
@@ -30,7 +32,6 @@ from ttengine.loading import Model, load
 from ttengine.model.earth import EarthModel
 from ttengine.rays.tracer import RayPredictor
 from ttengine.stations import read_stations
-from ttengine.threads import thread_count
 
 BYTES_PER_NODE = {"ttengine": 32, "pykonal": 250}
 """Of a station's box, with the results that wait to be saved."""
@@ -112,7 +113,9 @@ def make_grids(
         progress(len(needed) - len(tasks) + count, len(needed))
     made = [file.closed_part(part) for part in parts.values()]
     _remark(made, listed)
-    room.check_disk(path, sum(grid.values.nbytes for grid in [*kept, *made]), "Make room, then run it again to resume")
+    resources.check_disk(
+        path, sum(grid.values.nbytes for grid in [*kept, *made]), "Make room, then run it again to resume"
+    )
     file.write(replace(_outline(shop, recipe), stations=[*known, *listed], grids=[*kept, *made]), path)
     with suppress(OSError):
         for leftover in [*folder.glob("*.part"), *folder.glob(".*.part.*.tmp")]:
@@ -210,18 +213,20 @@ def _check_room(
     size = finished + len(boxes) * each
     shared = 4 * near.outer.nodes * len({task.phase for task in tasks if task.box})
     own = max([BYTES_PER_NODE[near.solver] * box.nodes for box in boxes] + [6 * each])
-    free = math.inf if scheduler else room.free_memory()
+    free = math.inf if scheduler else resources.free_memory()
     threads = int(max(min(thread_count(jobs), len(tasks), (free - shared) / own), 1))
     log.info(
         f"{len(tasks)} grids to make over {' × '.join(map(str, shape))} nodes: {len(boxes)} by the eikonal solver and "
-        f"{from_rays} from rays. The store takes {room.in_words(size)}"
-        + f", and rays up to {room.in_words(2 * from_rays * each)} more" * bool(from_rays)
-        + f". Memory: {room.in_words(shared + threads * own)} for {threads} thread{'s' * (threads > 1)}"
+        f"{from_rays} from rays. The store takes {resources.in_words(size)}"
+        + f", and rays up to {resources.in_words(2 * from_rays * each)} more" * bool(from_rays)
+        + f". Memory: {resources.in_words(shared + threads * own)} for {threads} thread{'s' * (threads > 1)}"
     )
     if shared + own > free or any(box.nodes > 0.9 * MAX_NODES for box in boxes):
-        limit = f"{room.in_words(free)} are free" if shared + own > free else "the solver cannot index so many nodes"
-        raise InputError(f"one grid needs {room.in_words(shared + own)} of memory, and {limit}. {_SMALLER}")
-    room.check_disk(path, size + len(boxes) * each, f"New grids lie there twice until the end. {_SMALLER}")
+        limit = (
+            f"{resources.in_words(free)} are free" if shared + own > free else "the solver cannot index so many nodes"
+        )
+        raise InputError(f"one grid needs {resources.in_words(shared + own)} of memory, and {limit}. {_SMALLER}")
+    resources.check_disk(path, size + len(boxes) * each, f"New grids lie there twice until the end. {_SMALLER}")
     return threads
 
 

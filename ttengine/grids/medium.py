@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ttengine.arrays import Floats
+from ttengine.base.arrays import Floats
 from ttengine.geometry import HIGHEST_KM
 from ttengine.grids.region import Axes, Region
 from ttengine.model.axes import MapAxes, merge_levels

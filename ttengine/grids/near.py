@@ -10,7 +10,7 @@ from threading import Lock
 
 import numpy as np
 
-from ttengine.arrays import Floats, Ints
+from ttengine.base.arrays import Floats, Ints
 from ttengine.eikonal.mesh import Mesh
 from ttengine.eikonal.peer import march_pykonal
 from ttengine.eikonal.solve import march

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ttengine.arrays import Bools, Floats
-from ttengine.errors import InputError
+from ttengine.base.arrays import Bools, Floats
+from ttengine.base.errors import InputError
+from ttengine.base.region import checked_region
 from ttengine.geometry import HIGHEST_KM, KM_PER_DEG, wrap_longitude
-from ttengine.region import checked_region
 
 Axes = tuple[Floats, Floats, Floats]
 """Latitude, longitude and depth."""

@@ -7,8 +7,8 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from ttengine import _eikonal
-from ttengine.arrays import Floats, Ints
-from ttengine.errors import InputError
+from ttengine.base.arrays import Floats, Ints
+from ttengine.base.errors import InputError
 from ttengine.geometry import KM_PER_DEG, RADIUS_KM, position_km
 from ttengine.grids import file
 from ttengine.model.axes import MapAxes

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ttengine.arrays import Bools, Floats, Ints
-from ttengine.errors import InputError
+from ttengine.base.arrays import Bools, Floats, Ints
+from ttengine.base.errors import InputError
 from ttengine.geometry import wrap_longitude
 
 MAX_NODES = 2_000_000_000

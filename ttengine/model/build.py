@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ttengine.errors import InputError, log, naming
-from ttengine.io.stored import format_of
+from ttengine.base.errors import InputError, log, naming
+from ttengine.base.io.stored import format_of
 from ttengine.model import bundle
 from ttengine.model.advice import advice
 from ttengine.model.earth import EarthModel
@@ -89,7 +89,7 @@ def assemble(
     layers = _crust(crust) if crust else next((part.crust for part in bundles if part.crust), None)
     relief = next((part.topography for part in bundles if part.topography), None)
     if topography:
-        from ttengine.model.formats.netcdf import read_topography  # xarray is slow to import
+        from ttengine.model.formats.netcdf import read_topography
 
         relief = read_topography(_existing(topography))
     model = EarthModel(base, tuple(volumes), layers, relief, tuple(dict.fromkeys(remarks)))
@@ -136,7 +136,7 @@ def _read(path: Path, hints: Hints) -> EarthModel | GridFile:
         return litho.model()
     if path.is_dir():
         return gypsum.read(path)
-    return bundle.read(path) if format_of(path) else read_grid(path, hints)
+    return bundle.read(path, EarthModel) if format_of(path) else read_grid(path, hints)
 
 
 def _crust(name: Source) -> Crust:

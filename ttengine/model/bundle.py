@@ -2,35 +2,37 @@
 
 import json
 from pathlib import Path
+from typing import TypeVar
 
 import h5py
 import numpy as np
 
-from ttengine.errors import InputError
-from ttengine.io.stored import creating, numbers, opening
+from ttengine.base.errors import InputError
+from ttengine.base.io.stored import creating, numbers, opening
 from ttengine.model.axes import MapAxes
-from ttengine.model.earth import EarthModel
+from ttengine.model.parts import Parts
 from ttengine.model.radial import RadialModel
 from ttengine.model.surface import Crust, Topography
 from ttengine.model.volume import Volume
 
 FORMAT, VERSION = "ttengine-model", 1
+Whole = TypeVar("Whole", bound=Parts)
 
 
-def write(model: EarthModel, path: Path) -> None:
+def write(model: Parts, path: Path) -> None:
     with creating(path, FORMAT, VERSION, model.fingerprint) as file:
         write_group(model, file)
 
 
-def read(path: Path) -> EarthModel:
+def read(path: Path, kind: type[Whole]) -> Whole:
     with opening(path, FORMAT, VERSION) as file:
-        model = read_group(file)
+        model = read_group(file, kind)
         if model.fingerprint != file.attrs["model_hash"]:
             raise InputError("its contents do not match its hash: it is damaged, or was edited. Build it again")
     return model
 
 
-def write_group(model: EarthModel, root: h5py.Group) -> None:
+def write_group(model: Parts, root: h5py.Group) -> None:
     def add(key: str, name: str, axes: MapAxes | None, **arrays: np.ndarray | None) -> h5py.Group:
         group = root.create_group(key)
         group.attrs["name"] = name
@@ -56,7 +58,7 @@ def write_group(model: EarthModel, root: h5py.Group) -> None:
         add("topography", relief.name, relief.axes, height_km=relief.height_km)
 
 
-def read_group(root: h5py.Group) -> EarthModel:
+def read_group(root: h5py.Group, kind: type[Whole]) -> Whole:
     def head(group: h5py.Group) -> tuple[str, MapAxes]:
         return str(group.attrs["name"]), MapAxes(numbers(group, "latitude"), numbers(group, "longitude"))
 
@@ -74,4 +76,4 @@ def read_group(root: h5py.Group) -> EarthModel:
         crust = Crust(*head(group), *(numbers(group, key, np.float32) for key in ("top_km", "vp", "vs")))
     if group := root.get("topography"):
         relief = Topography(*head(group), numbers(group, "height_km", np.float32))
-    return EarthModel(reference, volumes, crust, relief, tuple(map(str, json.loads(root.attrs["remarks"]))))
+    return kind(reference, volumes, crust, relief, tuple(map(str, json.loads(root.attrs["remarks"]))))

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ttengine.arrays import Floats
-from ttengine.errors import InputError
+from ttengine.base.arrays import Floats
+from ttengine.base.errors import InputError
 from ttengine.geometry import HIGHEST_KM, RADIUS_KM
 from ttengine.model.axes import MAX_NODES, MapAxes, merge_levels
 from ttengine.model.build import rebased

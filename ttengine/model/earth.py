@@ -1,7 +1,6 @@
 """A whole Earth model."""
 
-import hashlib
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -9,29 +8,24 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ttengine.arrays import Floats
-from ttengine.errors import InputError
+from ttengine.base.arrays import Floats
+from ttengine.base.errors import InputError
+from ttengine.model import bundle
 from ttengine.model.fields import Field, is_supplemented, make_fields
+from ttengine.model.parts import Parts
 from ttengine.model.radial import RadialModel
-from ttengine.model.surface import BASEMENT, DEEPEST_MOHO_KM, Crust, Topography
-from ttengine.model.volume import SHEAR_RATIO, Volume
+from ttengine.model.surface import BASEMENT, DEEPEST_MOHO_KM
+from ttengine.model.volume import SHEAR_RATIO
 
 MAX_VOLUMES = 8
 
 
 @dataclass(frozen=True, eq=False)
-class EarthModel:
+class EarthModel(Parts):
     """A 1-D reference, with optional 3-D volumes, crust and topography.
 
     A crust replaces the reference's own and all that the volumes hold above the Moho, so none is counted twice.
     """
-
-    reference: RadialModel
-    volumes: tuple[Volume, ...] = ()
-    crust: Crust | None = None
-    topography: Topography | None = None
-    remarks: tuple[str, ...] = field(default=())
-    """What was assumed in reading it."""
 
     def __post_init__(self) -> None:
         if len(self.volumes) > MAX_VOLUMES:
@@ -46,28 +40,6 @@ class EarthModel:
 
     def __repr__(self) -> str:
         return f"EarthModel({self.name})"
-
-    @cached_property
-    def fingerprint(self) -> str:
-        """A hash of its numbers; names and remarks do not count."""
-        digest = hashlib.sha256()
-
-        def add(part: object) -> None:
-            if is_dataclass(part):
-                add(tuple(getattr(part, item.name) for item in fields(part) if item.name not in ("name", "remarks")))
-            elif isinstance(part, tuple):
-                digest.update(f"({len(part)}".encode())
-                for item in part:
-                    add(item)
-            elif part is not None:
-                numbers = np.ascontiguousarray(part, "<f4")
-                digest.update(str(numbers.shape).encode())
-                digest.update(numbers.data)
-            else:
-                digest.update(b"-")
-
-        add(self)
-        return digest.hexdigest()[:16]
 
     @cached_property
     def fields(self) -> list[Field]:
@@ -96,8 +68,6 @@ class EarthModel:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write it as a bundle, which `ttengine.load` and `--model` take."""
-        from ttengine.model import bundle
-
         bundle.write(self, Path(path))
 
     def ground_km(self, latitude: ArrayLike, longitude: ArrayLike) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ttengine.arrays import Floats
+from ttengine.base.arrays import Floats
 from ttengine.geometry import HIGHEST_KM, KM_PER_DEG, RADIUS_KM
 from ttengine.model.axes import MapAxes, bracket, resample
 from ttengine.model.radial import RadialModel

@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ttengine.arrays import Floats
-from ttengine.errors import InputError
+from ttengine.base.arrays import Floats
+from ttengine.base.errors import InputError
 from ttengine.geometry import HIGHEST_KM, RADIUS_KM
 from ttengine.model.axes import bracket, check_levels, merge_levels, resample
 

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ttengine.arrays import Floats
-from ttengine.errors import InputError, log, naming, where
+from ttengine.base.arrays import Floats
+from ttengine.base.errors import InputError, log, naming, where
+from ttengine.base.io.text import head, read_text
 from ttengine.geometry import HIGHEST_KM, RADIUS_KM
-from ttengine.io.text import head, read_text
 from ttengine.model.formats import layers
 from ttengine.model.radial import RadialModel
 from ttengine.model.volume import GridFile

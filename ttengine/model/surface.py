@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ttengine.arrays import Floats
-from ttengine.errors import InputError
+from ttengine.base.arrays import Floats
+from ttengine.base.errors import InputError
 from ttengine.geometry import HIGHEST_KM
 from ttengine.model.axes import MapAxes, regular_map
 

@@ -5,7 +5,7 @@ from importlib.resources import files
 
 import numpy as np
 
-from ttengine.arrays import Floats, Ints
+from ttengine.base.arrays import Floats, Ints
 from ttengine.geometry import wrap_longitude
 
 _DETAILS = ((90.0, "c", 1500.0), (15.0, "l", 100.0), (0.0, "i", 0.0))

@@ -8,15 +8,15 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, QuadMesh
 from matplotlib.figure import Figure
 
-from ttengine.arrays import Floats
-from ttengine.errors import InputError
+from ttengine.base.arrays import Floats
+from ttengine.base.errors import InputError
+from ttengine.base.io.atomic import replacing
+from ttengine.base.region import GLOBE, Region, checked_region
 from ttengine.geometry import KM_PER_DEG, RADIUS_KM, compass, destination, distance_azimuth, wrap_longitude
-from ttengine.io.atomic import replacing
 from ttengine.model.earth import EarthModel
 from ttengine.plot.coast import coastlines
 from ttengine.predictor import Status
 from ttengine.rays.tracer import RayPredictor
-from ttengine.region import GLOBE, Region, checked_region
 
 SUFFIXES = (".png", ".pdf", ".svg")
 RAYS = 12

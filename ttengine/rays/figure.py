@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from ttengine.arrays import Floats
+from ttengine.base.arrays import Floats
 from ttengine.geometry import RADIUS_KM
 from ttengine.model.radial_files import built_in_rows
 

@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from ttengine import _rays
-from ttengine.arrays import Floats
-from ttengine.errors import InputError
+from ttengine.base.arrays import Floats
+from ttengine.base.errors import InputError
 from ttengine.geometry import HIGHEST_KM, RADIUS_KM
 from ttengine.model.fields import Field
 from ttengine.model.radial import RadialModel

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ttengine import _rays, phases
-from ttengine.arrays import Floats
+from ttengine.base.arrays import Floats
 from ttengine.geometry import squash
 from ttengine.model.axes import MapAxes, resample
 from ttengine.model.earth import EarthModel

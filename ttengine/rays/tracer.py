@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ttengine import _rays, phases
-from ttengine.arrays import Floats, Ints
+from ttengine.base.arrays import Floats, Ints
 from ttengine.geometry import HIGHEST_KM
 from ttengine.model.earth import EarthModel
 from ttengine.model.surface import BASEMENT
-from ttengine.predictor import Pairs, Prediction, Predictor, Status
+from ttengine.predictor import ModelPredictor, Pairs, Prediction, Status
 from ttengine.rays.layers import Layers
 from ttengine.rays.medium import Medium, Plans, make_media
 
@@ -35,7 +35,7 @@ class RayPaths:
     """For each pair. Only those that are `OK` have points."""
 
 
-class RayPredictor(Predictor):
+class RayPredictor(ModelPredictor):
     """Tau-p in a 1-D model; in a 3-D one, those rays bent."""
 
     def __init__(self, model: EarthModel, *, sphere: bool = False) -> None:
@@ -59,11 +59,6 @@ class RayPredictor(Predictor):
     def layered(
         self, phase: ArrayLike, distance_deg: ArrayLike, source_depth_km: ArrayLike, station_depth_km: ArrayLike = 0.0
     ) -> Floats:
-        """Times in the spherical reference alone, for the broadcast of the arguments.
-
-        The last axis holds the time, its slope with distance (s/deg) and its slope with source depth (s/km).
-        They are NaN where there is no such arrival.
-        """
         names = phases.categories(phase)
         plans, index = self._plain(names)
         numbers = (np.asarray(values, float) for values in (distance_deg, source_depth_km, station_depth_km))

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ttengine.errors import InputError
-from ttengine.io.lines import Lines
-from ttengine.io.schema import Typer
-from ttengine.io.table import has_header, is_parquet, read_table
-from ttengine.io.text import head, read_text, with_commas
+from ttengine.base.errors import InputError
+from ttengine.base.io.lines import Lines
+from ttengine.base.io.schema import Typer
+from ttengine.base.io.table import has_header, is_parquet, read_table
+from ttengine.base.io.text import head, read_text, with_commas
 from ttengine.stations import fdsn, lists
 from ttengine.stations.table import STATIONS
 

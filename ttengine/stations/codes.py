@@ -3,8 +3,8 @@
 import pandas as pd
 import pyarrow as pa
 
-from ttengine.io.layout import otherwise
-from ttengine.io.lines import groups
+from ttengine.base.io.layout import otherwise
+from ttengine.base.io.lines import groups
 
 
 def split_codes(names: pa.Array) -> tuple[pa.Array, pa.Array]:

@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from ttengine.io.text import text_blocks
-from ttengine.io.xml import elements, text_at
+from ttengine.base.io.text import text_blocks
+from ttengine.base.io.xml import elements, text_at
 
 _NAMES = ["network", "station", "latitude", "longitude", "elevation_m", "start", "end"]
 

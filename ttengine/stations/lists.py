@@ -6,9 +6,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ttengine.errors import InputError
-from ttengine.io.lines import Lines, Words, groups, mask, numbers
-from ttengine.io.times import compose
+from ttengine.base.errors import InputError
+from ttengine.base.io.lines import Lines, Words, groups, mask, numbers
+from ttengine.base.io.times import compose
 
 Listed: TypeAlias = tuple[Lines, dict[str, pa.Array | np.ndarray]]
 _PLACE = ("station", "latitude", "longitude", "elevation_m")

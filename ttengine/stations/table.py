@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ttengine.io.schema import Column
+from ttengine.base.io.schema import Column
 
 LATITUDE: dict[str, Any] = {"kind": "number", "limits": (-90, 90), "hint": "Are latitude and longitude swapped?"}
 LONGITUDE: dict[str, Any] = {"kind": "number", "limits": (-360, 360)}

@@ -6,11 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from ttengine.arrays import Floats, Ints
-from ttengine.errors import InputError
+from ttengine.base.arrays import Floats, Ints
+from ttengine.base.errors import InputError
+from ttengine.base.region import GLOBE, checked_region
 from ttengine.geometry import RADIUS_KM, wrap_longitude
 from ttengine.model.axes import MapAxes, bracket, resample
-from ttengine.region import GLOBE, checked_region
 
 DEPTHS_KM = (0, 35, 110, 210, 310, 410, 535, 660, 850, 1050, 1300, 1600, 1900, 2200, 2550, 2891)
 MAX_CELLS = 100_000_000

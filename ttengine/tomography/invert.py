@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, lsqr
 
-from ttengine.arrays import Floats
-from ttengine.errors import InputError, log
+from ttengine.base.arrays import Floats
+from ttengine.base.errors import InputError, log
 from ttengine.model.axes import MapAxes
 from ttengine.model.combine import blend, change, resampled
 from ttengine.model.earth import EarthModel

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from ttengine.arrays import Floats, Ints
+from ttengine.base.arrays import Floats, Ints
 from ttengine.geometry import KM_PER_DEG, RADIUS_KM, coordinates, position_km
 from ttengine.model.earth import EarthModel
 from ttengine.rays.tracer import RayPaths

@@ -12,13 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ttengine.arrays import Floats, Ints
-from ttengine.errors import InputError, log
-from ttengine.io.stored import creating, numbers, opening
+from ttengine.base.arrays import Floats, Ints
+from ttengine.base.errors import InputError, log
+from ttengine.base.io.stored import creating, numbers, opening
+from ttengine.base.threads import ordered_map
 from ttengine.model.earth import EarthModel
 from ttengine.predictor import Status
 from ttengine.rays.tracer import RayPredictor
-from ttengine.threads import ordered_map
 from ttengine.tomography import matrix
 from ttengine.tomography.cells import Cells
 

@@ -10,7 +10,8 @@ import pytest
 from worlds import KM, LOPSIDED, position
 
 import ttengine
-from ttengine.grids import make, room
+from ttengine.base import resources
+from ttengine.grids import make
 
 ROWS = ["station,latitude,longitude,elevation_m", "A,40.11,20.07,500", "B/1,40.26,20.31,0", "FAR,10,40,0"]
 AREA = ["--region", "20/20.4/40/40.3", "--depth", "0/20", "--spacing", "4", "--sphere"]
@@ -117,7 +118,7 @@ def test_what_will_not_fit_is_refused_before_any_work(grids, monkeypatch):
     monkeypatch.setattr(make, "_make", None)
     monkeypatch.setattr(shutil, "disk_usage", lambda folder: type("Usage", (), {"free": 1000}))
     assert "of disk, and 1.0 kB are free" in grids(status=2)
-    monkeypatch.setattr(room, "free_memory", lambda: 2000)
+    monkeypatch.setattr(resources, "free_memory", lambda: 2000)
     assert "of memory, and 2.0 kB are free" in grids(status=2)
 
 

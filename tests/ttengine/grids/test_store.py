@@ -6,8 +6,9 @@ import pytest
 from worlds import KM, LOPSIDED, ORIGIN, position, radial_model
 
 import ttengine
-from relocate import Bulletin, pipeline
-from relocate.methods.grid import GridSearch
+from relocate import Bulletin
+from relocate.methods.grid.settings import GridSearch
+from relocate.runs import memory
 from ttengine import EarthModel, InputError, Status
 from ttengine.grids.make import make_grids
 from ttengine.model.axes import MapAxes
@@ -177,7 +178,7 @@ def relocated(store, truth, start):
         LOPSIDED.time(position(*truth[:, picks.n]), station, picks.phase), unit="s"
     )
     bulletin = Bulletin.from_frames(events, picks[["event_id", "station", "phase", "time"]], STATIONS)
-    return pipeline.run(bulletin, store, GridSearch(final_spacing_deg=0.0005), jobs=1).events
+    return memory.run(bulletin, store, GridSearch(final_spacing_deg=0.0005), jobs=1).events
 
 
 def test_located_depths_do_not_line_up_on_the_nodes(lopsided, rng, tmp_path):

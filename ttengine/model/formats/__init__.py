@@ -4,28 +4,30 @@ import re
 from importlib import import_module
 from pathlib import Path
 
-from ttengine.errors import InputError, naming
-from ttengine.io.table import is_parquet
-from ttengine.io.text import head, open_bytes
+from ttengine.base.errors import InputError, naming
+from ttengine.base.io.table import is_parquet
+from ttengine.base.io.text import head, is_netcdf
 from ttengine.model.formats.hints import Hints
 from ttengine.model.volume import GridFile
 
 _NUMBER = r"[-+]?[\d.,]+(e[-+]?\d+)?"
 _START = r"\A(\s*#.*\n)*\s*"
 TEXT_FORMATS = {
-    "nonlinloc.read": rf"{_START}(\d+[ \t]+){{3}}({_NUMBER}[ \t]+){{6}}[a-z]",
-    "harmonics.read_sph": rf"{_START}\d+[ \t]+[01]{{2,}}[ \t]+\d+[ \t]+[01]{{4,}}\s",
-    "harmonics.read_ab": rf"{_START}\d+\s*\n\s*{_NUMBER}\s*\n\s*\d+\s*\n",
-    "simulps.read": rf"{_START}(1|1[.,]0*|0?[.,]0*10*)([ \t]+\d+){{3}}([ \t].*)?\n\s*{_NUMBER}[ \t-].*\n",
+    "ttengine.model.formats.nonlinloc.read": rf"{_START}(\d+[ \t]+){{3}}({_NUMBER}[ \t]+){{6}}[a-z]",
+    "ttengine.model.formats.harmonics.read_sph": rf"{_START}\d+[ \t]+[01]{{2,}}[ \t]+\d+[ \t]+[01]{{4,}}\s",
+    "ttengine.model.formats.harmonics.read_ab": rf"{_START}\d+\s*\n\s*{_NUMBER}\s*\n\s*\d+\s*\n",
+    "ttengine.model.formats.simulps.read": (
+        rf"{_START}(1|1[.,]0*|0?[.,]0*10*)([ \t]+\d+){{3}}([ \t].*)?\n\s*{_NUMBER}[ \t-].*\n"
+    ),
 }
 """The reader for each pattern of first lines; tables come before these. A reader is imported when it is needed."""
 
 
 def read_grid(path: Path, hints: Hints) -> GridFile:
     """The 3-D model in a file of any format that we read."""
-    module, function = _reader(path).split(".")
+    module, function = _reader(path).rsplit(".", 1)
     with naming(path):
-        grid: GridFile = getattr(import_module(f"{__name__}.{module}"), function)(path, hints)
+        grid: GridFile = getattr(import_module(module), function)(path, hints)
     return grid
 
 
@@ -36,21 +38,16 @@ def principal(path: Path) -> Path:
     return next(iter(headers(path).values()), path)
 
 
-def is_netcdf(path: Path) -> bool:
-    with open_bytes(path) as stream:
-        return stream.read(4).startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"))
-
-
 def _reader(path: Path) -> str:
     from ttengine.model.formats import columns
 
     if is_netcdf(path):
-        return "netcdf.read"
+        return "ttengine.model.formats.netcdf.read"
     text = "" if is_parquet(path) else head(path)
     if is_parquet(path) or columns.is_named_table(text):
-        return "columns.read_named"
+        return "ttengine.model.formats.columns.read_named"
     if columns.is_bare_table(text):
-        return "columns.read_bare"
+        return "ttengine.model.formats.columns.read_bare"
     for reader, pattern in TEXT_FORMATS.items():
         if re.match(pattern, text, re.IGNORECASE):
             return reader

@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ttengine.arrays import Floats, Ints
-from ttengine.errors import InputError
-from ttengine.io.numbers import plain, rows
-from ttengine.io.schema import Column
-from ttengine.io.table import has_header, is_parquet, read_table, table_blocks
-from ttengine.io.text import head, text_blocks
+from ttengine.base.arrays import Floats, Ints
+from ttengine.base.errors import InputError
+from ttengine.base.io.numbers import plain, rows
+from ttengine.base.io.schema import Column
+from ttengine.base.io.table import has_header, is_parquet, read_table, table_blocks
+from ttengine.base.io.text import head, text_blocks
 from ttengine.model.formats.hints import Hints
 from ttengine.model.formats.variables import Attributes, Variables, attribute, reference_in
 from ttengine.model.volume import GridFile

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ttengine.arrays import Floats
-from ttengine.errors import InputError, naming
-from ttengine.io.numbers import numbers, plain, rows
-from ttengine.io.text import read_text
+from ttengine.base.arrays import Floats
+from ttengine.base.errors import InputError, naming
+from ttengine.base.io.numbers import numbers, plain, rows
+from ttengine.base.io.text import read_text
 from ttengine.model.surface import Crust, layered_crust
 
 _SHAPE = 180, 360, 9

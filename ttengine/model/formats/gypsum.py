@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ttengine.arrays import Floats
-from ttengine.errors import InputError, naming
+from ttengine.base.arrays import Floats
+from ttengine.base.errors import InputError, naming
+from ttengine.base.io.numbers import numbers, plain
+from ttengine.base.io.text import read_text
 from ttengine.geometry import RADIUS_KM
-from ttengine.io.numbers import numbers, plain
-from ttengine.io.text import read_text
 from ttengine.model.axes import check_levels, merge_levels, resample
 from ttengine.model.earth import EarthModel
 from ttengine.model.radial import RadialModel

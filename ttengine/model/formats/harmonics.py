@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ttengine.arrays import Floats
-from ttengine.errors import InputError
-from ttengine.io.numbers import numbers, plain
-from ttengine.io.text import read_text
+from ttengine.base.arrays import Floats
+from ttengine.base.errors import InputError
+from ttengine.base.io.numbers import numbers, plain
+from ttengine.base.io.text import read_text
 from ttengine.model.formats.hints import Hints
 from ttengine.model.volume import UNITS, GridFile
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ttengine.errors import InputError
+from ttengine.base.errors import InputError
 from ttengine.model.volume import UNITS
 
 BUILD = "`ttengine model build`"

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ttengine.arrays import Floats
-from ttengine.errors import InputError
-from ttengine.io.numbers import rows
+from ttengine.base.arrays import Floats
+from ttengine.base.errors import InputError
+from ttengine.base.io.numbers import rows
 
 Profile = tuple[Floats, float | None]
 _NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)"

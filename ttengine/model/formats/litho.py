@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ttengine.arrays import Floats, Ints
-from ttengine.errors import InputError
+from ttengine.base.arrays import Floats, Ints
+from ttengine.base.errors import InputError
 from ttengine.geometry import compass
 from ttengine.model.earth import EarthModel
 from ttengine.model.radial_files import read_radial

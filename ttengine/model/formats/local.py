@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ttengine.arrays import Floats
-from ttengine.errors import InputError
+from ttengine.base.arrays import Floats
+from ttengine.base.errors import InputError
 from ttengine.geometry import KM_PER_DEG, displace, geocentric, wrap_longitude
 from ttengine.model.axes import bracket
 from ttengine.model.volume import GridFile

@@ -9,11 +9,10 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from ttengine.arrays import Floats
-from ttengine.errors import InputError, naming
-from ttengine.io.text import MAX_WHOLE_BYTES, open_bytes
+from ttengine.base.arrays import Floats
+from ttengine.base.errors import InputError, naming
+from ttengine.base.io.text import MAX_WHOLE_BYTES, is_netcdf, open_bytes
 from ttengine.model.axes import MAX_NODES, regular_map
-from ttengine.model.formats import is_netcdf
 from ttengine.model.formats.hints import Hints
 from ttengine.model.formats.variables import KILOMETRES, METRES, Variables, attribute, reference_in
 from ttengine.model.surface import Topography

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ttengine.arrays import Floats
-from ttengine.errors import InputError
+from ttengine.base.arrays import Floats
+from ttengine.base.errors import InputError
+from ttengine.base.io.text import read_text
 from ttengine.geometry import KM_PER_DEG, wrap_longitude
-from ttengine.io.text import read_text
 from ttengine.model.formats import local
 from ttengine.model.formats.hints import BUILD, Hints
 from ttengine.model.volume import GridFile

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ttengine.arrays import Floats
-from ttengine.errors import InputError
+from ttengine.base.arrays import Floats
+from ttengine.base.errors import InputError
+from ttengine.base.io.numbers import plain, rows
+from ttengine.base.io.text import read_text
 from ttengine.geometry import HIGHEST_KM, KM_PER_DEG
-from ttengine.io.numbers import plain, rows
-from ttengine.io.text import read_text
 from ttengine.model.axes import resample
 from ttengine.model.formats import local
 from ttengine.model.formats.hints import BUILD, Hints

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ttengine.arrays import Floats
-from ttengine.errors import InputError
+from ttengine.base.arrays import Floats
+from ttengine.base.errors import InputError
 from ttengine.geometry import HIGHEST_KM, RADIUS_KM
 from ttengine.model.formats.hints import BUILD, Hints
 from ttengine.model.volume import UNITS

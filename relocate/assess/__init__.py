@@ -1,0 +1,1 @@
+"""What a solution is worth: residuals, error bars, network quality and acceptance."""

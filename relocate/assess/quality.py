@@ -1,0 +1,119 @@
+"""How well a location is constrained: error bars, and the geometry of its network."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtri, fdtri
+
+from relocate.core.bulletin import values
+from ttengine.base.arrays import Bools, Floats, Ints
+from ttengine.geometry import KM_PER_DEG
+
+CONFIDENCE = 0.9
+_UNKNOWN = 1e4
+"""Standard error, in km or s, of what the data leave free."""
+
+
+def products(owner: Ints, table: Floats, n: int) -> Floats:
+    """AᵀA of each of n events' rows."""
+    normal = np.empty((n, table.shape[1], table.shape[1]))
+    for i in range(table.shape[1]):
+        for j in range(i + 1):
+            normal[:, i, j] = normal[:, j, i] = np.bincount(owner, table[:, i] * table[:, j], n)
+    return normal
+
+
+def covariance(event: Ints, gradient: Floats, weight: Floats, residual: Floats, depth_fixed: Bools) -> Floats:
+    """Of north, east, depth (km) and time (s) for each event, from its used picks, linearised at the solution.
+
+    The picks' errors are taken as given, unless the misfit shows at the 95% level that they are too small. Then they
+    are scaled up to match it.
+    """
+    n = len(depth_fixed)
+    normal = products(event, np.column_stack([gradient, np.ones(len(event))]) * np.sqrt(weight)[:, None], n)
+    freedom = np.maximum(np.bincount(event, minlength=n) - 4 + depth_fixed, 1)
+    misfit = np.bincount(event, weight * residual**2, n)
+    normal /= np.where(misfit > chdtri(freedom, 0.05), misfit / freedom, 1)[:, None, None]
+    return invert(normal, depth_fixed)
+
+
+def invert(normal: Floats, depth_fixed: Bools) -> Floats:
+    """The covariances that normal matrices give."""
+    kept = np.where(depth_fixed[:, None], [1.0, 1.0, 0.0, 1.0], 1.0)
+    size, axes = np.linalg.eigh(normal * kept[:, None] * kept[:, :, None])
+    return np.einsum("eik,ek,ejk->eij", axes, 1 / (np.maximum(size, 0) + _UNKNOWN**-2), axes)
+
+
+def error_bars(covariance: Floats, depth_fixed: Bools, freedom: Floats | None = None) -> dict[str, Floats]:
+    """The columns of 90% errors. A fixed depth has none.
+
+    `freedom` is the degrees of freedom with which the covariance's scale is known, if it is not known exactly.
+    """
+    nn, ee, ne = covariance[:, 0, 0], covariance[:, 1, 1], covariance[:, 0, 1]
+    mean, half = (nn + ee) / 2, np.hypot((nn - ee) / 2, ne)
+    one, two = (chdtri(m, 1 - CONFIDENCE) if freedom is None else m * fdtri(m, freedom, CONFIDENCE) for m in (1, 2))
+    return {
+        "ellipse_major_km": np.sqrt(two * (mean + half)),
+        "ellipse_minor_km": np.sqrt(two * np.maximum(mean - half, 0)),
+        "ellipse_azimuth_deg": np.degrees(np.arctan2(2 * ne, nn - ee) / 2) % 180,
+        "depth_error_km": np.where(depth_fixed, np.nan, np.sqrt(one * covariance[:, 2, 2])),
+        "time_error_s": np.sqrt(one * covariance[:, 3, 3]),
+    }
+
+
+def network(event: Ints, azimuth_deg: Floats, distance_deg: Floats, n: int) -> dict[str, np.ndarray]:
+    """Gaps, ΔU and the GT5 candidate tests of Bondár et al. (2004) and Bondár and McLaughlin (2009).
+
+    There is one row for each station of each of n events.
+    """
+    order = np.lexsort((azimuth_deg, event))
+    event, azimuth, distance = event[order], azimuth_deg[order], distance_deg[order] * KM_PER_DEG
+    whole, wide, local = (_Ring(event[rows], azimuth[rows], n) for rows in (..., distance <= 250, distance <= 150))
+    within_10, within_30 = (np.bincount(event[distance <= km], minlength=n) > 0 for km in (10, 30))
+    local_delta_u = local.delta_u()
+    return {
+        "gap_deg": whole.gap(1),
+        "secondary_gap_deg": whole.gap(2),
+        "delta_u": whole.delta_u(),
+        "local_delta_u": local_delta_u,
+        "gt5_2004": (wide.count >= 10) & (wide.gap(1) < 110) & (wide.gap(2) < 160) & within_30,
+        "gt5_2009": (local_delta_u <= 0.35) & (local.gap(2) < 160) & within_10,
+    }
+
+
+def gaps(event: Ints, azimuth_deg: Floats, n: int) -> tuple[Floats, Floats]:
+    """The widest gap between stations, and the widest when any one is taken away; one row for each station."""
+    order = np.lexsort((azimuth_deg, event))
+    ring = _Ring(event[order], azimuth_deg[order], n)
+    return ring.gap(1), ring.gap(2)
+
+
+class _Ring:
+    """Stations in order of event and azimuth."""
+
+    def __init__(self, event: Ints, azimuth_deg: Floats, n: int) -> None:
+        self.event, self.azimuth, self.count = event, azimuth_deg, np.bincount(event, minlength=n)
+        self.first = (np.cumsum(self.count) - self.count)[event]
+        self.rank = np.arange(len(event)) - self.first
+
+    def gap(self, skip: int) -> Floats:
+        """The widest angle from a station to the `skip`th after it."""
+        widest = np.where(self.count > 0, 0.0, np.nan)
+        laps, ahead = np.divmod(self.rank + skip, self.count[self.event])
+        angle = self.azimuth[self.first + ahead] - self.azimuth + 360 * laps
+        np.maximum.at(widest, self.event, np.minimum(angle, 360))
+        return widest
+
+    def delta_u(self) -> Floats:
+        """0 for an even ring, and towards 1 for stations in one direction. A lone station is given 1."""
+        n, count = len(self.count), np.where(self.count > 0, self.count, np.nan)
+        off = self.azimuth - 360 * self.rank / count[self.event]
+        off -= (np.bincount(self.event, off, n) / count)[self.event]
+        return np.where(count == 1, 1.0, np.bincount(self.event, abs(off), n) / (90 * count))
+
+
+def ellipse_radii(events: pd.DataFrame, north_km: Floats, east_km: Floats) -> Floats:
+    """How far out on each event's ellipse an offset from its epicentre lies: 1 on the rim, NaN if it has none."""
+    turn = np.radians(values(events, "ellipse_azimuth_deg"))
+    major, minor = (np.maximum(values(events, f"ellipse_{axis}_km"), 1e-9) for axis in ("major", "minor"))
+    along, across = north_km * np.cos(turn) + east_km * np.sin(turn), east_km * np.cos(turn) - north_km * np.sin(turn)
+    return np.hypot(along / major, across / minor)

@@ -1,1 +1,0 @@
-"""Bulletins of any size: read once onto the disk, worked through in chunks, and resumable."""

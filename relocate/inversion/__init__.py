@@ -1,0 +1,1 @@
+"""What all locators share: weights, the Gauss-Newton driver, and the rules on depth."""

@@ -1,1 +1,0 @@
-"""From a bulletin's rows to hypocentres: select arrivals, locate, assess."""

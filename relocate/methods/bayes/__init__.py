@@ -1,0 +1,1 @@
+"""Full posteriors of hypocentres, and what is made from them."""

@@ -1,0 +1,120 @@
+"""One event's posterior, through the passes that refine its travel times and errors."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.special import chdtrc
+
+from relocate.methods.bayes import errors
+from relocate.methods.bayes.anchors import Anchors, farthest_points
+from relocate.methods.bayes.frame import Frame
+from relocate.methods.bayes.likelihood import EDT, GAUSSIAN, LAPLACE, Noise, residuals
+from relocate.methods.bayes.settings import Bayes
+from relocate.methods.bayes.summary import find_peaks, summarise, systematic
+from relocate.methods.bayes.zoom import Density, Grid, zoom
+from ttengine.base.arrays import Bools, Floats, Ints
+
+_START_NODES = 19
+_FIRST_PROBES, _LATER_PROBES = 9, 4
+_IMPLAUSIBLE = 0.01
+"""A misfit that the errors give less often than this shows that they are too small."""
+
+
+@dataclass(frozen=True)
+class PickErrors:
+    """For the picks in use."""
+
+    sigma_s: Floats
+    shared_s: Floats
+    """The part that may be correlated."""
+    range_km: Floats
+    site: Ints
+    family: Ints
+    phase: Ints
+
+    def __getitem__(self, rows: Ints) -> "PickErrors":
+        return PickErrors(*(column[rows] for column in vars(self).values()))
+
+
+@dataclass
+class Event:
+    method: Bayes
+    frame: Frame
+    anchors: Anchors
+    maximum: Floats
+    time_s: float = 0.0
+    scale: float = 1.0
+    """Of all its errors."""
+    columns: dict[str, float] = field(default_factory=dict)
+    arrays: dict[str, Floats] = field(default_factory=dict)
+    remarks: dict[str, bool] = field(default_factory=dict)
+
+    def find_start(self, used: Bools, picks: PickErrors, depths_km: Floats) -> Floats:
+        """Find a rough maximum that outliers do not move. Returns the points to trace rays from, that one first."""
+        posterior = self._posterior(used, self._noise(LAPLACE, picks.sigma_s, np.diag(1 / picks.sigma_s)), depths_km)
+        grid = zoom(posterior, self.maximum, _START_NODES)[0]
+        peaks = find_peaks(posterior, grid, 1, 20.0)
+        self.maximum = peaks.points[0]
+        known = np.vstack([peaks.points, peaks.rivals])
+        return np.vstack(
+            [known, farthest_points(_cloud(grid), known, _FIRST_PROBES + _LATER_PROBES * (len(peaks.mass) - 1))]
+        )
+
+    def solve(self, used: Bools, picks: PickErrors, depths_km: Floats) -> Floats:
+        """Find the posterior. Returns the points at which to test its travel times, the maximum first."""
+        model, gaussian = self.method.errors, self.method.likelihood == "gaussian"
+        white: Floats = np.diag(1 / picks.sigma_s)
+        if gaussian and picks.shared_s.any() and (model.ps or model.like or model.unlike):
+            position = self.anchors.station[used, :3]
+            matrix = errors.correlation(model, position, picks.range_km, picks.site, picks.family, picks.phase)
+            white = errors.whitening(model, matrix, picks.shared_s, picks.sigma_s)
+        freedom = len(white) - 3 - (depths_km[1] > depths_km[0])
+        for _ in range(2):
+            scale = self.scale
+            noise = self._noise(GAUSSIAN if gaussian else EDT, picks.sigma_s * scale, white / scale)
+            posterior = self._posterior(used, noise, depths_km)
+            grid, resolved = zoom(posterior, self.maximum, self.method.grid_nodes)
+            peaks = find_peaks(posterior, grid, 5, 10.0)
+            self.maximum, self.time_s = peaks.points[0], float(posterior(peaks.points[:1])[1][0])
+            left = np.empty((len(white), 1), np.float32)
+            residuals(posterior.times, peaks.points[:1], left)
+            misfit = float(np.square(white @ (left[:, 0] - self.time_s)).sum())
+            too_large = gaussian and freedom > 0 and chdtrc(freedom, misfit) < _IMPLAUSIBLE
+            self.scale = (misfit / freedom) ** 0.5 if too_large else 1.0
+            if abs(self.scale / scale - 1) < 0.03:
+                break
+
+        time_sigma = scale * float(np.square(white.sum(axis=1)).sum() ** -0.5)
+        self.columns, self.arrays = summarise(posterior, grid, peaks, self.frame, time_sigma, self.method.samples)
+        self.columns |= {"n_peaks": len(peaks.mass), "misfit_ratio": misfit / freedom if freedom > 0 else np.nan}
+        at_side = (np.minimum(grid.points - posterior.low, posterior.high - grid.points) < grid.step)[:, :2].any(axis=1)
+        self.remarks = {
+            "several peaks": len(peaks.mass) > 1,
+            "posterior cut off at a side of the prior": grid.mass[at_side].sum() > 0.01,
+            "posterior not resolved; raise grid_nodes": not resolved,
+            "errors scaled up to match the residuals": scale > 1,
+            "maximum at the top of the prior": grid.step[2] > 0 and self.maximum[2] <= depths_km[0],
+            "maximum at the bottom of the prior": grid.step[2] > 0 and self.maximum[2] >= depths_km[1],
+        }
+        known = np.vstack([peaks.points, peaks.rivals])
+        taken = np.vstack([known, self.anchors.points])
+        return np.vstack([known, farthest_points(_cloud(grid, 1.0), taken, _LATER_PROBES * len(peaks.mass))])
+
+    def _posterior(self, used: Bools, noise: Noise, depths_km: Floats) -> Density:
+        low, high = np.append(self.frame.low, depths_km[0]), np.append(self.frame.high, depths_km[1])
+        return Density(self.anchors.times(used), noise, low, high)
+
+    def _noise(self, kind: int, sigma_s: Floats, white: Floats) -> Noise:
+        rows, columns = np.nonzero(abs(white) * sigma_s > 1e-4)
+        share = white.sum(axis=1) @ white
+        starts = np.searchsorted(rows, np.arange(len(white) + 1))
+        sigma, share, values = (
+            part.astype(np.float32) for part in (sigma_s, share / share.sum(), white[rows, columns])
+        )
+        priors = self.method.time_window_s, *self.method.depth_gaussian
+        return Noise(kind, sigma, share, starts, np.ascontiguousarray(columns), values, *priors)
+
+
+def _cloud(grid: Grid, power: float = 0.8) -> Floats:
+    """Points that fill the posterior but for its farthest tails; a power below 1 spreads them."""
+    return grid.points[grid.order[systematic(grid.mass[grid.order] ** power, 100)[:98]]]

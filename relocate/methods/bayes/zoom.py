@@ -1,0 +1,122 @@
+"""Zooming in on a posterior by halves, until the grid resolves it."""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from relocate.methods.bayes.cells import MOST_CELLS_A_SIDE, coarseness, widen
+from relocate.methods.bayes.likelihood import EDT, Noise, Times, evaluate
+from ttengine.base.arrays import Bools, Floats, Ints
+from ttengine.geometry import RADIUS_KM
+
+FIRST_NODES = 11
+"""A side of the first grid, which covers the whole prior. Two halvings make it as fine as one of 41 nodes."""
+_BLUR_S_KM = 0.05
+"""EDT's peaks are as narrow as the picks' errors, so a coarse grid would miss them unless those grow with its cells."""
+
+
+@dataclass(frozen=True)
+class Density:
+    """One event's posterior within the bounds of its prior."""
+
+    times: Times
+    noise: Noise
+    low: Floats
+    high: Floats
+
+    def __call__(self, points: Floats) -> tuple[Floats, Floats]:
+        """The log density, and the best origin time."""
+        density, origin = np.empty((2, len(points)))
+        evaluate(self.times, self.noise, 0.0, np.ascontiguousarray(points), density, origin)
+        return density, origin
+
+    def climb(self, point: Floats, step: Floats, rounds: int) -> Floats:
+        """The highest point near this one, by a pattern that shrinks unless its edge is best."""
+        pattern = (_block(4, 4, 4) - 1.5) / 2
+        pattern[21] = 0  # the point itself, in place of one of its nearest neighbours
+        for _ in range(3 * rounds):
+            trials = np.clip(point + pattern * step, self.low, self.high)
+            best = trials[self(trials)[0].argmax()]
+            if not (abs(best - point) > 0.7 * step).any():
+                step, rounds = step * 0.45, rounds - 1
+            point = best
+            if not rounds:
+                break
+        return point
+
+
+@dataclass(frozen=True)
+class Grid:
+    corner: Floats
+    step: Floats
+    cell: Ints
+    density: Floats
+    origin_s: Floats
+    links: Ints
+    inside: Bools
+    complete: bool
+    """It holds the posterior."""
+
+    @cached_property
+    def points(self) -> Floats:
+        return self.corner + (self.cell + 0.5) * self.step
+
+    @cached_property
+    def mass(self) -> Floats:
+        mass = np.exp(self.density - self.density.max()) * np.cos(self.points[:, 0] / RADIUS_KM)
+        return mass / mass.sum()
+
+    @cached_property
+    def order(self) -> Ints:
+        """By falling density."""
+        return np.argsort(-self.density)
+
+
+def zoom(posterior: Density, start: Floats, nodes: int) -> tuple[Grid, bool]:
+    """The finest grid that is needed, or that `nodes`³ cells allow; and whether that resolves the posterior.
+
+    Each axis is halved on its own, until a cell is under 28 / `nodes` of the standard deviation along it, and under
+    50 / `nodes` of that with the other two held. The cell of `start` is a seed of every level.
+    """
+    low, span = posterior.low, posterior.high - posterior.low
+    free = span > 0
+    shape = np.where(free, FIRST_NODES, 1)
+    seeds, limits = _block(*shape), np.array([[50.0], [28.0]]) / nodes
+    where = np.clip((start - low) / np.where(free, span, 1), 0, 1 - 1e-9)
+    sharpest = 0.7 * float(np.median(posterior.noise.sigma)) if posterior.noise.kind == EDT else np.inf
+    capacity = max(nodes**3, 4 * FIRST_NODES**3)
+
+    def level(seeds: Ints, shape: Ints, blur_s: float) -> Grid:
+        room = min(max(capacity, len(seeds) + 6), int(np.prod(shape, dtype=float)) + 6)
+        step = span / shape
+        return Grid(low, step, *widen(posterior.times, posterior.noise, blur_s, low, step, shape, seeds, room))
+
+    def blur(shape: Ints) -> float:
+        seconds = _BLUR_S_KM * float((span / shape).max())
+        return seconds if seconds > sharpest else 0.0
+
+    grid = level(seeds, shape, blur_s := blur(shape))
+    while True:
+        ratio = coarseness(grid.cell, grid.density, grid.links, grid.inside) / limits * free
+        need = ratio.max(axis=0) * (2 * shape <= MOST_CELLS_A_SIDE)
+        split = need > max(1.0, need.max() / 2)
+        kept = grid.cell[grid.inside]
+        while split.any() and len(kept) * 2 ** split.sum() > capacity / 1.5:
+            split[np.where(split, need, np.inf).argmin()] = False
+        if split.any():
+            factor = 1 + split
+            seeds = (kept[:, None] * factor + _block(*factor)).reshape(-1, 3)
+            finer_blur = min(blur_s, blur(shape * factor))
+            finer = level(np.vstack([seeds, (where * shape * factor).astype(np.int64)]), shape * factor, finer_blur)
+            if finer.complete:
+                grid, shape, blur_s = finer, shape * factor, finer_blur
+                continue
+        if not blur_s:
+            return grid, grid.complete and ratio[0].max() * limits[0, 0] < 2.5
+        grid = level(kept, shape, blur_s := 0.0)
+
+
+@cache
+def _block(*shape: int) -> Ints:
+    return np.ascontiguousarray(np.indices(shape, np.int64).reshape(3, -1).T)

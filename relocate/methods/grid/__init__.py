@@ -1,0 +1,1 @@
+"""The directed grid search."""

@@ -1,0 +1,1 @@
+"""The locator of the ISC bulletin."""

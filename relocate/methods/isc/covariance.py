@@ -1,0 +1,132 @@
+"""Correlated errors: the data covariance from a variogram, and the projection that makes the data independent."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numba import njit
+from scipy.linalg import eigh, lapack
+from scipy.optimize import nnls
+from scipy.spatial.distance import cdist
+
+from relocate.core.batch import Picks, bounds
+from relocate.read.auxiliary import numbered_rows, read_once
+from ttengine.base.arrays import Floats, Ints
+from ttengine.base.errors import InputError
+from ttengine.geometry import RADIUS_KM, compass
+
+GENERIC = {10: 0.063, 25: 0.104, 50: 0.149, 100: 0.191, 200: 0.236, 400: 0.296, 600: 0.333, 1000: 0.375}
+"""The variogram of Bondár and McLaughlin (2009) in s², by separation in km. Its sill is 0.6 s²."""
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """A sum of exponentials of the chord between two stations, which is positive definite for any network."""
+
+    variance_s2: Floats
+    length_km: Floats
+    link_km: float
+    """Groups of stations that lie further apart than this are independent."""
+
+    @classmethod
+    def fit(cls, separation_km: Floats, variogram_s2: Floats, sill_s2: float, link_km: float) -> "Kernel":
+        length = link_km * np.array([0.004, 0.02, 0.2, 3.0])
+        shapes = np.exp(-np.asarray(separation_km)[:, None] / length)
+        variance = nnls(
+            np.vstack([shapes, np.full(len(length), 1e3)]), np.append(sill_s2 - variogram_s2, 1e3 * sill_s2)
+        )[0]
+        return cls(variance[variance > 0], length[variance > 0], link_km)
+
+    @property
+    def sill_s2(self) -> float:
+        return float(self.variance_s2.sum())
+
+    def __call__(self, chord_km: Floats) -> Floats:
+        total = np.zeros_like(chord_km)
+        for variance, length in zip(self.variance_s2, self.length_km, strict=True):
+            total += variance * np.exp(np.maximum(chord_km / -length, -60))  # no denormals
+        return total
+
+
+def kernel_of(path: str) -> Kernel:
+    return read_variogram(path) if path else _generic()
+
+
+@cache
+def _generic() -> Kernel:
+    return Kernel.fit(np.array(list(GENERIC), float), np.array(list(GENERIC.values())), 0.6, 1000.0)
+
+
+@read_once
+def read_variogram(path: str) -> Kernel:
+    """The number of samples, the sill, the greatest separation, then rows of separation and value."""
+    numbers = np.concatenate([[], *(row for _, row in numbered_rows(path))])
+    if len(numbers) < 5 or len(numbers) != 3 + 2 * numbers[0] or (numbers < 0).any() or not numbers[1:3].all():
+        raise InputError(
+            f"{path}: a variogram is the number of samples, the sill, the greatest separation in km, "
+            "and then that many rows of separation and value"
+        )
+    return Kernel.fit(numbers[3::2], numbers[4::2], numbers[1], numbers[2])
+
+
+class Whitener:
+    """For each event, the matrices W with W C Wᵀ = I: one for each group of linked stations with one phase."""
+
+    def __init__(self, picks: Picks, n: int, kernel: Kernel | None, kept: float, sphere: bool) -> None:
+        """`kept` is the share of each block's variance to keep. Picks with their own errors are independent."""
+        self.sigma_s, edges = picks.sigma_s, bounds(picks.event, n)
+        self.rank = np.diff(edges)
+        """Each event's number of independent data."""
+        self.blocks: list[list[tuple[Ints, Floats]]] = [[] for _ in range(n)]
+        if kernel is None:
+            return
+        place = RADIUS_KM * compass(picks.latitude, picks.longitude, sphere=sphere)[0]
+        phase = np.where(picks.own_sigma, -1, picks.phase.codes.astype(np.int64))
+        label = _link(edges, phase, place, kernel.link_km)
+        order, size = np.argsort(label, kind="stable"), np.bincount(label)
+        for stop, count in zip(np.cumsum(size)[size > 1], size[size > 1], strict=True):
+            rows = order[stop - count : stop]
+            correlation = kernel(cdist(place[rows], place[rows])) / np.outer(self.sigma_s[rows], self.sigma_s[rows])
+            np.fill_diagonal(correlation, 1 + 1e-6)
+            matrix, event = _inverse_root(correlation, kept), picks.event[rows[0]]
+            self.blocks[event].append((rows - edges[event], matrix))
+            self.rank[event] -= count - len(matrix)
+
+    def __call__(self, events: Ints, rows: Ints, owner: Ints, table: Floats) -> Floats:
+        """The table of these events' picks as independent data of unit error. Redundant rows become zero."""
+        table = table / self.sigma_s[rows, None]
+        for event, first in zip(events, bounds(owner, len(events)), strict=False):
+            own = table[first:]
+            for members, matrix in self.blocks[event]:
+                own[members[: len(matrix)]] = matrix @ own[members]
+                own[members[len(matrix) :]] = 0
+        return table
+
+
+def _inverse_root(correlation: Floats, kept: float) -> Floats:
+    if kept >= 1:
+        return lapack.dtrtri(lapack.dpotrf(correlation, lower=True)[0], lower=True)[0]
+    size, axes = eigh(correlation.astype(np.float32), driver="evd", check_finite=False)  # twice as fast as doubles
+    size, axes = size[::-1].astype(float), axes[:, ::-1]
+    count = min(int(np.searchsorted(np.cumsum(size), kept * size.sum())) + 1, int((size > 1e-6 * size[0]).sum()))
+    return (axes[:, :count] / np.sqrt(size[:count])).T
+
+
+@njit(nogil=True, cache=True)
+def _link(edges: Ints, phase: Ints, place: Floats, link_km: float) -> Ints:
+    """Single-linkage clusters among each event's picks of one phase: for each pick, the first of its cluster."""
+    label, queue = np.full(len(phase), -1), np.empty(len(phase), np.int64)
+    for event in range(len(edges) - 1):
+        for seed in range(edges[event], edges[event + 1]):
+            if label[seed] >= 0:
+                continue
+            label[seed], queue[0], waiting = seed, seed, int(phase[seed] >= 0)
+            while waiting:
+                waiting -= 1
+                i = queue[waiting]
+                for j in range(seed + 1, edges[event + 1]):
+                    if label[j] < 0 and phase[j] == phase[i]:
+                        x, y, z = place[i, 0] - place[j, 0], place[i, 1] - place[j, 1], place[i, 2] - place[j, 2]
+                        if x * x + y * y + z * z < link_km**2:
+                            label[j], queue[waiting], waiting = seed, j, waiting + 1
+    return label

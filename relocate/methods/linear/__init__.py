@@ -1,0 +1,1 @@
+"""Geiger's method, alone or relative to a master event."""

@@ -1,0 +1,33 @@
+"""Settings of `--method linear`."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+from relocate.core.settings import Method, setting
+from ttengine.base.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Linear(Method):
+    """Geiger's method, with the weighting of HYPO71 and master-event location as options."""
+
+    name: ClassVar[str] = "linear"
+    columns: ClassVar[str] = "er[hz]_km|master_correction_s"
+
+    max_iterations: int = setting(50, "Stop after this many steps.", 1, 1000)
+    damping: float = setting(1e-4, "Damping of the first step, as a share of the squared singular values' sum.", 0, 100)
+    near_km: float = setting(math.inf, "Weights fall from this distance, to zero at --far-km.", 0)
+    far_km: float = setting(math.inf, "Weights reach zero at this distance.")
+    residual_weighting: bool = setting(False, "Lower the weights of large residuals, as HYPO71 does.")
+    master: str = setting(
+        "", "Locate relative to a master event in this bulletin, whose hypocentre is trusted.", path=True
+    )
+    master_id: str = setting("", "The master event's id, if its bulletin holds several events.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (self.near_km, self.far_km) != (math.inf, math.inf) and not self.near_km < self.far_km < math.inf:
+            raise InputError("near_km and far_km go together, and near_km must be the smaller")
+        if self.master_id and not self.master:
+            raise InputError("master_id needs master, the bulletin that holds that event")

@@ -1,1 +1,0 @@
-"""Locating events against each other: double difference, waveform correlation and cluster analysis."""

@@ -1,1 +1,0 @@
-"""The files of hypoDD and ph2dt, beyond phases and stations."""

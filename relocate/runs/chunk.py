@@ -1,0 +1,70 @@
+"""What every method's chunk goes through: select, locate, assess."""
+
+import numpy as np
+import pandas as pd
+
+from relocate.assess.rows import assess
+from relocate.core.batch import Batch
+from relocate.core.bulletin import Bulletin
+from relocate.core.reasons import Reason
+from relocate.core.result import is_result
+from relocate.core.settings import Method
+from relocate.core.stations import StationIndex
+from relocate.methods.isc.settings import ISC
+from relocate.methods.registry import OWN_COLUMNS, algorithm
+from relocate.select.picks import Selection, select
+from ttengine import phases
+from ttengine.predictor import Predictor
+
+_ABOUT_DEPTH = ("fix_depth", "default_depth_km", "max_depth_km")
+
+
+def locate_chunk(
+    chunk: Bulletin, stations: StationIndex, predictor: Predictor, method: Method
+) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, np.ndarray]]:
+    """The result's events, arrivals and arrays."""
+    chunk, names = without_earlier(chunk), None
+    if method.reidentify and not isinstance(method, ISC):
+        names = _identified(chunk, stations, predictor, method)
+    selection = select(chunk, stations, method, predictor.sphere, names)
+    batch = make_batch(chunk, selection, predictor)
+    solution = algorithm(method).locate(batch, predictor, method)
+    return *assess(chunk, selection, batch, solution, predictor), solution.arrays
+
+
+def make_batch(chunk: Bulletin, selection: Selection, predictor: Predictor) -> Batch:
+    picks = selection.picks[selection.reason[selection.picks.row] == Reason.USED]
+    at_start = picks.predict(predictor, selection.start[picks.event], itemise=True)
+    start = selection.start.copy()
+    start.latitude[selection.failure != ""] = start.longitude[selection.failure != ""] = 0.0  # they have no picks
+    return Batch(start, selection.depth_fixed, picks, at_start, chunk, selection.sites)
+
+
+def _identified(chunk: Bulletin, stations: StationIndex, predictor: Predictor, method: Method) -> pd.Categorical:
+    """Each arrival's phase, as the ISC locator names it when it sets out from the start."""
+    from relocate.methods.isc.locator import Locator
+
+    shared = {name: getattr(method, name) for name in _ABOUT_DEPTH}
+    namer = ISC(phases=("all", *method.phases), correlated=False, **shared)
+    locator = Locator(make_batch(chunk, select(chunk, stations, namer, predictor.sphere), predictor), predictor, namer)
+    locator.run(wide=False)
+    picks, reported = locator.picks, phases.categories(chunk.arrivals["phase"])
+    named = (
+        np.isin(locator.solution.reason, (Reason.USED, Reason.DUPLICATE))
+        & (locator.solution.failure == "")[picks.event]
+    )
+    names = reported.set_categories(reported.categories.union(picks.phase.categories)).copy()
+    names[picks.row[named]] = picks.phase[named].set_categories(names.categories)
+    return names
+
+
+def without_earlier(bulletin: Bulletin) -> Bulletin:
+    """Without what an earlier method said of its own solution, which would not hold for the next."""
+
+    def fresh(frame: pd.DataFrame) -> pd.DataFrame:
+        stale = list(filter(OWN_COLUMNS.fullmatch, frame.columns)) if is_result(frame) else []
+        if {"n_ct", "corrected_rms_s"} & set(stale) and "cluster" in frame:  # else it is the user's
+            stale.append("cluster")
+        return frame.drop(columns=stale)
+
+    return Bulletin(fresh(bulletin.events), fresh(bulletin.arrivals), bulletin.stations)

@@ -1,0 +1,99 @@
+"""Relocating a bulletin in chunks of events."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from relocate.core.bulletin import Bulletin, stack, stations_named
+from relocate.core.chunks import split
+from relocate.core.result import model_settings
+from relocate.core.settings import Method
+from relocate.core.stations import StationIndex
+from relocate.methods.grid.settings import GridSearch
+from relocate.methods.registry import check_files
+from relocate.runs.chunk import locate_chunk
+from relocate.runs.result import Result
+from relocate.select.corrections import Corrections
+from relocate.select.picks import wanted_phases
+from relocate.select.starts import fill_starts
+from ttengine.base.errors import InputError, expect
+from ttengine.base.threads import ordered_map, thread_count
+from ttengine.loading import Model, load
+from ttengine.predictor import Predictor
+
+_START = ["time", "latitude", "longitude"]
+
+
+class Part(NamedTuple):
+    """A chunk's share of a result."""
+
+    events: pd.DataFrame
+    arrivals: pd.DataFrame
+    arrays: dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Relocator:
+    """Locates chunks, which need carry no stations. Threads may share it."""
+
+    predictor: Predictor
+    method: Method
+    stations: StationIndex
+    corrections: Corrections | None = None
+
+    def __call__(self, chunk: Bulletin) -> Part:
+        chunk = replace(chunk, stations=self.stations.stations)
+        given, chunk = chunk.events, fill_starts(chunk, self.stations, self.predictor)
+        if self.corrections:
+            chunk = self.corrections.apply(chunk, self.stations)
+        events, arrivals, arrays = locate_chunk(chunk, self.stations, self.predictor, self.method)
+        if (found := chunk.events[_START].notna().all(axis=1) & given[_START].isna().any(axis=1)).any():
+            events.loc[found, "remark"] = ("started from the picks; " + events["remark"][found]).str.removesuffix("; ")
+        return Part(events, arrivals, arrays)
+
+
+def run(
+    bulletin: Bulletin,
+    model: Model = "ak135",
+    method: Method | None = None,
+    *,
+    sphere: bool = False,
+    jobs: int | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Result:
+    """Relocate every event, by default with `GridSearch()`.
+
+    `model` is whatever `ttengine.load` takes. `jobs` is the number of threads, by default one for each core; the
+    result does not depend on it. `progress` is called with the number of events done and their total.
+    """
+    expect("bulletin", bulletin, Bulletin, "read_bulletin(...)")
+    expect("method", method, Method, "GridSearch()", or_none=True)
+    method, predictor = method or GridSearch(), load(model, sphere=sphere)
+    settings, relocator = describe(predictor, method), Relocator(predictor, method, StationIndex(bulletin.stations))
+    chunks, parts, done = split(bulletin, thread_count(jobs)), [], 0
+    for part in ordered_map(lambda rows: relocator(bulletin.take(*rows)), chunks, jobs):
+        parts.append(part)
+        done += len(part.events)
+        if progress:
+            progress(done, len(bulletin.events))
+    events, arrivals = stack(part.events for part in parts), stack(part.arrivals for part in parts)
+    arrivals = arrivals.iloc[np.argsort(np.concatenate([rows for _, rows in chunks]))]
+    arrays = {key: np.concatenate([part.arrays[key] for part in parts]) for key in parts[0].arrays}
+    stations = stations_named(bulletin.stations, arrivals["station"])
+    return Result(events, arrivals, stations, settings=settings, arrays=arrays, predictor=predictor)
+
+
+def describe(predictor: Predictor, method: Method, corrections: Corrections | None = None) -> dict[str, Any]:
+    """The settings that a result records. What cannot work is refused here, before any work is done."""
+    wanted_phases(method)
+    check_files(method)
+    settings = model_settings(predictor)
+    if corrections and method.as_dict().get("master"):
+        raise InputError("a master event takes the place of station corrections; give only one of them")
+    if corrections:
+        corrections.check(predictor)
+        settings["corrections_hash"] = corrections.fingerprint
+    return {**settings, **method.as_dict()}

@@ -1,0 +1,68 @@
+"""The picks of a whole bulletin, named so that those of different events can be compared."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from relocate.core.batch import Batch, Picks, predict_or_first
+from relocate.core.bulletin import Bulletin
+from relocate.core.phases import FIRST_ARRIVALS
+from relocate.core.reasons import Reason
+from relocate.core.settings import Method
+from relocate.core.stations import StationIndex, station_numbers
+from relocate.select.picks import Selection, select
+from ttengine import phases
+from ttengine.base.arrays import Ints
+from ttengine.predictor import Predictor
+
+_SAME_ARRIVAL_S = 0.01
+
+
+@dataclass(frozen=True)
+class Screened:
+    bulletin: Bulletin
+    selection: Selection
+    batch: Batch
+    picks: Picks
+    """The batch's. A branch that is the first arrival is called P or S, as one agency's Pn is another's P."""
+    reason: Ints
+    """For each of them; 0 unless it is a repeat or a gross outlier, or has no ray."""
+
+
+def screened(bulletin: Bulletin, predictor: Predictor, method: Method, slack_s: float = 0.0) -> Screened:
+    """Select and screen the picks about the starting hypocentres, as the single-event methods do."""
+    selection = select(bulletin, StationIndex(bulletin.stations), method, predictor.sphere)
+    picks = selection.picks[selection.reason[selection.picks.row] == Reason.USED]
+    start = selection.start.copy()
+    start.latitude[selection.failure != ""] = start.longitude[selection.failure != ""] = 0.0  # they have no picks
+    picks, at_start = predict_or_first(picks, predictor, start[picks.event], itemise=True)
+    reason = at_start.status
+    if len(picks):  # a list of events has none, and numba is slow to import
+        from relocate.select.screen import screen
+
+        reason = screen(picks, len(start.time_s), at_start, method, slack_s)[0]
+
+    phase = picks.phase
+    for family, name in FIRST_ARRIVALS.items():
+        rows = np.flatnonzero((picks.family == family) & (phase != name))
+        branch = replace(picks[rows], phase=phases.replace(phase[rows], np.ones(len(rows), bool), name))
+        first = branch.predict(predictor, start[branch.event]).time_s
+        phase = phases.replace(phase, rows[abs(first - at_start.time_s[rows]) < _SAME_ARRIVAL_S], name)
+    batch = Batch(start, selection.depth_fixed, picks, at_start, bulletin, selection.sites)
+    return Screened(bulletin, selection, batch, replace(picks, phase=phase), reason)
+
+
+def station_codes(bulletin: Bulletin, picks: Picks) -> np.ndarray:
+    return bulletin.arrivals["station"].to_numpy()[picks.row]
+
+
+def path_numbers(picks: Picks, station: np.ndarray) -> Ints:
+    """One number from 0 for each phase at each station. A station that has moved is another station."""
+    keys = {
+        "station": station_numbers(pd.Series(station, dtype="str")),
+        "latitude": picks.latitude,
+        "longitude": picks.longitude,
+        "phase": np.asarray(picks.phase.astype("str")),
+    }
+    return pd.DataFrame(keys).groupby(list(keys), dropna=False).ngroup().to_numpy()

@@ -1,0 +1,101 @@
+"""Which arrivals a method may use, with what errors, and why not the others."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from relocate.core.batch import Hypocentres, Picks
+from relocate.core.bulletin import Bulletin, instants, seconds, values
+from relocate.core.phases import FAMILIES, FIRST_ARRIVALS, families
+from relocate.core.reasons import Reason
+from relocate.core.settings import Method
+from relocate.core.stations import Sites, StationIndex
+from relocate.select import phase_names
+from ttengine import phases
+from ttengine.base.arrays import Bools, Ints
+from ttengine.base.errors import InputError
+from ttengine.geometry import distance_azimuth
+from ttengine.predictor import Status
+
+
+@dataclass(frozen=True)
+class Selection:
+    start: Hypocentres
+    depth_fixed: Bools
+    failure: np.ndarray
+    """For each event, why it cannot even start; else blank."""
+    sites: Sites
+    picks: Picks
+    """All that can be compared with a model, wanted or not."""
+    reason: Ints
+    """For each of the bulletin's arrivals; 0 if the method may use it."""
+
+
+def wanted_phases(method: Method) -> set[str]:
+    names = {phases.standard_name(name) for name in method.phases}
+    if "all" in names:
+        names = names - {"all"} | set(phase_names.STANDARD)
+    if unknown := sorted(name for name in names if not phases.parse(name)):
+        raise InputError(f"phases: {unknown[0]} is not a phase that we can trace")
+    return names | {name for name, family in FAMILIES.items() if FIRST_ARRIVALS[family] in names}
+
+
+def select(
+    bulletin: Bulletin, stations: StationIndex, method: Method, sphere: bool, names: pd.Categorical | None = None
+) -> Selection:
+    """`names`, one for each arrival, replace the reported phases."""
+    events, arrivals = bulletin.events, bulletin.arrivals
+    depth, origin = events["depth_km"].to_numpy(), instants(events)
+    depth_fixed = values(events, "depth_fixed", False) | method.fix_depth
+    depth = np.where(np.isfinite(depth), depth, method.default_depth_km)
+    start = Hypocentres(events["latitude"].to_numpy(), events["longitude"].to_numpy(), depth, np.zeros(len(events)))
+    failure = values(events, "excluded", "").astype(object)
+    lacking = np.isnat(origin) | ~(abs(start.latitude) <= 90) | ~np.isfinite(start.longitude)
+    failure[lacking & (failure == "")] = "no starting time and epicentre"
+
+    event, time, sites = bulletin.event_rows(), instants(arrivals), stations.match(arrivals)
+    reason = np.zeros(len(arrivals), np.int8)
+
+    def leave_out(rows: Bools | Ints, why: int | Ints) -> None:
+        reason[rows] = np.where(reason[rows] == Reason.USED, why, reason[rows])
+
+    if "excluded" in arrivals:
+        leave_out((arrivals["excluded"] != "").to_numpy(), Reason.EXCLUDED)
+    leave_out(event < 0, Reason.NO_EVENT)
+    leave_out(np.isnat(time), Reason.NO_TIME)
+    leave_out(sites.reason != 0, sites.reason[sites.reason != 0])
+    started = np.append(failure == "", False)[event]
+    leave_out(~started, Reason.EVENT_FAILED)
+
+    row = np.flatnonzero(started & ~np.isnat(time) & (sites.reason == 0))
+    event, latitude, longitude = event[row], sites.latitude[row], sites.longitude[row]
+    distance = distance_azimuth(start.latitude[event], start.longitude[event], latitude, longitude, sphere=sphere)[0]
+    phase = phases.resolve((arrivals["phase"].array if names is None else names)[row], distance)
+    phase = phase.add_categories([name for name in FIRST_ARRIVALS.values() if name not in phase.categories])
+    family, wanted = families(phase), wanted_phases(method)
+    if method.reidentify and names is None:  # blank and doubtful names are yet to be settled
+        wanted |= {name for name in phase.categories if phase_names.hint(name) in wanted | {""}}
+    verdicts = [
+        Reason.USED
+        if name in wanted
+        else Reason.OTHER_PHASE
+        if phases.parse(name)
+        else Status.UNKNOWN_PHASE
+        if name
+        else Reason.NO_PHASE
+        for name in phase.categories
+    ]
+    leave_out(row, np.array(verdicts, np.int8)[phase.codes])
+    leave_out(row[distance >= np.array([np.inf, method.max_p_deg, method.max_s_deg])[family]], Reason.TOO_FAR)
+
+    whole, picking = (np.fmax(values(arrivals, name)[row], 0) for name in ("uncertainty_s", "pick_error_s"))
+    default = np.array([method.sigma_other_s, method.sigma_p_s, method.sigma_s_s])[family]
+    sigma = np.clip(np.where(whole > 0, whole, np.hypot(default, picking)), 1e-6, 1e6)
+    site = sites.station[row]
+    travel = seconds(time[row], origin[event]) - np.nan_to_num(values(arrivals, "station_correction_s")[row])
+    place = latitude, longitude, sites.elevation_m[row]
+    picks = Picks(row, event, site, *place, phase, family, travel, sigma, distance, whole > 0, picking)
+    spelling = pd.Series(pd.factorize(arrivals["station"].array[row], sort=True)[0]).groupby([event, site])
+    order = np.lexsort((sigma, phase.codes, travel, family, site, spelling.transform("min"), event))
+    return Selection(start, depth_fixed, failure, sites, picks[order], reason)

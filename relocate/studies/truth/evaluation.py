@@ -1,0 +1,169 @@
+"""The whole test, and its tables."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from relocate.assess.quality import gaps
+from relocate.core.bulletin import Bulletin, among
+from relocate.core.settings import Method
+from relocate.methods.grid.settings import GridSearch
+from relocate.methods.registry import check_files
+from relocate.runs import memory
+from relocate.select.corrections import Corrections
+from relocate.studies.truth.compare import compare
+from relocate.studies.truth.findings import FIXED, FREE, Findings
+from relocate.studies.truth.locations import mislocations, trials
+from relocate.studies.truth.match import MATCH_KM, MATCH_S, at_truth, match, read_truth
+from relocate.studies.truth.report import write_report
+from relocate.studies.truth.residuals import Contender, first_p, residual_statistics, residuals_at_truth
+from relocate.write.folder import GT_TABLES, write_folder
+from ttengine.base.errors import InputError, expect
+from ttengine.loading import Model, load
+
+FORMAT = "relocate-gt"
+
+
+class Evaluation(Findings):
+    """What `evaluate_models` found."""
+
+    def write(self, folder: str | PathLike[str], *, force: bool = False) -> None:
+        """Write the folder that `relocate gt` writes, with its report."""
+        tables = {name: _rounded(getattr(self, name).drop(columns="row", errors="ignore")) for name in GT_TABLES}
+        about, finish = {"format": FORMAT, **self.design}, partial(write_report, self, Path(folder))
+        write_folder(Path(folder), tables, force=force, settings=self.settings, about=about, finish=finish)
+
+
+def _rounded(table: pd.DataFrame) -> pd.DataFrame:
+    numbers = table.select_dtypes(float)
+    return table.assign(**{key: numbers[key].round(6 if key.endswith("itude") else 4) + 0.0 for key in numbers})
+
+
+def evaluate_models(
+    bulletin: Bulletin,
+    truth: str | PathLike[str] | pd.DataFrame,
+    models: Mapping[str, Model],
+    method: Method | None = None,
+    *,
+    corrections: Mapping[str, Corrections] | None = None,
+    select: str = "all",
+    subset_sizes: Sequence[int] = (8, 16, 32),
+    subset_draws: int = 10,
+    draw_seed: int = 0,
+    sphere: bool = False,
+    jobs: int | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Evaluation:
+    """Predict and locate the events of `truth` in each model, and compare each model with the first.
+
+    `models` and `corrections` go by the names to show; each of the second is tested with the first model. `select`
+    "paper" selects events as Amaru (2007) did. `progress` is called with the runs done and their total.
+    """
+    expect("bulletin", bulletin, Bulletin, "read_bulletin(...)")
+    expect("method", method, Method, "GridSearch()", or_none=True)
+    expect("models", models, Mapping, "dict(name=model)")
+    method, sizes = method or GridSearch(), sorted(set(subset_sizes)) * (subset_draws > 0)
+    if not models or select not in ("all", "paper") or draw_seed < 0 or min(sizes, default=1) < 1:
+        raise InputError("there must be a model, a selection 'all' or 'paper', a seed from 0 and subset sizes from 1")
+    check_files(method)
+    known = read_truth(truth if isinstance(truth, pd.DataFrame) else Path(truth))
+    row, reason = match(known, bulletin.events)
+    if not len(tested := np.flatnonzero(row >= 0)):
+        raise InputError(
+            f"none of the truth's {len(known):,} events is in the bulletin, by event_id or within {MATCH_S:g} s and"
+            f" {MATCH_KM:g} km"
+        )
+    contenders = _contenders(models, corrections or {}, sphere)
+    sphere = next(iter(contenders.values())).predictor.sphere
+    placed = at_truth(bulletin, known.iloc[tested], row[tested])
+    arrivals = residuals_at_truth(placed, contenders, method, jobs)
+    clean = first_p(arrivals[arrivals["model"] == next(iter(contenders))])
+    if select == "paper":
+        reason[tested] = faults = _paper_selection(placed.events["event_id"], clean, method.teleseismic_deg)
+        if (faults != "").all():
+            raise InputError(f"no event passes the paper's selection; the first has {faults[0]}")
+        placed = placed.take(np.flatnonzero(faults == ""), np.flatnonzero((faults == "")[placed.event_rows()]))
+        arrivals = arrivals[among(arrivals["event_id"], placed.events["event_id"])].reset_index(drop=True)
+
+    modes = [FIXED] if method.fix_depth else [FIXED, FREE]
+    whole = trials(placed, clean, (), 0, draw_seed, sphere)
+    runs = [(mode, whole) for mode in modes]
+    if sizes and len((sparse := trials(placed, clean, sizes, subset_draws, draw_seed, sphere))[0]):
+        runs.append((FIXED, sparse))
+    tables: list[pd.DataFrame] = []
+    for name, contender in contenders.items():
+        for mode, (true, starts) in runs:
+            own = replace(method, fix_depth=mode == FIXED)
+            found = memory.run(contender.prepared(starts), contender.predictor, own, jobs=jobs).events
+            table = mislocations(true, found, sphere, mode == FIXED)
+            tables.append(pd.DataFrame({"model": name, "depth_mode": mode, **table}))
+            if progress:
+                progress(len(tables), len(contenders) * len(runs))
+    every = pd.concat(tables, ignore_index=True)
+    events, subsets = (every[rows].reset_index(drop=True) for rows in (every["draw"] == 0, every["draw"] > 0))
+    if select == "paper":
+        events = _paper_locations(events)
+
+    hashes = [each.predictor.fingerprint for each in contenders.values()]
+    return Evaluation(
+        events=events.drop(columns=["n_stations", "draw"]),
+        arrivals=arrivals,
+        subsets=subsets,
+        residuals=residual_statistics(arrivals),
+        comparisons=compare(_measures(events, subsets, arrivals), list(contenders), draw_seed),
+        left_out=known[["event_id", "time", "latitude", "longitude", "depth_km"]].assign(reason=reason)[reason != ""],
+        settings={"models": tuple(contenders), "model_hashes": tuple(hashes), "sphere": sphere, **method.as_dict()},
+        design={"select": select, "subset_sizes": tuple(sizes), "subset_draws": subset_draws, "draw_seed": draw_seed},
+    )
+
+
+def _contenders(
+    models: Mapping[str, Model], corrections: Mapping[str, Corrections], sphere: bool
+) -> dict[str, Contender]:
+    contenders = {name: Contender(load(model, sphere=sphere)) for name, model in models.items()}
+    if len({each.predictor.sphere for each in contenders.values()}) > 1:
+        raise InputError("some of the models are on a sphere and some are not")
+    first, base = next(iter(contenders.items()))
+    for name, table in corrections.items():
+        table.check(base.predictor)
+        contenders[f"{first} + {name}"] = Contender(base.predictor, table)
+    return contenders
+
+
+def _paper_selection(ids: pd.Series, first: pd.DataFrame, teleseismic_deg: float) -> np.ndarray:
+    """Why each event fails it; blank if it passes."""
+    far = first[first["distance_deg"] >= teleseismic_deg]
+    event = pd.Index(ids).get_indexer(far["event_id"])
+    few, secondary = (
+        np.bincount(event, minlength=len(ids)) <= 10,
+        gaps(event, far["azimuth_deg"].to_numpy(), len(ids))[1],
+    )
+    faults = ["10 teleseismic first arrivals or fewer", "a teleseismic secondary gap of 180° or more"]
+    return np.select([few, secondary >= 180], faults, "").astype(object)
+
+
+def _paper_locations(events: pd.DataFrame) -> pd.DataFrame:
+    rules = {
+        "located with 250 phases or fewer": events["n_used"] <= 250,
+        "origin time off by 3.5 s or more": (events["time"] - events["true_time"]).abs() >= pd.Timedelta(seconds=3.5),
+    }
+    for text, broken in rules.items():
+        reason = events["reason"].mask(events["counted"] & broken, text)
+        events = events.assign(reason=reason, counted=events["counted"] & ~broken)
+    return events
+
+
+def _measures(events: pd.DataFrame, subsets: pd.DataFrame, arrivals: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    spread = first_p(arrivals).groupby(["model", "event_id"])["relative_s"].std().rename("value").reset_index()
+    names = events[["event_id", "cluster", "draw"]].drop_duplicates()
+    measures = {"spread of first P (s)": spread.merge(names)}
+    for table, key, title in ((events, "depth_mode", "{} depth"), (subsets, "n_stations", "{} stations")):
+        for group, rows in table.groupby(key):
+            value = rows["mislocation_km"].where(rows["counted"])
+            measures[f"mislocation, {title.format(group)} (km)"] = rows.assign(value=value)
+    return measures

@@ -1,5 +1,0 @@
-"""Testing models against events whose hypocentres are known, after sections 8.5.1 and 8.5.2 of Amaru (2007)."""
-
-from relocate.truth.evaluation import Evaluation, evaluate_models
-
-__all__ = ["Evaluation", "evaluate_models"]

@@ -1,0 +1,90 @@
+"""Matching picks to stations, starting from picks alone, and what must not change an answer."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from worlds import Ball, anywhere, arc_km, catalogue
+
+import relocate
+from benchmarks.samples import STATION_LISTS
+from relocate.core.bulletin import instants, seconds
+from relocate.core.reasons import Reason
+from relocate.core.stations import StationIndex
+from relocate.read import read_stations
+from relocate.select.starts import fill_starts
+
+
+def match(lists, **picks):
+    arrivals = pd.DataFrame({"station": "ABC", "time": "2020", **picks})
+    tables = [pd.DataFrame({"station": "ABC", "longitude": 20, **columns}) for columns in lists]
+    return StationIndex(read_stations(tables)).match(arrivals.assign(time=pd.to_datetime(arrivals.time, utc=True)))
+
+
+def test_a_moved_station_is_where_it_was_on_the_day():
+    moved = {"latitude": [40, 40.05], "start": ["2005-01-01", "2010-06-01"], "end": ["2010-06-01", ""]}
+    sites = match([moved], time=["2009", "2011", "2001"])
+    assert (sites.latitude[:2].tolist(), sites.reason.tolist()) == ([40, 40.05], [0, 0, Reason.NO_EPOCH])
+    assert match([moved | {"end": ""}], time=["2011"]).reason == [Reason.AMBIGUOUS_STATION]
+
+
+def test_one_code_in_two_networks():
+    lists = [{"latitude": [1, 2], "network": ["AA", "BB"]}]
+    sites = match(lists, network=["BB", "", "CC", ""], station=["ABC", "ABC", "ABC", "AA.ABC.00"])
+    assert sites.latitude[[0, 3]].tolist() == [2, 1]
+    assert sites.reason.tolist() == [0, Reason.AMBIGUOUS_STATION, Reason.NO_STATION, 0]
+
+
+def test_an_earlier_list_wins_where_it_covers_the_date():
+    sites = match([{"latitude": [1], "start": "2010-01-01"}, {"latitude": [2]}], time=["2011", "2009"])
+    assert sites.latitude.tolist() == [1, 2]
+
+
+@pytest.mark.parametrize("name", STATION_LISTS)
+def test_every_kind_of_list_gives_the_same_station(name, tmp_path):
+    (tmp_path / "list").write_bytes(STATION_LISTS[name])
+    first = read_stations(tmp_path / "list").iloc[0]
+    assert first[["station", "latitude", "longitude", "elevation_m"]].tolist() == ["ABC", -41.5, 172.25, 130]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "ABC;ABC;-41,5;172,25;130,0\r\n;;;;\r\n",
+        '"ABC"\t"ABC"\t"-41.5"\t"172.25"\t"130"',
+        "FDSN.IR.ABC.--:-41.5,172.25 ,130.0\nFDSN.IR.DEF.--:1.0 2.0 9999.0\n",
+    ],
+)
+def test_the_registry_may_have_other_separators(text, tmp_path):
+    (tmp_path / "list").write_text(text)
+    found = read_stations(tmp_path / "list")
+    assert found[["station", "latitude", "longitude", "elevation_m"]].iloc[0].tolist() == ["ABC", -41.5, 172.25, 130]
+    assert (len(found), found.elevation_m.count()) == (1 + ("DEF" in text), 1)
+
+
+@pytest.mark.parametrize("distances", [np.linspace(0.1, 1.5, 10), np.linspace(25, 70, 30)], ids=["local", "distant"])
+def test_a_start_is_found_from_the_picks_despite_a_blunder(rng, lopsided, distances):
+    given, truth = catalogue(rng, anywhere(rng, 4, (8, 30)), distances, noise_s=0.1, s_share=0.6)
+    given.arrivals.loc[3, "time"] += pd.Timedelta("40s")
+    bare = replace(given, events=given.events.assign(time=pd.NaT, latitude=np.nan, longitude=np.nan, depth_km=np.nan))
+    found = fill_starts(bare, StationIndex(given.stations), lopsided).events
+    limit = 3 if distances[0] < 1 else 150  # the search is in the 1-D model, which is up to 4% off
+    assert arc_km(found.latitude, found.longitude, truth.latitude, truth.longitude).max() < limit
+
+
+def test_turning_the_globe_shifting_the_clock_and_shuffling_rows_change_nothing_else(rng):
+    given, _ = catalogue(rng, anywhere(rng, 4), np.linspace(0.3, 1.2, 14), noise_s=0.1)
+    turn, shift = 133.7, pd.Timedelta("-40000 days 3.000001s")
+    moved = relocate.Bulletin(
+        given.events.assign(longitude=given.events.longitude + turn, time=given.events.time + shift)[::-1],
+        given.arrivals.assign(time=given.arrivals.time + shift).sample(frac=1, random_state=1),
+        given.stations.assign(longitude=given.stations.longitude + turn).sample(frac=1, random_state=2),
+    )
+    model = Ball().model()
+    before, after = (relocate.run(each, model, sphere=True, jobs=1).events for each in (given, moved))
+    after = after[::-1].reset_index()
+    assert (before.status == "accepted").all()
+    assert arc_km(before.latitude, before.longitude + turn, after.latitude, after.longitude).max() < 1e-3
+    assert np.allclose(before.depth_km, after.depth_km, atol=1e-3)
+    assert np.allclose(seconds(instants(after), instants(before)), shift / pd.Timedelta("1s"), atol=1e-3, rtol=0)

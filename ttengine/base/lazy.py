@@ -1,0 +1,44 @@
+"""Start-up. Public names are imported on first use, so that `--help` needs none of the numerical libraries."""
+
+import os
+from collections.abc import Callable, Mapping
+from importlib import import_module
+from pkgutil import iter_modules
+from types import ModuleType
+from typing import Any
+
+
+def exports(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]:
+    """A module's `__getattr__`, from the full name of the module that holds each name."""
+
+    def get(name: str) -> Any:
+        if name not in homes:
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        module = import_module(homes[name])
+        return module if homes[name] == f"{package}.{name}" else getattr(module, name)
+
+    return get
+
+
+def submodules(package: str) -> dict[str, ModuleType]:
+    """Every module of a package, imported, by its own name."""
+    names = (item.name for item in iter_modules(import_module(package).__path__))
+    return {name: import_module(f"{package}.{name}") for name in names if not name.startswith("_")}
+
+
+def ensure_kernel_cache() -> None:
+    """Give numba a place for compiled kernels, without which it refuses to load them.
+
+    It tries the installation and then the user's cache folder. Where both are read-only, as in some containers, it
+    gets a temporary folder, and kernels are compiled in each run unless NUMBA_CACHE_DIR names a lasting one.
+    """
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~")
+    places = os.path.dirname(__file__), home, os.path.join(home, ".cache")
+    if "NUMBA_CACHE_DIR" in os.environ or any(os.access(place, os.W_OK) for place in places):
+        return
+    import atexit
+    import shutil
+    import tempfile
+
+    os.environ["NUMBA_CACHE_DIR"] = folder = tempfile.mkdtemp(prefix="ttengine-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)

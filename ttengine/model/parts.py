@@ -1,0 +1,45 @@
+"""What an Earth model is made of, as plain data."""
+
+import hashlib
+from dataclasses import dataclass, fields, is_dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ttengine.model.radial import RadialModel
+from ttengine.model.surface import Crust, Topography
+from ttengine.model.volume import Volume
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """What a bundle stores. `EarthModel` evaluates it."""
+
+    reference: RadialModel
+    volumes: tuple[Volume, ...] = ()
+    crust: Crust | None = None
+    topography: Topography | None = None
+    remarks: tuple[str, ...] = ()
+    """What was assumed in reading it."""
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of its numbers; names and remarks do not count."""
+        digest = hashlib.sha256()
+
+        def add(part: object) -> None:
+            if is_dataclass(part):
+                add(tuple(getattr(part, item.name) for item in fields(part) if item.name not in ("name", "remarks")))
+            elif isinstance(part, tuple):
+                digest.update(f"({len(part)}".encode())
+                for item in part:
+                    add(item)
+            elif part is not None:
+                numbers = np.ascontiguousarray(part, "<f4")
+                digest.update(str(numbers.shape).encode())
+                digest.update(numbers.data)
+            else:
+                digest.update(b"-")
+
+        add(self)
+        return digest.hexdigest()[:16]
