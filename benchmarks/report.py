@@ -17,7 +17,7 @@ def main(data: Path | None) -> None:
     import numpy as np
 
     import ttengine
-    from relocate.report import Report
+    from relocate.report.run import Report
 
     predictor = ttengine.load("ak135")
     for count in (1, 4000, 450_000):

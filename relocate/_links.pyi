@@ -1,7 +1,6 @@
 from collections.abc import Callable
 
 import numpy as np
-
 from ttengine.arrays import Floats, Ints
 
 def weigh(

@@ -92,7 +92,7 @@ def _figures(
     weight = picks.sigma_s[used] ** -2
     spread = quality.covariance(event, rays.gradient_s_km[used], weight, residual[used], solution.depth_fixed)
     spread[:, range(3), range(3)] += solution.resolution_km[:, [0, 0, 1]] ** 2
-    station = (np.diff(event, prepend=-1) != 0) | (np.diff(picks.site[used], prepend=-1) != 0)
+    station = picks[used].new_site()
     rows = np.flatnonzero(used)[station]
     return {
         "rms_s": _rms(picks, used, residual, n),
@@ -116,12 +116,8 @@ def _shifts(start: Hypocentres, found: Hypocentres, sphere: bool) -> dict[str, F
 
 def _objections(figures: dict[str, np.ndarray], shifts: dict[str, Floats], solution: Solution) -> np.ndarray:
     """The rules that each event breaks."""
-    rms, before, across, down = (
-        figures["rms_s"],
-        figures["initial_rms_s"],
-        shifts["shift_km"],
-        abs(shifts["depth_shift_km"]),
-    )
+    rms, before = figures["rms_s"], figures["initial_rms_s"]
+    across, down = shifts["shift_km"], abs(shifts["depth_shift_km"])
     rise, far, deep = solution.limits
     text = np.full(len(rms), "", object)
     for k in np.flatnonzero((rms >= before + rise) | (across >= far) | (down >= deep)):
@@ -163,10 +159,7 @@ def _event_rows(
     solution: Solution,
 ) -> pd.DataFrame:
     accepted, rejected, failed = (verdict["status"] == status for status in (ACCEPTED, REJECTED, FAILED))
-    initial = {
-        name: instants(given) if name == "time" else values(given, name)
-        for name in ("time", "latitude", "longitude", "depth_km")
-    }
+    initial = {"time": instants(given), **{name: values(given, name) for name in ("latitude", "longitude", "depth_km")}}
     found = {
         "time": initial["time"] + duration(trial.time_s),
         "latitude": rounded(trial.latitude, 6),
@@ -187,10 +180,7 @@ def _event_rows(
         "remark": only(~failed, solution.remark),
         **{f"initial_{name}": column for name, column in initial.items()},
         **{name: only(~failed, shift * accepted + 0.0) for name, shift in shifts.items()},
-        **{
-            name: only(~failed, rounded(column, 4) if column.dtype.kind == "f" else column)
-            for name, column in figures.items()
-        },
+        **{name: only(~failed, _tidy(column)) for name, column in figures.items()},
         **{
             f"trial_{name}": only(rejected, column)
             for name, column in {**found, **shifts, "rms_s": rounded(trial_rms, 4)}.items()
@@ -209,9 +199,7 @@ def _arrival_rows(
     solution: Solution,
 ) -> pd.DataFrame:
     def placed(column: Floats, decimals: int = 4, blank: float = np.nan) -> Floats:
-        full = np.full(len(given), blank, float)
-        full[picks.row] = rounded(column, decimals)
-        return full
+        return picks.in_rows(rounded(column, decimals), len(given), blank)
 
     codes = selection.reason.copy()
     codes[picks.row] = reason
@@ -231,9 +219,10 @@ def _arrival_rows(
         "residual_1d_s": placed(residual + rays.correction_3d_s),
         "weight": placed(np.where(reason == Reason.USED, 1 / picks.sigma_s, 0), 6, blank=0),
         **{name: placed(getattr(rays, name)) for name in TERMS},
-        **{
-            name: rounded(column, 4) if column.dtype.kind == "f" else column
-            for name, column in solution.arrival_columns.items()
-        },
+        **{name: _tidy(column) for name, column in solution.arrival_columns.items()},
     }
     return with_columns(given, columns)
+
+
+def _tidy(column: np.ndarray) -> np.ndarray:
+    return rounded(column, 4) if column.dtype.kind == "f" else column

@@ -15,7 +15,7 @@ from ttengine.base.commands import PATH, say
 def report(folder: Path, model: str | None) -> None:
     """Write a result's report.html and figures anew."""
     from relocate.read.result import read_settings
-    from relocate.report import write_report
+    from relocate.report.run import write_report
     from ttengine.loading import load
     from ttengine.model.radial_files import BUILT_IN
 

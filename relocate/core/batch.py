@@ -1,5 +1,6 @@
 """What a location method takes and gives: a batch of events as arrays, and their solutions."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -59,6 +60,16 @@ class Picks(Rows):
     def __len__(self) -> int:
         return len(self.row)
 
+    @property
+    def station_depth_km(self) -> Floats:
+        return np.nan_to_num(self.elevation_m) / -1000
+
+    def in_rows(self, column: Floats, n: int, blank: float = np.nan) -> Floats:
+        """A value for each pick, as one for each of the bulletin's n arrivals."""
+        full = np.full(n, blank, float)
+        full[self.row] = column
+        return full
+
     def new_site(self) -> Bools:
         """Whether each pick is the first of its event at its station."""
         return (np.diff(self.event, prepend=-1) != 0) | (np.diff(self.site, prepend=-1) != 0)
@@ -91,9 +102,7 @@ class Batch:
 
     def for_arrivals(self, column: Floats) -> Floats:
         """A value for each pick, as one for each of the bulletin's arrivals."""
-        full = np.full(len(self.bulletin.arrivals), np.nan)
-        full[self.picks.row] = column
-        return full
+        return self.picks.in_rows(column, len(self.bulletin.arrivals))
 
     def __len__(self) -> int:
         return len(self.depth_fixed)
@@ -138,7 +147,7 @@ class Solution:
         depth_fixed = batch.depth_fixed.copy()
         return cls(batch.start.copy(), np.zeros(n, int), failure, remark, *choice, depth_fixed, np.zeros((n, 2)))
 
-    def add_remarks(self, remarks: dict[str, Bools]) -> None:
+    def add_remarks(self, remarks: Mapping[str, Bools | Ints]) -> None:
         for text, applies in remarks.items():
             self.remark[applies] = [f"{said}; {text}".removeprefix("; ") for said in self.remark[applies]]
 
@@ -155,18 +164,17 @@ def ranges(first: Ints, count: Ints) -> tuple[Ints, Ints]:
 
 
 def predict_or_first(
-    picks: Picks, predictor: Predictor, source: Hypocentres, *, itemise: bool = False
+    picks: Picks, predictor: Predictor, source: Hypocentres, known: Prediction | None = None, *, itemise: bool = False
 ) -> tuple[Picks, Prediction]:
     """Predict each pick; a branch of P or S that the model does not have there is taken for the first arrival.
 
     Bulletins name branches for their own hypocentre and model, as Pg from a source that ours puts in the mantle.
+    `known` is the itemised prediction under the picks' own names, if there is one; it is completed in place.
     """
-    prediction = picks.predict(predictor, source, itemise=itemise)
+    prediction = known or picks.predict(predictor, source, itemise=itemise)
     absent = np.isin(prediction.status, (Status.NO_SUCH_ARRIVAL, Status.PHASE_NOT_COVERED)) & (picks.family != OTHER)
     if absent.any():
-        phase = picks.phase
         for family, name in FIRST_ARRIVALS.items():
-            phase = phases.replace(phase, absent & (picks.family == family), name)
-        picks = replace(picks, phase=phase)
-        prediction[absent] = picks[absent].predict(predictor, source[absent], itemise=itemise)
+            picks = replace(picks, phase=phases.replace(picks.phase, absent & (picks.family == family), name))
+        prediction[absent] = picks[absent].predict(predictor, source[absent], itemise=itemise or bool(known))
     return picks, prediction

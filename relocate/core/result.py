@@ -69,11 +69,6 @@ def with_columns(frame: pd.DataFrame, columns: Mapping[str, Any]) -> pd.DataFram
             table[f"input_{name}"] = frame[name]
     for name, column in columns.items():
         kind = column.dtype.kind if isinstance(column, np.ndarray) else ""
-        table[name] = (
-            pd.DatetimeIndex(column, tz="UTC")
-            if kind == "M"
-            else pd.array(column, "str")
-            if kind in ("O", "U")
-            else column
-        )
+        column = pd.array(column, "str") if kind in ("O", "U") else column
+        table[name] = pd.DatetimeIndex(column, tz="UTC") if kind == "M" else column
     return pd.DataFrame(table, frame.index, copy=False)

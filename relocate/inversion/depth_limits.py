@@ -25,7 +25,7 @@ class DepthLimits:
         picks, self._predictor = batch.picks, predictor
         edges, self._sites = bounds(picks.event, len(batch)), compass(picks.latitude, picks.longitude)[0]
         self._first, self._count = edges[:-1], np.diff(edges)
-        self._heights_km = np.append(np.nan_to_num(picks.elevation_m) / -1000, 0.0)
+        self._heights_km = np.append(picks.station_depth_km, 0.0)
         self.deepest_km = min(method.max_depth_km, predictor.deepest_km - 1e-3, predictor.source_depths_km[1])
 
     def of(self, events: Ints) -> Self:
@@ -35,10 +35,8 @@ class DepthLimits:
         return some
 
     def ground_km(self, events: Ints, latitude: Floats, longitude: Floats) -> Floats:
-        model, (distance, station) = (
-            self._predictor.ground_km(latitude, longitude),
-            self._nearest(events, latitude, longitude),
-        )
+        model = self._predictor.ground_km(latitude, longitude)
+        distance, station = self._nearest(events, latitude, longitude)
         guess = np.where(distance <= _NEAR_DEG, np.minimum(station, 0), 0.0)
         known = np.where(distance <= _VERY_NEAR_DEG, np.minimum(model, station), model)
         return np.maximum(np.where(np.isnan(model), guess, known), self._predictor.source_depths_km[0])

@@ -14,22 +14,11 @@ from relocate.core.bulletin import Bulletin, among, check_unique, stack, values
 from relocate.core.stations import StationIndex
 from relocate.read import quakeml
 from relocate.read.assemble import Reading
-from relocate.read.files import Source, expand, pieces, stream, unreported
+from relocate.read.files import Source, expand, unreported
 from relocate.read.placed import PlacedStations
 from ttengine import stations as station_lists
 from ttengine.base.errors import InputError
 from ttengine.base.io.archive import TextFile
-
-__all__ = [
-    "PlacedStations",
-    "Reading",
-    "expand",
-    "gather_stations",
-    "pieces",
-    "read_bulletin",
-    "read_stations",
-    "stream",
-]
 
 
 def read_bulletin(*sources: Source | Bulletin | Any, stations: Any = (), author: str | None = None) -> Bulletin:

@@ -1,5 +1,1 @@
-"""`report.html`."""
-
-from relocate.report.run import Report, write_report
-
-__all__ = ["Report", "write_report"]
+"""Pages and figures of a result."""

@@ -95,20 +95,11 @@ class Checkpoint:
             return "a later release of ttengine began it"
         was, now = saved["inputs"], self._state["inputs"]
         if was != now:
-            differing = [name for name, digest in now if [name, digest] not in was] or [
-                n for n, d in was if [n, d] not in now
-            ]
+            differing = [file[0] for file in now if file not in was] or [file[0] for file in was if file not in now]
             return f"the input changed ({', '.join(differing[:5]) or 'the order of the files'})"
         was, now = saved["settings"], self._state["settings"]
         if was["model_hash"] != now["model_hash"]:
             return f"the model changed (it was {was['model']}, {was['model_hash']})"
-        keys = [key for key in was if key != "model" and was[key] != now.get(key)] + [
-            k for k in now if k not in was and "corrections" in k
-        ]
-        if keys:
-            return (
-                "the settings changed ("
-                + "; ".join(f"{key} was {was.get(key)}, now {now.get(key)}" for key in keys[:5])
-                + ")"
-            )
-        return ""
+        keys = [key for key in was | now if key != "model" and (key in was or "corrections" in key)]
+        changes = [f"{key} was {was.get(key)}, now {now.get(key)}" for key in keys if was.get(key) != now.get(key)]
+        return f"the settings changed ({'; '.join(changes[:5])})" if changes else ""

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from relocate.assess.rows import assess
-from relocate.core.batch import Batch
 from relocate.core.bulletin import Bulletin
 from relocate.core.reasons import Reason
 from relocate.core.result import is_result
@@ -12,7 +11,7 @@ from relocate.core.settings import Method
 from relocate.core.stations import StationIndex
 from relocate.methods.isc.settings import ISC
 from relocate.methods.registry import OWN_COLUMNS, algorithm
-from relocate.select.picks import Selection, select
+from relocate.select.picks import make_batch, select
 from ttengine import phases
 from ttengine.predictor import Predictor
 
@@ -30,14 +29,6 @@ def locate_chunk(
     batch = make_batch(chunk, selection, predictor)
     solution = algorithm(method).locate(batch, predictor, method)
     return *assess(chunk, selection, batch, solution, predictor), solution.arrays
-
-
-def make_batch(chunk: Bulletin, selection: Selection, predictor: Predictor) -> Batch:
-    picks = selection.picks[selection.reason[selection.picks.row] == Reason.USED]
-    at_start = picks.predict(predictor, selection.start[picks.event], itemise=True)
-    start = selection.start.copy()
-    start.latitude[selection.failure != ""] = start.longitude[selection.failure != ""] = 0.0  # they have no picks
-    return Batch(start, selection.depth_fixed, picks, at_start, chunk, selection.sites)
 
 
 def _identified(chunk: Bulletin, stations: StationIndex, predictor: Predictor, method: Method) -> pd.Categorical:

@@ -16,7 +16,7 @@ from relocate.core.settings import Method
 from relocate.core.stations import StationIndex
 from relocate.read import PlacedStations, Reading, expand, read_stations
 from relocate.read.about import SETTINGS
-from relocate.report import Report
+from relocate.report.run import Report
 from relocate.runs.checkpoint import Checkpoint, file_hashes, locked
 from relocate.runs.memory import Part, Relocator, describe
 from relocate.runs.sources import files_of, units

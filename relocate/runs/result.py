@@ -8,7 +8,7 @@ from typing import Self
 from relocate.assess.summary import Summary
 from relocate.core.result import Relocation
 from relocate.read.result import read_relocation
-from relocate.report import Report
+from relocate.report.run import Report
 from relocate.write.folder import TABLES, write_arrays, write_folder
 
 

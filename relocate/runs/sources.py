@@ -8,7 +8,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from relocate.core.bulletin import ARRIVALS, EVENTS, conform, exclude
-from relocate.read import Reading, read_stations, stream
+from relocate.read import Reading, read_stations
+from relocate.read.files import stream
 from relocate.read.tables import find_table, folder_tables
 from ttengine.base.io.schema import Schema
 from ttengine.base.io.table import table_blocks

@@ -8,10 +8,9 @@ import pandas as pd
 from relocate.core.batch import Batch, Picks, predict_or_first
 from relocate.core.bulletin import Bulletin
 from relocate.core.phases import FIRST_ARRIVALS
-from relocate.core.reasons import Reason
 from relocate.core.settings import Method
 from relocate.core.stations import StationIndex, station_numbers
-from relocate.select.picks import Selection, select
+from relocate.select.picks import Selection, make_batch, select
 from ttengine import phases
 from ttengine.base.arrays import Ints
 from ttengine.predictor import Predictor
@@ -33,10 +32,9 @@ class Screened:
 def screened(bulletin: Bulletin, predictor: Predictor, method: Method, slack_s: float = 0.0) -> Screened:
     """Select and screen the picks about the starting hypocentres, as the single-event methods do."""
     selection = select(bulletin, StationIndex(bulletin.stations), method, predictor.sphere)
-    picks = selection.picks[selection.reason[selection.picks.row] == Reason.USED]
-    start = selection.start.copy()
-    start.latitude[selection.failure != ""] = start.longitude[selection.failure != ""] = 0.0  # they have no picks
-    picks, at_start = predict_or_first(picks, predictor, start[picks.event], itemise=True)
+    batch = make_batch(bulletin, selection, predictor)
+    start = batch.start
+    picks, at_start = predict_or_first(batch.picks, predictor, start[batch.picks.event], batch.at_start)
     reason = at_start.status
     if len(picks):  # a list of events has none, and numba is slow to import
         from relocate.select.screen import screen
@@ -49,8 +47,7 @@ def screened(bulletin: Bulletin, predictor: Predictor, method: Method, slack_s: 
         branch = replace(picks[rows], phase=phases.replace(phase[rows], np.ones(len(rows), bool), name))
         first = branch.predict(predictor, start[branch.event]).time_s
         phase = phases.replace(phase, rows[abs(first - at_start.time_s[rows]) < _SAME_ARRIVAL_S], name)
-    batch = Batch(start, selection.depth_fixed, picks, at_start, bulletin, selection.sites)
-    return Screened(bulletin, selection, batch, replace(picks, phase=phase), reason)
+    return Screened(bulletin, selection, replace(batch, picks=picks), replace(picks, phase=phase), reason)
 
 
 def station_codes(bulletin: Bulletin, picks: Picks) -> np.ndarray:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from relocate.core.batch import Hypocentres, Picks
+from relocate.core.batch import Batch, Hypocentres, Picks
 from relocate.core.bulletin import Bulletin, instants, seconds, values
 from relocate.core.phases import FAMILIES, FIRST_ARRIVALS, families
 from relocate.core.reasons import Reason
@@ -16,7 +16,7 @@ from ttengine import phases
 from ttengine.base.arrays import Bools, Ints
 from ttengine.base.errors import InputError
 from ttengine.geometry import distance_azimuth
-from ttengine.predictor import Status
+from ttengine.predictor import Predictor, Status
 
 
 @dataclass(frozen=True)
@@ -76,16 +76,7 @@ def select(
     family, wanted = families(phase), wanted_phases(method)
     if method.reidentify and names is None:  # blank and doubtful names are yet to be settled
         wanted |= {name for name in phase.categories if phase_names.hint(name) in wanted | {""}}
-    verdicts = [
-        Reason.USED
-        if name in wanted
-        else Reason.OTHER_PHASE
-        if phases.parse(name)
-        else Status.UNKNOWN_PHASE
-        if name
-        else Reason.NO_PHASE
-        for name in phase.categories
-    ]
+    verdicts = [Reason.USED if name in wanted else _why_unwanted(name) for name in phase.categories]
     leave_out(row, np.array(verdicts, np.int8)[phase.codes])
     leave_out(row[distance >= np.array([np.inf, method.max_p_deg, method.max_s_deg])[family]], Reason.TOO_FAR)
 
@@ -99,3 +90,15 @@ def select(
     spelling = pd.Series(pd.factorize(arrivals["station"].array[row], sort=True)[0]).groupby([event, site])
     order = np.lexsort((sigma, phase.codes, travel, family, site, spelling.transform("min"), event))
     return Selection(start, depth_fixed, failure, sites, picks[order], reason)
+
+
+def make_batch(chunk: Bulletin, selection: Selection, predictor: Predictor) -> Batch:
+    picks = selection.picks[selection.reason[selection.picks.row] == Reason.USED]
+    at_start = picks.predict(predictor, selection.start[picks.event], itemise=True)
+    start = selection.start.copy()
+    start.latitude[selection.failure != ""] = start.longitude[selection.failure != ""] = 0.0  # they have no picks
+    return Batch(start, selection.depth_fixed, picks, at_start, chunk, selection.sites)
+
+
+def _why_unwanted(name: str) -> int:
+    return Reason.OTHER_PHASE if phases.parse(name) else Status.UNKNOWN_PHASE if name else Reason.NO_PHASE

@@ -9,7 +9,8 @@ import pandas as pd
 
 from relocate.assess.quality import ellipse_radii
 from relocate.core.result import ACCEPTED
-from relocate.read import pieces, read_bulletin
+from relocate.read import read_bulletin
+from relocate.read.files import pieces
 from relocate.runs.memory import run
 from relocate.studies.synthetic.subduction import subduction_catalogue, subduction_model
 from relocate.write.folder import TABLES, check_free, write_folder

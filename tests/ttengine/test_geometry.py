@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 from ellipticipy import ellipticity_correction
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from obspy.taup import TauPyModel
 
 import ttengine

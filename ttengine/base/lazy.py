@@ -1,23 +1,9 @@
-"""Start-up. Public names are imported on first use, so that `--help` needs none of the numerical libraries."""
+"""Start-up: finding the commands, and a place for compiled kernels."""
 
 import os
-from collections.abc import Callable, Mapping
 from importlib import import_module
 from pkgutil import iter_modules
 from types import ModuleType
-from typing import Any
-
-
-def exports(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]:
-    """A module's `__getattr__`, from the full name of the module that holds each name."""
-
-    def get(name: str) -> Any:
-        if name not in homes:
-            raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        module = import_module(homes[name])
-        return module if homes[name] == f"{package}.{name}" else getattr(module, name)
-
-    return get
 
 
 def submodules(package: str) -> dict[str, ModuleType]:

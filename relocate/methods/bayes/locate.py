@@ -139,10 +139,7 @@ class _Search:
             for name, kind in zip(names, kinds, strict=True)
         ]
         depths, table = tables(self.predictor, phases, float(self._depths(events, False).max()))
-        vectors, site_km = (
-            compass(picks.latitude, picks.longitude, sphere=sphere)[0],
-            np.nan_to_num(picks.elevation_m) / -1000,
-        )
+        vectors, site_km = compass(picks.latitude, picks.longitude, sphere=sphere)[0], picks.station_depth_km
         region = self.region and Frame.over(self.region, sphere)
         for k in events:
             rows, place = slice(self.edges[k], self.edges[k + 1]), (start.latitude[k], start.longitude[k])

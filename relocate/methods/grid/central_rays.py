@@ -43,11 +43,8 @@ class CentralRays:
         ends = centre.latitude[event], centre.longitude[event], picks.latitude[moved], picks.longitude[moved]
         distance, azimuth = distance_azimuth(*ends, sphere=sphere)
         # In the ray's own frame, which also holds across a pole.
-        old, new, km = (
-            np.radians(rays.azimuth_deg[moved]),
-            np.radians(azimuth),
-            KM_PER_DEG * (1 - centre.depth_km[event] / RADIUS_KM),
-        )
+        old, new = np.radians(rays.azimuth_deg[moved]), np.radians(azimuth)
+        km = KM_PER_DEG * (1 - centre.depth_km[event] / RADIUS_KM)
         north, east, down = rays.gradient_s_km[moved].T
         ahead, right = north * np.cos(old) + east * np.sin(old), east * np.cos(old) - north * np.sin(old)
         closer, aside = rays.distance_deg[moved] - distance, arc[event] * np.sin(np.radians(bearing[event]) - old)

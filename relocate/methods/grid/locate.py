@@ -18,21 +18,10 @@ FEW_PICKS = 12
 
 
 def locate(batch: Batch, predictor: Predictor, method: GridSearch) -> Solution:
-    n = len(batch)
-    blank = np.full(n, "", object)
-    solution = Solution(
-        found=batch.start.copy(),
-        iterations=np.zeros(n, int),
-        failure=blank.copy(),
-        remark=blank.copy(),
-        phase=batch.picks.phase.copy(),
-        reason=np.zeros(len(batch.picks), np.int8),
-        depth_fixed=batch.depth_fixed,
-        resolution_km=np.zeros((n, 2)),
-        limits=(method.max_rms_increase_s, method.max_shift_km, method.max_depth_shift_km),
-    )
+    solution = Solution.at_start(batch)
+    solution.limits = method.max_rms_increase_s, method.max_shift_km, method.max_depth_shift_km
     search = _Search(batch, predictor, method, solution)
-    events: Ints = np.arange(n)
+    events: Ints = np.arange(len(batch))
     while len(events):
         events = search.step(events)
     return solution
@@ -91,9 +80,7 @@ class _Search:
             f"origin time held at {method.time_window_s:g} s from the start": abs(time)
             >= max(method.time_window_s - 1e-9, 1e-9),
         }
-        for text, applies in remarks.items():
-            chosen = events[done & alive & applies]
-            solution.remark[chosen] = [f"{said}; {text}".removeprefix("; ") for said in solution.remark[chosen]]
+        solution.add_remarks({text: events[done & alive & applies] for text, applies in remarks.items()})
         lifted = events[done & alive & free]  # the ground under the last node is not quite that under the centre
         ground = self.limits.ground_km(lifted, solution.found.latitude[lifted], solution.found.longitude[lifted])
         solution.found.depth_km[lifted] = np.maximum(solution.found.depth_km[lifted], ground)
@@ -101,11 +88,8 @@ class _Search:
 
     def _grids(self, events: Ints) -> Grids:
         """Levels beyond an event's range of depths fall on its bound; those of a fixed depth all coincide."""
-        centre, free, (across, down) = (
-            self.solution.found[events],
-            ~self.solution.depth_fixed[events],
-            self.method.reach,
-        )
+        centre, free = self.solution.found[events], ~self.solution.depth_fixed[events]
+        across, down = self.method.reach
         ground = self.limits.ground_km(events, centre.latitude, centre.longitude)
         middle = np.clip(centre.depth_km, ground, np.maximum(self.limits.deepest_km, ground))
         levels = middle[:, None] + np.outer(self.scale[events] * self.method.spacing_km, np.arange(-down, down + 1))

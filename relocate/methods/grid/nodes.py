@@ -107,11 +107,7 @@ class _Curves:
     """How 1-D times depart from the plane that touches them at each ray's source."""
 
     def __init__(self, predictor: Predictor, picks: Picks, rows: Floats, reach_km: Floats) -> None:
-        self._layered, self._phase, self._station = (
-            predictor.reference.layered,
-            picks.phase,
-            np.nan_to_num(picks.elevation_m) / -1000,
-        )
+        self._layered, self._phase, self._station = predictor.reference.layered, picks.phase, picks.station_depth_km
         self._distance, self._depth = rows[:, misfit.DISTANCE], rows[:, misfit.DEPTH]
         self._near, self._far = np.maximum(self._distance - reach_km, 0), self._distance + reach_km
         self._plane = self._times(np.arange(len(rows)), self._distance, self._depth)

@@ -57,8 +57,7 @@ def _add_residual_figures(locator: Locator, located: Bools) -> None:
     picks, at = times.picks, locator.found[events][owner]
     names = "backazimuth_residual_deg", "slowness_residual_s_deg"
     for name, residual in zip(names, directions.residuals(rows, at, rays).T, strict=True):
-        solution.arrival_columns[name] = np.full(len(batch.bulletin.arrivals), np.nan)
-        solution.arrival_columns[name][picks.row] = residual
+        solution.arrival_columns[name] = picks.in_rows(residual, len(batch.bulletin.arrivals))
 
     used = (solution.reason == 0) & located[batch.picks.event]
     lead = stack.first_p(picks, np.ones(len(picks), bool))

@@ -122,11 +122,8 @@ class Locator:
         picks, used = naming.picks, naming.reason == 0
         differs = (used != (solution.reason[rows] == 0)) | (used & (picks.phase.codes != solution.phase.codes[rows]))
         solution.reason[rows], solution.phase[rows], self.rays[rows] = naming.reason, picks.phase, naming.rays
-        self.sigma_s[rows], self.prior_s[rows], self.named_at[chosen] = (
-            picks.sigma_s,
-            naming.prior_s,
-            self.found[chosen],
-        )
+        self.sigma_s[rows], self.prior_s[rows] = picks.sigma_s, naming.prior_s
+        self.named_at[chosen] = self.found[chosen]
         few = chosen & (np.bincount(picks.event[used], minlength=self.n) < 4)
         extra = self.data(few)[1].count(self.n) if few.any() else 0
         solution.failure[chosen] = too_few_picks(picks, used, self.fixed, self.method, extra)[chosen]

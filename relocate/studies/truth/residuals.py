@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -70,16 +71,10 @@ def residuals_at_truth(
     reason = selection.reason.copy()
     reason[picks.row] = screen(picks, len(events), mean, method)[0]
 
-    def placed(column: Floats) -> Floats:
-        full = np.full(len(arrivals), np.nan)
-        full[picks.row] = column
-        return full
-
+    placed = partial(picks.in_rows, n=len(arrivals))
     phase = np.full(len(arrivals), "", object)
     phase[picks.row] = picks.phase.astype(object)
-    shared = arrivals[
-        [name for name in ("event_id", "network", "station", "phase", "time") if name in arrivals]
-    ].assign(
+    shared = arrivals.filter(["event_id", "network", "station", "phase", "time"]).assign(
         used=reason == Reason.USED,
         reason=pd.array(TEXTS, "str").take(reason),
         phase_used=pd.array(phase, "str"),

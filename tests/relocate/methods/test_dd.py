@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from faults import correlated, fault, observed, points, relative_misses_m, ring
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy.sparse.linalg import lsqr
 from worlds import Ball
 

@@ -3,8 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from worlds import KM, ORIGIN, anywhere, arc_km, catalogue, misses_km, position, travel
 
 from relocate import Bulletin, GridSearch, InputError, run

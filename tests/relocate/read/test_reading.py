@@ -9,7 +9,8 @@ import pytest
 
 from benchmarks.samples import bulletins
 from relocate import Bulletin, InputError, read_bulletin
-from relocate.read import blocks, pieces
+from relocate.read import blocks
+from relocate.read.files import pieces
 from ttengine.base.io import archive, text
 
 OBSPY = Path(obspy.__file__).parent / "io"

@@ -10,15 +10,15 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from PIL import Image
 from worlds import KM, anywhere, catalogue, travel
 
 import relocate
 from relocate import read_result
-from relocate.report import Report, tally
+from relocate.report import tally
 from relocate.report.maps import base_map
+from relocate.report.run import Report
 from relocate.report.sections import choose_sections
 from relocate.report.svg import Axes, Figure, escape
 

@@ -4,8 +4,7 @@ import numpy as np
 import obspy
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from obspy.signal.cross_correlation import correlate_template
 from scipy.signal import resample
 

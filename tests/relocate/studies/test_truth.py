@@ -3,8 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from worlds import KM, ORIGIN, Ball, anywhere, arc_km, catalogue, travel
 
 from relocate.methods.registry import METHODS

@@ -7,8 +7,7 @@ import numpy as np
 import obspy
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from obspy.io.quakeml.core import _validate
 from worlds import anywhere, catalogue
 

@@ -5,8 +5,7 @@ import gzip
 import numpy as np
 import pytest
 import xarray as xr
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from ttengine import InputError, build_model
 

@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 from eikonal_truths import model_with, slab_errors
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy.optimize import minimize
 from worlds import LOPSIDED, RATIO, R, anywhere, position, travel
 

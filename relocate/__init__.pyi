@@ -1,0 +1,20 @@
+from .assess.entropy import clustering_entropy as clustering_entropy
+from .core.bulletin import Bulletin as Bulletin
+from .core.settings import InputError as InputError
+from .methods.bayes.posteriors import Posteriors as Posteriors
+from .methods.bayes.settings import Bayes as Bayes
+from .methods.cluster.settings import ClusterAnalysis as ClusterAnalysis
+from .methods.dd.settings import DoubleDifference as DoubleDifference
+from .methods.grid.settings import GridSearch as GridSearch
+from .methods.isc.settings import ISC as ISC
+from .methods.linear.settings import Linear as Linear
+from .read import read_bulletin as read_bulletin
+from .runs.cluster import locate_cluster as locate_cluster
+from .runs.dd import double_difference as double_difference
+from .runs.memory import run as run
+from .runs.result import Result as Result, read_result as read_result
+from .studies.correlation.correlate import correlate as correlate
+from .studies.correlation.settings import Correlation as Correlation
+from .studies.tomography import ray_system as ray_system
+from .studies.truth.evaluation import evaluate_models as evaluate_models
+from .write.formats import write_bulletin as write_bulletin
