@@ -22,18 +22,23 @@ def products(owner: Ints, table: Floats, n: int) -> Floats:
     return normal
 
 
-def covariance(event: Ints, gradient: Floats, weight: Floats, residual: Floats, depth_fixed: Bools) -> Floats:
+def covariance(
+    event: Ints, gradient: Floats, weight: Floats, residual: Floats, depth_fixed: Bools
+) -> tuple[Floats, Floats]:
     """Of north, east, depth (km) and time (s) for each event, from its used picks, linearised at the solution.
 
     The picks' errors are taken as given, unless the misfit shows at the 95% level that they are too small. Then they
-    are scaled up to match it.
+    are scaled up to match it. With it comes each pick's importance, the diagonal of the data resolution matrix.
     """
     n = len(depth_fixed)
-    normal = products(event, np.column_stack([gradient, np.ones(len(event))]) * np.sqrt(weight)[:, None], n)
+    rows = np.column_stack([gradient, np.ones(len(event))]) * np.sqrt(weight)[:, None]
+    normal = products(event, rows, n)
+    rows[depth_fixed[event], 2] = 0
     freedom = np.maximum(np.bincount(event, minlength=n) - 4 + depth_fixed, 1)
     misfit = np.bincount(event, weight * residual**2, n)
-    normal /= np.where(misfit > chdtri(freedom, 0.05), misfit / freedom, 1)[:, None, None]
-    return invert(normal, depth_fixed)
+    scale = np.where(misfit > chdtri(freedom, 0.05), misfit / freedom, 1)
+    spread = invert(normal / scale[:, None, None], depth_fixed)
+    return spread, np.clip(np.einsum("pi,pij,pj->p", rows, spread[event], rows) / scale[event], 0, 1)
 
 
 def invert(normal: Floats, depth_fixed: Bools) -> Floats:
@@ -69,10 +74,12 @@ def network(event: Ints, azimuth_deg: Floats, distance_deg: Floats, n: int) -> d
     event, azimuth, distance = event[order], azimuth_deg[order], distance_deg[order] * KM_PER_DEG
     whole, wide, local = (_Ring(event[rows], azimuth[rows], n) for rows in (..., distance <= 250, distance <= 150))
     within_10, within_30 = (np.bincount(event[distance <= km], minlength=n) > 0 for km in (10, 30))
-    local_delta_u = local.delta_u()
+    local_delta_u, nearest = local.delta_u(), np.full(n, np.nan)
+    np.fmin.at(nearest, event, distance)
     return {
         "gap_deg": whole.gap(1),
         "secondary_gap_deg": whole.gap(2),
+        "nearest_station_km": nearest,
         "delta_u": whole.delta_u(),
         "local_delta_u": local_delta_u,
         "gt5_2004": (wide.count >= 10) & (wide.gap(1) < 110) & (wide.gap(2) < 160) & within_30,
@@ -111,9 +118,20 @@ class _Ring:
         return np.where(count == 1, 1.0, np.bincount(self.event, abs(off), n) / (90 * count))
 
 
-def ellipse_radii(events: pd.DataFrame, north_km: Floats, east_km: Floats) -> Floats:
-    """How far out on each event's ellipse an offset from its epicentre lies: 1 on the rim, NaN if it has none."""
+def ellipse_matrices(events: pd.DataFrame) -> Floats:
+    """Each event's ellipse as the matrix E, north and east in km², whose rim is xᵀE⁻¹x = 1. Independent ones add."""
     turn = np.radians(values(events, "ellipse_azimuth_deg"))
-    major, minor = (np.maximum(values(events, f"ellipse_{axis}_km"), 1e-9) for axis in ("major", "minor"))
-    along, across = north_km * np.cos(turn) + east_km * np.sin(turn), east_km * np.cos(turn) - north_km * np.sin(turn)
-    return np.hypot(along / major, across / minor)
+    major, minor = (np.maximum(values(events, f"ellipse_{axis}_km"), 1e-6) for axis in ("major", "minor"))
+    axes = np.array([[major * np.cos(turn), major * np.sin(turn)], [-minor * np.sin(turn), minor * np.cos(turn)]])
+    return np.einsum("aie,aje->eij", axes, axes)
+
+
+def radii(offset_km: Floats, ellipses: Floats) -> Floats:
+    """How far out on its ellipse each offset (north, east) lies: 1 on the rim, NaN if there is none."""
+    (north, east), (nn, ne, _, ee) = offset_km.T, ellipses.reshape(-1, 4).T
+    return np.sqrt(abs(ee * north**2 - 2 * ne * north * east + nn * east**2) / np.maximum(nn * ee - ne**2, 1e-30))
+
+
+def ellipse_radii(events: pd.DataFrame, north_km: Floats, east_km: Floats) -> Floats:
+    """The same for offsets from these events' epicentres."""
+    return radii(np.column_stack([north_km, east_km]), ellipse_matrices(events))

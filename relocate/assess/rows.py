@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from relocate.assess import quality
+from relocate.assess.grades import FITS_S, RUNAWAY_KM, grades, objections, runaways
 from relocate.core.batch import Batch, Hypocentres, Picks, Solution, predict_or_first
 from relocate.core.bulletin import Bulletin, duration, instants, values
 from relocate.core.phases import OTHER, families
@@ -20,11 +21,16 @@ from ttengine.geometry import KM_PER_DEG, distance_azimuth
 from ttengine.pairs import TERMS
 from ttengine.predictor import Prediction, Predictor, Status
 
+_MISFITS = Reason.OUTLIER, Reason.BLUNDER, Reason.UNIDENTIFIED
+
 
 def assess(
-    bulletin: Bulletin, selection: Selection, batch: Batch, solution: Solution, predictor: Predictor
+    bulletin: Bulletin, selection: Selection, batch: Batch, solution: Solution, predictor: Predictor, paper: bool
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The result's events and arrivals. Residuals belong to the hypocentre in the main columns."""
+    """The result's events and arrivals. Residuals belong to the hypocentre in the main columns.
+
+    With `paper`, only the published rules reject an event.
+    """
     start, every = selection.start, selection.picks
     given = np.flatnonzero(selection.reason[every.row] == Reason.USED)  # where the batch's picks stand among all
     names = every.phase.categories.union(solution.phase.categories)
@@ -43,21 +49,47 @@ def assess(
     failure = np.where(selection.failure != "", selection.failure, solution.failure)
     located, trial = failure == "", solution.found.copy()
     trial[~located] = start[~located]
-    every, rays = predict_or_first(every, predictor, trial[every.event], itemise=True)
+    every, rays = _final_rays(every, given, solution.rays, located, trial, predictor)
     reason = np.where(reason != 0, reason, np.where(located[every.event], rays.status, Reason.EVENT_FAILED)).astype(
         np.int8
     )
     used = reason == Reason.USED
-    figures = _figures(every, used, rays, trial, solution)
+    shared = np.zeros(len(every))
+    shared[given] = solution.shared_s
+    figures, importance = _figures(every, used, rays, trial, solution, shared)
+    if solution.importance is not None:
+        importance[given] = solution.importance
 
     before = Prediction.blank(len(every), Status.NO_SUCH_ARRIVAL)
     before[given] = batch.at_start
+    as_reported = every.time_s - before.time_s
     again = used & ((before.status != Status.OK) | renamed)
     before[again] = predict_or_first(every[again], predictor, start[every.event[again]], itemise=True)[1]
-    figures["initial_rms_s"] = _rms(every, used, every.time_s - before.time_s + before.correction_3d_s, len(located))
-    shifts = _shifts(start, trial, predictor.sphere)
-    objection = _objections(figures, shifts, solution)
+    initial, n = every.time_s - before.time_s + before.correction_3d_s, len(located)
+    figures["initial_rms_s"] = _rms(every, used, initial, n)
+    weight, left = every.sigma_s**-2, every.time_s - trial.time_s[every.event] - rays.time_s
+    left -= _mean(every, used, left, n, weight)[every.event]  # errors that all picks share would count as a misfit
+    figures["weighted_rms_s"] = _rms(every, used, left, n, weight)
+    figures["initial_weighted_rms_s"] = _rms(every, used, initial, n, weight)
+
+    shifts, kind = _shifts(start, trial, predictor.sphere), "" if paper else "weighted_"
+    fits = figures[f"{kind}rms_s"], figures[f"initial_{kind}rms_s"], f"{kind}rms".replace("_", " ")
+    objection = objections(*fits, shifts["shift_km"], abs(shifts["depth_shift_km"]), solution.limits)
+    objection[~(batch.reported | paper)] = ""  # the rules guard a reported origin
+    suspect = batch.reported & (objection == "") & (shifts["shift_km"] > RUNAWAY_KM) & (not paper)
+    if suspect.any():
+        counted = suspect[every.event] & (every.family != OTHER) & ~every.bad_clock
+        fitting = (
+            _fitting(every.event[counted], r[counted], n) for r in (as_reported, np.where(renamed, np.nan, left))
+        )
+        objection[suspect] = runaways(shifts["shift_km"], figures["ellipse_major_km"], *fitting)[suspect]
     accepted = located & (objection == "")
+
+    tried, wrong = (np.bincount(every.event, rows, n) for rows in (used, np.isin(reason, _MISFITS)))
+    counts = {"n_data": figures["n_used"] + figures.get("n_cc", 0), "blunders": wrong / np.maximum(tried + wrong, 1)}
+    ambiguous = np.zeros(n, bool) if solution.two_minima is None else solution.two_minima
+    graded = grades(figures | counts, shifts["shift_km"] * batch.reported, ambiguous, accepted)
+    figures["grade_causes"] = graded["grade_causes"]
 
     for test in ("gt5_2004", "gt5_2009"):
         figures[test] &= accepted
@@ -73,36 +105,69 @@ def assess(
     verdict = {
         "status": status,
         "reason": np.where(located, objection, _explained(failure, bulletin, selection, every, reason)),
+        "grade": graded["grade"],
     }
     events = _event_rows(bulletin.events, trial, shifts, verdict, figures, trial_rms, solution)
-    return events, _arrival_rows(bulletin.arrivals, selection, every, reason, rays, residual, solution)
+    more = {"initial_residual_s": initial, "importance": np.where(used, importance, np.nan)}
+    return events, _arrival_rows(bulletin.arrivals, selection, every, reason, rays, residual, more, solution)
 
 
-def _rms(picks: Picks, used: Bools, residual: Floats, n: int) -> Floats:
-    used = used & ~np.isnan(residual)
-    count = np.bincount(picks.event[used], minlength=n)
-    return np.sqrt(np.bincount(picks.event[used], residual[used] ** 2, n) / np.where(count > 0, count, np.nan))
+def _final_rays(
+    picks: Picks, given: Ints, known: Prediction | None, located: Bools, found: Hypocentres, predictor: Predictor
+) -> tuple[Picks, Prediction]:
+    """The method's own rays, which are `known` for the `given` picks, are not traced again."""
+    if known is None:
+        return predict_or_first(picks, predictor, found[picks.event], itemise=True)
+    rays, lacking = Prediction.blank(len(picks), Status.NO_SUCH_ARRIVAL), np.ones(len(picks), bool)
+    rays[given], lacking[given] = known, (known.status != Status.OK) | ~located[picks.event[given]]
+    named, rays[lacking] = predict_or_first(picks[lacking], predictor, found[picks.event[lacking]], itemise=True)
+    picks.phase[lacking] = named.phase
+    return picks, rays
+
+
+def _fitting(event: Ints, residual: Floats, n: int) -> Floats:
+    """How many of each event's residuals lie near their median."""
+    return np.bincount(event, abs(residual - pd.Series(residual).groupby(event).transform("median")) <= FITS_S, n)
+
+
+def _mean(picks: Picks, used: Bools, value: Floats, n: int, weight: Floats | None = None) -> Floats:
+    used = used & ~np.isnan(value)
+    weight = np.ones(used.sum()) if weight is None else weight[used]
+    total = np.bincount(picks.event[used], weight, n)
+    return np.bincount(picks.event[used], weight * value[used], n) / np.where(total > 0, total, np.nan)
+
+
+def _rms(picks: Picks, used: Bools, residual: Floats, n: int, weight: Floats | None = None) -> Floats:
+    return np.sqrt(_mean(picks, used, residual**2, n, weight))
 
 
 def _figures(
-    picks: Picks, used: Bools, rays: Prediction, found: Hypocentres, solution: Solution
-) -> dict[str, np.ndarray]:
-    n, event = len(found.time_s), picks.event[used]
-    residual = picks.time_s - found.time_s[picks.event] - rays.time_s
-    weight = picks.sigma_s[used] ** -2
-    spread = quality.covariance(event, rays.gradient_s_km[used], weight, residual[used], solution.depth_fixed)
-    spread[:, range(3), range(3)] += solution.resolution_km[:, [0, 0, 1]] ** 2
-    station = picks[used].new_site()
-    rows = np.flatnonzero(used)[station]
-    return {
+    picks: Picks, used: Bools, rays: Prediction, found: Hypocentres, solution: Solution, shared_s: Floats
+) -> tuple[dict[str, np.ndarray], Floats]:
+    """The events' columns, and each pick's importance, as they follow if the picks' errors are independent."""
+    n, event, fixed = len(found.time_s), picks.event[used], solution.depth_fixed
+    residual, importance = picks.time_s - found.time_s[picks.event] - rays.time_s, np.zeros(len(picks))
+    weight, spread = picks.sigma_s[used] ** -2, solution.covariance
+    if spread is None:
+        spread, importance[used] = quality.covariance(event, rays.gradient_s_km[used], weight, residual[used], fixed)
+        spread[:, range(3), range(3)] += solution.resolution_km[:, [0, 0, 1]] ** 2
+    rows, count = np.flatnonzero(used), np.bincount(event, minlength=n)
+    rows = rows[(np.diff(event, prepend=-1) != 0) | (np.diff(picks.site[rows], prepend=-1) != 0)]
+    spare = np.where(count + fixed > 4, count + fixed - 4.0, np.nan)
+    figures = {
         "rms_s": _rms(picks, used, residual, n),
         "initial_rms_s": np.full(n, np.nan),
-        "n_used": np.bincount(event, minlength=n),
-        **quality.network(event[station], rays.azimuth_deg[rows], rays.distance_deg[rows], n),
+        "n_used": count,
+        **quality.network(picks.event[rows], rays.azimuth_deg[rows], rays.distance_deg[rows], n),
         "iterations": solution.iterations,
-        **quality.error_bars(spread, solution.depth_fixed),
+        **quality.error_bars(spread, fixed),
+        "misfit": np.sqrt(np.bincount(event, weight * (residual - shared_s)[used] ** 2, n) / spare),
+        "depth_rule": np.where(fixed, "fixed: as given", "free")
+        if solution.depth_rule is None
+        else solution.depth_rule,
         **solution.columns,
     }
+    return figures, importance
 
 
 def _shifts(start: Hypocentres, found: Hypocentres, sphere: bool) -> dict[str, Floats]:
@@ -112,25 +177,6 @@ def _shifts(start: Hypocentres, found: Hypocentres, sphere: bool) -> dict[str, F
         "depth_shift_km": found.depth_km - start.depth_km,
         "time_shift_s": found.time_s,
     }
-
-
-def _objections(figures: dict[str, np.ndarray], shifts: dict[str, Floats], solution: Solution) -> np.ndarray:
-    """The rules that each event breaks."""
-    rms, before = figures["rms_s"], figures["initial_rms_s"]
-    across, down = shifts["shift_km"], abs(shifts["depth_shift_km"])
-    rise, far, deep = solution.limits
-    text = np.full(len(rms), "", object)
-    for k in np.flatnonzero((rms >= before + rise) | (across >= far) | (down >= deep)):
-        rules = [
-            (across[k] >= far, f"epicentre shift of {across[k]:.1f} km is not under {far:g} km"),
-            (down[k] >= deep, f"depth shift of {down[k]:.1f} km is not under {deep:g} km"),
-            (
-                rms[k] >= before[k] + rise,
-                f"rms of {rms[k]:.2f} s is not under the 1-D rms of {before[k]:.2f} s + {rise:g} s",
-            ),
-        ]
-        text[k] = "; ".join(words for broken, words in rules if broken)
-    return text
 
 
 def _explained(failure: np.ndarray, bulletin: Bulletin, selection: Selection, picks: Picks, reason: Ints) -> np.ndarray:
@@ -196,6 +242,7 @@ def _arrival_rows(
     reason: Ints,
     rays: Prediction,
     residual: Floats,
+    more: dict[str, Floats],
     solution: Solution,
 ) -> pd.DataFrame:
     def placed(column: Floats, decimals: int = 4, blank: float = np.nan) -> Floats:
@@ -219,6 +266,7 @@ def _arrival_rows(
         "residual_1d_s": placed(residual + rays.correction_3d_s),
         "weight": placed(np.where(reason == Reason.USED, 1 / picks.sigma_s, 0), 6, blank=0),
         **{name: placed(getattr(rays, name)) for name in TERMS},
+        **{name: placed(column) for name, column in more.items()},
         **{name: _tidy(column) for name, column in solution.arrival_columns.items()},
     }
     return with_columns(given, columns)

@@ -7,10 +7,12 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from relocate.core.error_model import ErrorModel
 from relocate.core.reasons import kind_of
 from relocate.core.result import ACCEPTED, FAILED, REJECTED
 
 _MOST_REASONS = 12
+_WORSE = 1.05
 
 
 @dataclass
@@ -23,6 +25,10 @@ class Summary:
     arrivals: Counter[str] = field(default_factory=Counter)
     """By kind of reason; blank for those used."""
     shifts: list[np.ndarray] = field(default_factory=list)
+    grades: Counter[str] = field(default_factory=Counter)
+    depths: Counter[str] = field(default_factory=Counter)
+    """Of the accepted events that were not free."""
+    errors: ErrorModel | None = None
 
     def add(self, events: pd.DataFrame, arrivals: pd.DataFrame) -> Self:
         for (status, reason), count in events.groupby(["status", events["reason"].fillna("")]).size().items():
@@ -31,17 +37,31 @@ class Summary:
             self.arrivals[kind_of(reason)] += count
         accepted = events[events["status"] == ACCEPTED]
         self.remarks.update(accepted["remark"].fillna("").str.split("; ").explode().value_counts().to_dict())
-        self.shifts.append(accepted[["shift_km", "initial_rms_s", "rms_s"]].to_numpy(np.float32))
+        names = ["shift_km", "initial_rms_s", "rms_s", "initial_weighted_rms_s", "weighted_rms_s"]
+        self.shifts.append(accepted.reindex(columns=names).to_numpy(np.float32))
+        for counts, name in ((self.grades, "grade"), (self.depths, "depth_rule")):
+            counts.update(accepted[name].value_counts().to_dict() if name in accepted else {})
         return self
 
     def __str__(self) -> str:
-        lines = [f"{self.events.total():,} events"]
+        lines, warnings = [f"{self.events.total():,} events"], []
         for status in (ACCEPTED, REJECTED, FAILED):
             reasons = Counter({reason: count for (own, reason), count in self.events.items() if own == status})
             lines.append(f"{reasons.total():>11,}  {status}")
             if status == ACCEPTED and reasons.total():
-                shift, before, after = np.nanmedian(np.vstack(self.shifts), axis=0)
+                shift, before, after, *weighted = pd.DataFrame(np.vstack(self.shifts)).median()
                 lines[-1] += f"; medians: shift {shift:.1f} km, rms from {before:.2f} s to {after:.2f} s"
+                if weighted[1] > _WORSE * weighted[0] + 0.005:
+                    warnings.append(
+                        f"Warning: the fit got worse, from a median weighted rms of {weighted[0]:.2f} s in 1-D at the"
+                        f" start to {weighted[1]:.2f} s. Does the model suit this region?"
+                    )
+                if graded := [f"{self.grades[grade]:,} {grade}" for grade in "ABCD" if self.grades[grade]]:
+                    lines.append(f"{'':13}grades: {', '.join(graded)}")
+                held = {f"depth {rule}": n for rule, n in self.depths.items() if rule and not rule.startswith("free")}
+                lines += _listed(
+                    Counter({rule.replace("prior:", "unresolved, and held by the"): n for rule, n in held.items()})
+                )
             lines += _listed(self.remarks if status == ACCEPTED else reasons)
         used = self.arrivals[""]
         lines += [
@@ -49,7 +69,7 @@ class Summary:
             f"{used:>11,}  used",
             f"{self.arrivals.total() - used:>11,}  not used",
         ]
-        return "\n".join(lines + _listed(self.arrivals))
+        return "\n".join([*lines, *_listed(self.arrivals), *([str(self.errors)] if self.errors else []), *warnings])
 
 
 def _listed(counts: Counter[str]) -> list[str]:

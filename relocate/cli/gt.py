@@ -19,7 +19,7 @@ def _sizes(context: click.Context, parameter: click.Parameter, text: str) -> lis
 @click.command()
 @bulletin_argument
 @stations_option
-@click.option("--truth", required=True, type=PATH, metavar="TRUTH.csv", help="Known hypocentres, as in events.csv.")
+@click.option("--truth", type=PATH, metavar="TRUTH.csv", help="Known hypocentres; else only halves are compared.")
 @click.option(
     "--model", "-m", "models", required=True, multiple=True, metavar="M", help="Repeat it; the first is the baseline."
 )
@@ -53,14 +53,14 @@ def _sizes(context: click.Context, parameter: click.Parameter, text: str) -> lis
 def gt(
     bulletins: tuple[str, ...],
     stations: tuple[Path, ...],
-    truth: Path,
+    truth: Path | None,
     models: tuple[str, ...],
     corrections: tuple[str, ...],
     output: Path,
     force: bool,
     **options: Any,
 ) -> None:
-    """Test models against ground truth: which predicts and locates better?"""
+    """Test models against ground truth, and by halves of the stations: which locates better?"""
     from relocate.read import read_bulletin
     from relocate.select.corrections import read_corrections
     from relocate.studies.truth.evaluation import evaluate_models
@@ -76,15 +76,18 @@ def gt(
             raise InputError(f"{twice[0]} is given twice")
     check_distinct(output, *bulletins)
     for name in GT_TABLES:
-        check_distinct(output / f"{name}.csv", truth, *corrections)
+        check_distinct(output / f"{name}.csv", *([truth] if truth else []), *corrections)
     check_free(output, force, GT_TABLES)
     tables = {name: read_corrections(name) for name in corrections}
     bulletin = read_bulletin(*bulletins, stations=stations)
-    with progress_bar("runs") as progress:
+    with progress_bar("models") as progress:
         named = {name: name for name in models}
         test = evaluate_models(bulletin, truth, named, method, corrections=tables, progress=progress, **design)
     test.write(output, force=force)
-    say(f"{headline(test)}\n{test.summary.to_string(index=False, float_format='{:.2f}'.format, na_rep='')}")
+    say(headline(test))
+    for table in (test.summary, test.agreement):
+        if len(table):
+            say(table.to_string(index=False, float_format="{:.2f}".format, na_rep=""))
     for model, measure, _, _, difference, limits, verdict in comparison_rows(test):
         if model:
             say(f"{model} minus {models[0]}:")

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import click
 
-from relocate.core.settings import Method, Settings
+from relocate.core.settings import FIT, Fitted, Method, Settings, paper_preset
 from relocate.methods.registry import METHODS, make_method
 from ttengine.base.commands import PATH, check_distinct
 from ttengine.base.errors import InputError
@@ -82,7 +82,12 @@ def check_apart(output: Path, result: Path) -> None:
 def read_config(path: Path) -> dict[str, Any]:
     from relocate.read.about import read_toml
 
-    return {key.replace("-", "_"): value for key, value in read_toml(path).items() if key != "run"}
+    saved = read_toml(path)
+    given = {key.replace("-", "_"): value for key, value in saved.items() if key != "run"}
+    about = saved.get("run")
+    if isinstance(about, dict) and about.get("format_version") == 1 and given.get("method") != "correlate":
+        given["preset"] = paper_preset(given.get("preset", ""))  # version 1 knew no other recipe
+    return given
 
 
 def _flag(key: str, items: dict[str, "Field[Any]"], shared: bool) -> Callable[[Any], Any]:
@@ -90,14 +95,19 @@ def _flag(key: str, items: dict[str, "Field[Any]"], shared: bool) -> Callable[[A
     text = item.metadata["help"] if shared else f"({', '.join(items)}) {item.metadata['help']}"
     shown: dict[str, list[str]] = {}
     for name, own in items.items():
-        shown.setdefault(",".join(own.default) if isinstance(own.default, tuple) else str(own.default), []).append(name)
-    if isinstance(item.default, bool):
+        shown.setdefault(_shown(own.metadata["default"]), []).append(name)
+    usual = item.metadata["default"]
+    if isinstance(usual, bool):
         switch = flag if list(shown) == ["False"] else f"{flag}/--no-{flag[2:]}"
         return click.option(switch, key, is_flag=True, default=None, help=text)
     default = "; ".join(
         value if len(shown) == 1 else f"{value} for {', '.join(names)}" for value, names in shown.items()
     )
-    kind = str if isinstance(item.default, tuple) else type(item.default)
+    kind = str if isinstance(usual, tuple) else float if isinstance(usual, float) else type(usual)
     return click.option(
         flag, key, type=kind, metavar="TEXT" if kind is str else "N", help=f"{text}  [default: {default or 'none'}]"
     )
+
+
+def _shown(default: Any) -> str:
+    return ",".join(default) if isinstance(default, tuple) else FIT if isinstance(default, Fitted) else str(default)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from relocate.core.bulletin import Bulletin
+from relocate.core.error_model import BUILT_IN, ErrorModel
 from relocate.core.phases import FIRST_ARRIVALS, OTHER
 from relocate.core.stations import Sites
 from ttengine import phases
@@ -56,6 +57,9 @@ class Picks(Rows):
     """`sigma_s` is the pick's own `uncertainty_s`, not made from a default."""
     pick_error_s: Floats
     """The picking error that goes in quadrature with a default; 0 if none is given."""
+    weight: Floats
+    """The analyst's or the picker's, by which a default variance is divided; 1 if none is given."""
+    bad_clock: Bools
 
     def __len__(self) -> int:
         return len(self.row)
@@ -94,6 +98,11 @@ class Batch:
     """The chunk as it was read: its events are the batch's, in order, and `Picks.row` points into its arrivals."""
     sites: Sites
     """Of all the bulletin's arrivals."""
+    reported: Bools
+    """Whether the start's epicentre is the bulletin's, and not one that was found from the picks."""
+    reported_depth_km: Floats
+    """NaN where the bulletin gives none."""
+    errors: ErrorModel = BUILT_IN
 
     @property
     def beyond_1d_s(self) -> Floats:
@@ -137,6 +146,16 @@ class Solution:
     """For each pick, its standard error, if the method has its own."""
     correction_s: Floats | None = None
     """For each pick, what the method took off its time."""
+    shared_s: Floats | float = 0.0
+    """For each pick, the part of its residual that the method puts down to errors that picks share."""
+    rays: Prediction | None = None
+    """For each pick, itemised, at the solution; if the method has them."""
+    covariance: Floats | None = None
+    """Of north, east, depth and time, if the method has its own; and then each pick's `importance`."""
+    importance: Floats | None = None
+    depth_rule: np.ndarray | None = None
+    """Text for each event, if a depth may be other than free or fixed as given."""
+    two_minima: Bools | None = None
 
     @classmethod
     def at_start(cls, batch: Batch) -> Self:

@@ -27,6 +27,8 @@ class Reason(IntEnum):
     UNIDENTIFIED = 45
     UNPAIRED = 46
     LONE_PATH = 47
+    BLUNDER = 60
+    BAD_CLOCK = 61
 
 
 _TEXTS = {
@@ -48,6 +50,8 @@ _TEXTS = {
     Reason.UNIDENTIFIED: "its time fits no phase",
     Reason.UNPAIRED: "in no differential time",
     Reason.LONE_PATH: "no other event has this station and phase",
+    Reason.BLUNDER: "a blunder: its residual is far beyond its error",
+    Reason.BAD_CLOCK: "its station's clock is bad, and it is in no difference such as S-P",
 }
 TEXTS = np.array([_TEXTS.get(code, "") for code in range(max(Reason) + 1)], object)
 

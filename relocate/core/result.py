@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from relocate.core.bulletin import Bulletin, numbers_in, values
+from relocate.core.error_model import ErrorModel
 from ttengine.base.arrays import Bools
 from ttengine.predictor import Predictor
 
@@ -29,6 +30,8 @@ class Relocation(Bulletin):
     """That it was located in, if known. The report draws its sections over that model."""
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     """Further tables of a method, each written as `<name>.csv`."""
+    errors: ErrorModel | None = None
+    """That its picks were weighed by, unless a method's published errors held. Stored as `errors.toml`."""
     notes: tuple[str, ...] = ()
     """The method's own lines of the summary."""
 

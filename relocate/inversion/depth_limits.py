@@ -13,19 +13,22 @@ from ttengine.predictor import Predictor
 
 SURFACE_REMARK = "depth held at the ground"
 _NEAR_DEG, _VERY_NEAR_DEG = 1.0, 0.1
+_SEA_KM = 0.3
 
 
 class DepthLimits:
-    """The ground is the model's topography, or a station within 0.1° if that stands higher.
+    """The ground is the model's topography, or the highest station within 0.1° if that stands higher.
 
-    Without topography it is the height of the nearest station within 1°, but not below sea level.
+    Without topography it is that station, or else the nearest within 1°, but not below sea level: a lower sensor may be
+    in a borehole. The published recipes ask only the nearest station.
     """
 
     def __init__(self, batch: Batch, predictor: Predictor, method: Method) -> None:
         picks, self._predictor = batch.picks, predictor
         edges, self._sites = bounds(picks.event, len(batch)), compass(picks.latitude, picks.longitude)[0]
         self._first, self._count = edges[:-1], np.diff(edges)
-        self._heights_km = np.append(picks.station_depth_km, 0.0)
+        self._heights_km = picks.station_depth_km
+        self._nearest_only = method.paper
         self.deepest_km = min(method.max_depth_km, predictor.deepest_km - 1e-3, predictor.source_depths_km[1])
 
     def of(self, events: Ints) -> Self:
@@ -41,12 +44,30 @@ class DepthLimits:
         known = np.where(distance <= _VERY_NEAR_DEG, np.minimum(model, station), model)
         return np.maximum(np.where(np.isnan(model), guess, known), self._predictor.source_depths_km[0])
 
-    def _nearest(self, events: Ints, latitude: Floats, longitude: Floats) -> tuple[Floats, Floats]:
-        """The distance and the depth of the nearest station that each event has, if that is near."""
+    def sea_floor_km(self, events: Ints, latitude: Floats, longitude: Floats) -> Floats:
+        """The depth of the highest station within 1°, if that lies well below sea level and the model does not say.
+
+        Such stations are more likely on the sea floor than in boreholes. Else it is -inf.
+        """
+        rows, owner, _ = self._within(events, latitude, longitude)
+        highest = np.full(len(events), np.inf)
+        np.minimum.at(highest, owner, self._heights_km[rows])
+        wet = (highest > _SEA_KM) & (highest < np.inf) & np.isnan(self._predictor.ground_km(latitude, longitude))
+        return np.where(wet, highest, -np.inf)
+
+    def _within(self, events: Ints, latitude: Floats, longitude: Floats) -> tuple[Ints, Ints, Floats]:
+        """The picks within 1°, the nearest last; each one's place in `events`, and its distance."""
         rows, owner = ranges(self._first[events], self._count[events])
         cosine = np.einsum("ij,ij->i", self._sites[rows], compass(latitude, longitude)[0][owner])
         near = np.flatnonzero(cosine >= np.cos(np.radians(_NEAR_DEG)))
-        near = near[np.argsort(cosine[near], kind="stable")]  # the last to be set stays
-        distance, row = np.full(len(events), np.inf), np.full(len(events), -1)
-        distance[owner[near]], row[owner[near]] = np.degrees(np.arccos(np.minimum(cosine[near], 1))), rows[near]
-        return distance, self._heights_km[row]
+        near = near[np.argsort(cosine[near], kind="stable")]
+        return rows[near], owner[near], np.degrees(np.arccos(np.minimum(cosine[near], 1)))
+
+    def _nearest(self, events: Ints, latitude: Floats, longitude: Floats) -> tuple[Floats, Floats]:
+        """The distance of each event's nearest station, if that is near, and the ground's depth by its stations."""
+        rows, owner, arc = self._within(events, latitude, longitude)
+        distance, depth = np.full(len(events), np.inf), np.zeros(len(events))
+        distance[owner], depth[owner] = arc, self._heights_km[rows]  # the last to be set stays
+        if not self._nearest_only:
+            np.minimum.at(depth, owner[arc <= _VERY_NEAR_DEG], self._heights_km[rows[arc <= _VERY_NEAR_DEG]])
+        return distance, depth

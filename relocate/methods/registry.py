@@ -20,10 +20,15 @@ _ALGORITHMS: dict[type[Method], str] = {
     ISC: "relocate.methods.isc.locate",
     Linear: "relocate.methods.linear.locate",
 }
-"""Each module has `locate(batch, predictor, method)`, and `check_files(method)` if the settings can name files."""
+"""Each module has `locate(batch, predictor, method)`, and `check_files(method)` if the settings can name files.
+
+One that changes the picks before it locates has `prepared(batch, predictor, method)`, for fitting the error model.
+"""
 METHODS = {kind.name: kind for kind in _ALGORITHMS}
 _EVERY: list[type[Settings]] = [*_ALGORITHMS, DoubleDifference, ClusterAnalysis]
-OWN_COLUMNS = re.compile("|".join(kind.columns for kind in _EVERY if kind.columns))
+OWN_COLUMNS = re.compile(
+    "|".join(["blunder_probability|clock_error_s", *(kind.columns for kind in _EVERY if kind.columns)])
+)
 
 
 def algorithm(method: Method) -> ModuleType:
@@ -34,7 +39,11 @@ def algorithm(method: Method) -> ModuleType:
 
 def check_files(method: Method) -> None:
     """Refuse, before any work, files that the settings name and that cannot be read."""
-    if method.paths():
+    from relocate.read.about import read_errors  # which needs numpy
+
+    if method.errors in method.paths():
+        read_errors(method.errors)
+    if set(method.paths()) - {method.errors}:
         algorithm(method).check_files(method)
 
 

@@ -4,12 +4,13 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from relocate.core.error_model import ErrorModel
 from ttengine.base.errors import InputError
 from ttengine.base.io.text import read_text
 
-SETTINGS = "settings.toml"
-VERSION = 1
-"""Of results, ground-truth tests and correlations."""
+SETTINGS, ERRORS = "settings.toml", "errors.toml"
+VERSION = 2
+"""Of results and ground-truth tests. The settings of version 1 mean the preset paper."""
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -22,6 +23,14 @@ def read_toml(path: Path) -> dict[str, Any]:
     if isinstance(about, dict) and (version := about.get("format_version", 1)) not in range(1, VERSION + 1):
         raise InputError(f"{path}: its format version is {version}, and this release reads up to {VERSION}")
     return saved
+
+
+def read_errors(name: str | Path) -> ErrorModel:
+    """From a result's folder, or its `errors.toml`."""
+    path = Path(name) / ERRORS if Path(name).is_dir() else Path(name)
+    if not path.is_file():
+        raise InputError(f"errors must be fit, built-in, or a result that has an {ERRORS}; there is no {path}")
+    return ErrorModel.from_dict(read_toml(path), str(path))
 
 
 def check_version(folder: Path) -> None:

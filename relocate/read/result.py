@@ -9,7 +9,8 @@ import pandas as pd
 
 from relocate.core.bulletin import ARRIVALS, EVENTS, conform, exclude, stack
 from relocate.core.result import Relocation
-from relocate.read.about import ARRAYS, ARRAYS_FORMAT, ARRAYS_VERSION, FORMAT, SETTINGS, read_toml
+from relocate.core.settings import paper_preset
+from relocate.read.about import ARRAYS, ARRAYS_FORMAT, ARRAYS_VERSION, ERRORS, FORMAT, SETTINGS, read_errors, read_toml
 from relocate.read.tables import find_table
 from ttengine.base.errors import InputError
 from ttengine.base.io.schema import Column, Schema
@@ -24,16 +25,28 @@ _EVENT_NUMBERS = (
     *(f"initial_{name}" for name in _PLACE),
     *_SHIFTS,
     *("rms_s", "initial_rms_s", "n_used", "gap_deg", "secondary_gap_deg", "iterations", "delta_u", "local_delta_u"),
+    *("misfit", "weighted_rms_s", "initial_weighted_rms_s", "nearest_station_km"),
     *("ellipse_major_km", "ellipse_minor_km", "ellipse_azimuth_deg", "depth_error_km", "time_error_s"),
     *(f"trial_{name}" for name in (*_PLACE, *_SHIFTS, "rms_s")),
 )
-_ARRIVAL_NUMBERS = ("distance_deg", "azimuth_deg", "residual_s", "residual_1d_s", "weight", *TERMS)
+_ARRIVAL_NUMBERS = (
+    "distance_deg",
+    "azimuth_deg",
+    "residual_s",
+    "residual_1d_s",
+    "weight",
+    *TERMS,
+    "initial_residual_s",
+    "importance",
+    "blunder_probability",
+    "clock_error_s",
+)
 _COUNTS = ("n_used", "iterations")
 _SCHEMAS: dict[str, Schema] = {
     "events": (
         *EVENTS,
         Column("status", "text", required=True),
-        *(Column(name, "text") for name in ("reason", "remark")),
+        *(Column(name, "text") for name in ("reason", "remark", "grade", "grade_causes", "depth_rule")),
         *(Column(name, "time") for name in ("initial_time", "trial_time")),
         *(Column(name, "number") for name in _EVENT_NUMBERS),
         *(Column(name, "flag") for name in ("gt5_2004", "gt5_2009")),
@@ -60,7 +73,8 @@ def read_relocation(folder: str | PathLike[str]) -> Relocation:
     if (folder / ARRAYS).exists():
         with opening(folder / ARRAYS, ARRAYS_FORMAT, ARRAYS_VERSION) as file:
             arrays = {key: numbers(file, key, file[key].dtype) for key in file if key != "event_id"}
-    return Relocation(events, arrivals, listed, settings=settings, arrays=arrays)
+    errors = read_errors(folder) if (folder / ERRORS).exists() else None
+    return Relocation(events, arrivals, listed, settings=settings, arrays=arrays, errors=errors)
 
 
 def result_blocks(folder: Path, name: str) -> Iterator[pd.DataFrame]:
@@ -83,5 +97,7 @@ def read_settings(folder: Path) -> dict[str, Any]:
     about = saved.pop("run", None)
     if not isinstance(about, dict) or about.pop("format", None) != FORMAT:
         raise InputError(f"{path}: these are not the settings of a result")
+    if about.get("format_version") == 1:
+        saved["preset"] = paper_preset(saved.get("preset", ""))
     about = {key: value for key, value in about.items() if key not in ("format_version", "ttengine")}
     return {key: tuple(value) if isinstance(value, list) else value for key, value in (about | saved).items()}

@@ -10,10 +10,11 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
+from relocate.core.settings import paper_preset
 from ttengine.base.errors import InputError
 from ttengine.base.io.atomic import replacing
 
-FORMAT, VERSION = "relocate-checkpoint", 1
+FORMAT, VERSION = "relocate-checkpoint", 2
 WORK = "unfinished"
 
 
@@ -49,6 +50,14 @@ def file_hashes(paths: Iterable[Path]) -> list[list[str]]:
         except OSError as error:
             raise InputError(f"{path}: {(error.strerror or str(error)).lower()}") from None
     return hashes
+
+
+def begun_as_paper(folder: Path) -> bool:
+    """Whether it holds an unfinished run of version 1, which knew no other recipe than the preset paper."""
+    try:
+        return bool(json.loads((folder / WORK / "state.json").read_text("utf-8"))["format_version"] == 1)
+    except (ValueError, KeyError, TypeError, OSError):
+        return False
 
 
 class Checkpoint:
@@ -98,6 +107,8 @@ class Checkpoint:
             differing = [file[0] for file in now if file not in was] or [file[0] for file in was if file not in now]
             return f"the input changed ({', '.join(differing[:5]) or 'the order of the files'})"
         was, now = saved["settings"], self._state["settings"]
+        if saved["format_version"] == 1:
+            was = was | {"preset": paper_preset(was.get("preset", ""))}
         if was["model_hash"] != now["model_hash"]:
             return f"the model changed (it was {was['model']}, {was['model_hash']})"
         keys = [key for key in was | now if key != "model" and (key in was or "corrections" in key)]

@@ -1,17 +1,20 @@
 """What every method's chunk goes through: select, locate, assess."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from relocate.assess.rows import assess
 from relocate.core.bulletin import Bulletin
+from relocate.core.error_model import ErrorModel
 from relocate.core.reasons import Reason
 from relocate.core.result import is_result
-from relocate.core.settings import Method
+from relocate.core.settings import PAPER, Method
 from relocate.core.stations import StationIndex
 from relocate.methods.isc.settings import ISC
 from relocate.methods.registry import OWN_COLUMNS, algorithm
-from relocate.select.picks import make_batch, select
+from relocate.select.picks import Selection, make_batch, select
 from ttengine import phases
 from ttengine.predictor import Predictor
 
@@ -19,16 +22,25 @@ _ABOUT_DEPTH = ("fix_depth", "default_depth_km", "max_depth_km")
 
 
 def locate_chunk(
-    chunk: Bulletin, stations: StationIndex, predictor: Predictor, method: Method
+    chunk: Bulletin,
+    given: pd.DataFrame,
+    stations: StationIndex,
+    predictor: Predictor,
+    method: Method,
+    errors: ErrorModel,
 ) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, np.ndarray]]:
-    """The result's events, arrivals and arrays."""
-    chunk, names = without_earlier(chunk), None
-    if method.reidentify and not isinstance(method, ISC):
-        names = _identified(chunk, stations, predictor, method)
-    selection = select(chunk, stations, method, predictor.sphere, names)
-    batch = make_batch(chunk, selection, predictor)
+    """The result's events, arrivals and arrays. `given` holds the events as they were before starts were filled in."""
+    chunk = without_earlier(chunk)
+    selection = select_named(chunk, stations, predictor, method)
+    batch = replace(make_batch(chunk, selection, predictor, given), errors=errors)
     solution = algorithm(method).locate(batch, predictor, method)
-    return *assess(chunk, selection, batch, solution, predictor), solution.arrays
+    return *assess(chunk, selection, batch, solution, predictor, method.paper), solution.arrays
+
+
+def select_named(chunk: Bulletin, stations: StationIndex, predictor: Predictor, method: Method) -> Selection:
+    anew = method.reidentify and not isinstance(method, ISC)
+    names = _identified(chunk, stations, predictor, method) if anew else None
+    return select(chunk, stations, method, predictor.sphere, names)
 
 
 def _identified(chunk: Bulletin, stations: StationIndex, predictor: Predictor, method: Method) -> pd.Categorical:
@@ -36,7 +48,7 @@ def _identified(chunk: Bulletin, stations: StationIndex, predictor: Predictor, m
     from relocate.methods.isc.locator import Locator
 
     shared = {name: getattr(method, name) for name in _ABOUT_DEPTH}
-    namer = ISC(phases=("all", *method.phases), correlated=False, **shared)
+    namer = ISC(preset=PAPER * method.paper, phases=("all", *method.phases), correlated=False, **shared)
     locator = Locator(make_batch(chunk, select(chunk, stations, namer, predictor.sphere), predictor), predictor, namer)
     locator.run(wide=False)
     picks, reported = locator.picks, phases.categories(chunk.arrivals["phase"])

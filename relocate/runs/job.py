@@ -17,13 +17,14 @@ from relocate.core.stations import StationIndex
 from relocate.read import PlacedStations, Reading, expand, read_stations
 from relocate.read.about import SETTINGS
 from relocate.report.run import Report
-from relocate.runs.checkpoint import Checkpoint, file_hashes, locked
+from relocate.runs.checkpoint import Checkpoint, begun_as_paper, file_hashes, locked
 from relocate.runs.memory import Part, Relocator, describe
 from relocate.runs.sources import files_of, units
 from relocate.runs.spill import KEY, Spill
 from relocate.runs.spool import Spool, row_ranges
 from relocate.select.corrections import Corrections
-from relocate.write.folder import check_free, clear, write_arrays, write_folder
+from relocate.select.sample import sampled
+from relocate.write.folder import check_free, clear, write_arrays, write_errors, write_folder
 from ttengine.base.arrays import Ints
 from ttengine.base.distribute import distribute
 from ttengine.base.errors import log
@@ -53,7 +54,8 @@ class Job:
     progress: Callable[[int, int], None] = lambda done, total: None
 
     def run(self) -> Summary:
-        paths, settings = expand(self.bulletins), describe(self.predictor, self.method, self.corrections)
+        method = self.method.as_paper() if begun_as_paper(self.folder) and not self.force else self.method
+        paths, settings = expand(self.bulletins), describe(self.predictor, method, self.corrections)
         inputs = file_hashes(
             [*(file for path in paths for file in files_of(path)), *self.stations, *self._named_files()]
         )
@@ -67,8 +69,10 @@ class Job:
             clear(self.folder)
             chunks = _Chunks(checkpoint.work / "chunks")
             index = StationIndex(spool.stations)
-            self._locate(spool, Relocator(self.predictor, self.method, index, self.corrections), chunks)
+            relocator = Relocator(self.predictor, method, index, self.corrections).with_errors(lambda: _sample(spool))
+            self._locate(spool, relocator, chunks)
             report = Report(settings, self.predictor)
+            report.summary.errors = relocator.errors
             self._join(spool, chunks, index, report)
             checkpoint.remove()
         return report.summary
@@ -140,11 +144,16 @@ class Job:
         def finish() -> None:
             placed.report()
             write_arrays(chunks.arrays(spool), report.settings, self.folder)
+            write_errors(report.summary.errors, self.folder)
             report.write(self.folder)
 
         tables = {"events": events(), "arrivals": arrivals(), "stations": stations()}
         suffix, jobs = ".parquet" if self.parquet else ".csv", min(thread_count(self.jobs), _WRITERS)
         write_folder(self.folder, tables, force=True, suffix=suffix, settings=report.settings, finish=finish, jobs=jobs)
+
+
+def _sample(spool: Spool) -> Bulletin:
+    return spool.take(sampled(spool.event_ids()))
 
 
 class _Chunks:

@@ -2,22 +2,26 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from relocate.core.bulletin import Bulletin, stack, stations_named
 from relocate.core.chunks import split
+from relocate.core.error_model import BUILT_IN, ErrorModel
 from relocate.core.result import model_settings
-from relocate.core.settings import Method
+from relocate.core.settings import BUILT_IN_ERRORS, FIT, Method
 from relocate.core.stations import StationIndex
+from relocate.inversion.fit_errors import fit_errors
 from relocate.methods.grid.settings import GridSearch
-from relocate.methods.registry import check_files
-from relocate.runs.chunk import locate_chunk
+from relocate.methods.registry import algorithm, check_files
+from relocate.read.about import read_errors
+from relocate.runs.chunk import locate_chunk, select_named
 from relocate.runs.result import Result
 from relocate.select.corrections import Corrections
-from relocate.select.picks import wanted_phases
+from relocate.select.picks import make_batch, wanted_phases
+from relocate.select.sample import sample_rows, thinned
 from relocate.select.starts import fill_starts
 from ttengine.base.errors import InputError, expect
 from ttengine.base.threads import ordered_map, thread_count
@@ -43,13 +47,30 @@ class Relocator:
     method: Method
     stations: StationIndex
     corrections: Corrections | None = None
+    errors: ErrorModel | None = None
+    """None with a method's published errors."""
+
+    def with_errors(self, sample: Callable[[], Bulletin]) -> Self:
+        """With the error model that the method asks for. `sample` gives the events to fit it to, if it must be."""
+        method, predictor = self.method, self.predictor
+        if method.published:
+            return self
+        if method.errors not in ("", FIT):
+            return replace(self, errors=BUILT_IN if method.errors == BUILT_IN_ERRORS else read_errors(method.errors))
+        chunk = self._started(given := sample())
+        selection = thinned(select_named(chunk, self.stations, predictor, method))
+        batch = make_batch(chunk, selection, predictor, given.events)
+        if prepared := getattr(algorithm(method), "prepared", None):
+            batch = prepared(batch, predictor, method)
+        return replace(self, errors=fit_errors(batch, predictor, method, BUILT_IN))
+
+    def _started(self, chunk: Bulletin) -> Bulletin:
+        chunk = fill_starts(replace(chunk, stations=self.stations.stations), self.stations, self.predictor)
+        return self.corrections.apply(chunk, self.stations) if self.corrections else chunk
 
     def __call__(self, chunk: Bulletin) -> Part:
-        chunk = replace(chunk, stations=self.stations.stations)
-        given, chunk = chunk.events, fill_starts(chunk, self.stations, self.predictor)
-        if self.corrections:
-            chunk = self.corrections.apply(chunk, self.stations)
-        events, arrivals, arrays = locate_chunk(chunk, self.stations, self.predictor, self.method)
+        given, chunk, errors = chunk.events, self._started(chunk), self.errors or BUILT_IN
+        events, arrivals, arrays = locate_chunk(chunk, given, self.stations, self.predictor, self.method, errors)
         if (found := chunk.events[_START].notna().all(axis=1) & given[_START].isna().any(axis=1)).any():
             events.loc[found, "remark"] = ("started from the picks; " + events["remark"][found]).str.removesuffix("; ")
         return Part(events, arrivals, arrays)
@@ -73,6 +94,18 @@ def run(
     expect("method", method, Method, "GridSearch()", or_none=True)
     method, predictor = method or GridSearch(), load(model, sphere=sphere)
     settings, relocator = describe(predictor, method), Relocator(predictor, method, StationIndex(bulletin.stations))
+    return run_chunks(
+        bulletin, relocator.with_errors(lambda: bulletin.take(*sample_rows(bulletin))), settings, jobs, progress
+    )
+
+
+def run_chunks(
+    bulletin: Bulletin,
+    relocator: Relocator,
+    settings: dict[str, Any],
+    jobs: int | None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Result:
     chunks, parts, done = split(bulletin, thread_count(jobs)), [], 0
     for part in ordered_map(lambda rows: relocator(bulletin.take(*rows)), chunks, jobs):
         parts.append(part)
@@ -83,7 +116,8 @@ def run(
     arrivals = arrivals.iloc[np.argsort(np.concatenate([rows for _, rows in chunks]))]
     arrays = {key: np.concatenate([part.arrays[key] for part in parts]) for key in parts[0].arrays}
     stations = stations_named(bulletin.stations, arrivals["station"])
-    return Result(events, arrivals, stations, settings=settings, arrays=arrays, predictor=predictor)
+    found = {"arrays": arrays, "predictor": relocator.predictor, "errors": relocator.errors}
+    return Result(events, arrivals, stations, settings=settings, **found)  # type: ignore[arg-type]
 
 
 def describe(predictor: Predictor, method: Method, corrections: Corrections | None = None) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from relocate.assess.summary import Summary
 from relocate.core.result import Relocation
 from relocate.read.result import read_relocation
 from relocate.report.run import Report
-from relocate.write.folder import TABLES, write_arrays, write_folder
+from relocate.write.folder import TABLES, write_arrays, write_errors, write_folder
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -25,6 +25,7 @@ class Result(Relocation):
 
         def finish() -> None:
             write_arrays([(self.events["event_id"], self.arrays)], self.settings, Path(folder))
+            write_errors(self.errors, Path(folder))
             Report(self.settings, self.predictor).add(self.events, self.arrivals).write(folder)
 
         tables = {**self.tables, **{name: getattr(self, name) for name in TABLES}}
@@ -32,7 +33,7 @@ class Result(Relocation):
 
     def summary(self) -> str:
         """What was used, what was not, and why."""
-        return "\n".join([str(Summary().add(self.events, self.arrivals)), *self.notes])
+        return "\n".join([str(Summary(errors=self.errors).add(self.events, self.arrivals)), *self.notes])
 
 
 def read_result(folder: str | PathLike[str]) -> Result:

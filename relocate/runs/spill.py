@@ -57,7 +57,21 @@ class Spill:
             table = self._load(self._path(number))
             start, end = np.searchsorted(table[KEY].to_numpy(), [first, stop])
             parts.append(_aligned(table.slice(start, end - start), schema))
-        table = pa.concat_tables(parts or [schema.empty_table()])
+        return self._joined(parts, order)
+
+    def take(self, keys: Ints, order: str = KEY) -> pd.DataFrame:
+        """The rows that have these keys."""
+        tables = (self._load(self._path(number)) for number in sorted(self._ranges))
+        parts = (table.filter(np.isin(table[KEY].to_numpy(), keys)) for table in tables)
+        return self._joined([_aligned(part, self.schema) for part in parts], order)
+
+    def column(self, name: str) -> pd.Series:
+        """In the order of the blocks."""
+        parts = [self._load(self._path(number))[name].to_pandas() for number in sorted(self._types)]
+        return pd.concat(parts, ignore_index=True)
+
+    def _joined(self, parts: list[pa.Table], order: str) -> pd.DataFrame:
+        table = pa.concat_tables(parts or [self.schema.empty_table()])
         # `take` copies, so the files can be unmapped.
         return table.take(np.argsort(table[order].to_numpy(), kind="stable")).to_pandas(use_threads=False)
 

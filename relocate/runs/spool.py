@@ -97,6 +97,14 @@ class Spool:
         events = self._events.read(first, stop).drop(columns=KEY)
         return Bulletin(events, arrivals.drop(columns=[KEY, _ROW])), arrivals[_ROW].to_numpy()
 
+    def event_ids(self) -> pd.Series:
+        return self._events.column("event_id")
+
+    def take(self, events: Ints) -> Bulletin:
+        """These events in this order, with their arrivals and without stations."""
+        rows, arrivals = self._events.take(events).set_index(KEY), self._arrivals.take(events, _ROW)
+        return Bulletin(rows.loc[events], arrivals.drop(columns=[KEY, _ROW]))
+
     def _blocks(self) -> list[int]:
         return [len(self._events), len(self._arrivals), len(self._rest)]
 

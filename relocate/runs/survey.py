@@ -16,8 +16,7 @@ from relocate.read import PlacedStations, Reading, expand, read_stations
 from relocate.read.assemble import listing
 from relocate.runs.sources import units
 from relocate.runs.spool import Spool
-from relocate.select.picks import select
-from relocate.select.screen import too_few_picks
+from relocate.select.picks import select, too_few_picks
 from relocate.select.starts import fill_starts
 from ttengine.loading import load
 

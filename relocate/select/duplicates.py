@@ -1,5 +1,6 @@
 """Picks that repeat each other."""
 
+import numpy as np
 from numba import njit
 
 from relocate.core.reasons import Reason
@@ -37,3 +38,13 @@ def mark_duplicates(observed: Floats, predicted: Floats, cost: Floats, reason: I
         for j in range(i + 1, n):
             if reason[i] == 0 and reason[j] == 0 and abs(observed[i] - observed[j]) <= SAME_PICK_S:
                 reason[j if cost[j] >= cost[i] else i] = _DUPLICATE
+
+
+@njit(nogil=True, cache=True)
+def mark_groups(edges: Ints, observed: Floats, predicted: Floats, cost: Floats, reason: Ints) -> None:
+    """The same for many stations, whose picks begin at `edges`."""
+    rows = np.empty(len(observed), np.int64)
+    for group in range(len(edges) - 1):
+        first, stop = edges[group], edges[group + 1]
+        if stop - first > 1:
+            mark_duplicates(observed[first:stop], predicted[first:stop], cost[first:stop], reason[first:stop], rows)

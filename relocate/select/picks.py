@@ -1,6 +1,6 @@
 """Which arrivals a method may use, with what errors, and why not the others."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -82,22 +82,56 @@ def select(
 
     whole, picking = (np.fmax(values(arrivals, name)[row], 0) for name in ("uncertainty_s", "pick_error_s"))
     default = np.array([method.sigma_other_s, method.sigma_p_s, method.sigma_s_s])[family]
-    sigma = np.clip(np.where(whole > 0, whole, np.hypot(default, picking)), 1e-6, 1e6)
+    weight = abs(values(arrivals, "pick_weight")[row].astype(float))
+    weight = np.where((weight > 0) & (not method.paper), np.clip(weight, 1e-4, 1e2), 1)
+    sigma = np.clip(np.where(whole > 0, whole, np.hypot(default / np.sqrt(weight), picking)), 1e-6, 1e6)
+    bad_clock = values(arrivals, "bad_clock", False)[row]
+    if not method.takes_bad_clocks:
+        leave_out(row[bad_clock], Reason.BAD_CLOCK)
     site = sites.station[row]
     travel = seconds(time[row], origin[event]) - np.nan_to_num(values(arrivals, "station_correction_s")[row])
     place = latitude, longitude, sites.elevation_m[row]
-    picks = Picks(row, event, site, *place, phase, family, travel, sigma, distance, whole > 0, picking)
+    picks = Picks(
+        row, event, site, *place, phase, family, travel, sigma, distance, whole > 0, picking, weight, bad_clock
+    )
     spelling = pd.Series(pd.factorize(arrivals["station"].array[row], sort=True)[0]).groupby([event, site])
     order = np.lexsort((sigma, phase.codes, travel, family, site, spelling.transform("min"), event))
     return Selection(start, depth_fixed, failure, sites, picks[order], reason)
 
 
-def make_batch(chunk: Bulletin, selection: Selection, predictor: Predictor) -> Batch:
+def make_batch(chunk: Bulletin, selection: Selection, predictor: Predictor, given: pd.DataFrame | None = None) -> Batch:
+    """`given` holds the chunk's events as they were reported, if some starts have been filled in since."""
+    given = chunk.events if given is None else given
     picks = selection.picks[selection.reason[selection.picks.row] == Reason.USED]
     at_start = picks.predict(predictor, selection.start[picks.event], itemise=True)
     start = selection.start.copy()
     start.latitude[selection.failure != ""] = start.longitude[selection.failure != ""] = 0.0  # they have no picks
-    return Batch(start, selection.depth_fixed, picks, at_start, chunk, selection.sites)
+    placed, depth = given[["time", "latitude", "longitude"]].notna().all(axis=1), given["depth_km"].to_numpy()
+    reported = placed.to_numpy(), np.where(np.isfinite(depth), depth, np.nan)
+    return Batch(start, selection.depth_fixed, picks, at_start, chunk, selection.sites, *reported)
+
+
+def restarted(batch: Batch, start: Hypocentres, predictor: Predictor, picks: Picks | None = None) -> Batch:
+    """From other hypocentres, and with its picks changed to these."""
+    picks = batch.picks if picks is None else picks
+    rays = picks.predict(predictor, start[picks.event], itemise=True)
+    distance = np.where(np.isnan(rays.distance_deg), picks.distance_deg, rays.distance_deg)
+    return replace(batch, start=start.copy(), picks=replace(picks, distance_deg=distance), at_start=rays)
+
+
+def too_few_picks(picks: Picks, used: Bools, depth_fixed: Bools, method: Method, extra: Ints | int = 0) -> np.ndarray:
+    """For each event, why its picks are too few to locate it; blank if they are enough. `extra` counts other data."""
+    n, event, site = len(depth_fixed), picks.event[used], picks.site[used]
+    count, needed = np.bincount(event, minlength=n), np.maximum(4 - depth_fixed - extra, 2)
+    stations = np.bincount(event[(np.diff(event, prepend=-1) != 0) | (np.diff(site, prepend=-1) != 0)], minlength=n)
+    text = np.full(n, "", object)
+    for k in np.flatnonzero((count < needed) | (stations < method.min_stations)):
+        text[k] = (
+            f"too few usable picks: {count[k]}, and {needed[k]} are needed"
+            if count[k] < needed[k]
+            else f"too few stations: {stations[k]}, and {method.min_stations} are needed"
+        )
+    return text
 
 
 def _why_unwanted(name: str) -> int:

@@ -7,7 +7,7 @@ from relocate.core.batch import Picks, bounds
 from relocate.core.reasons import Reason
 from relocate.core.settings import Method
 from relocate.select.duplicates import SAME_PICK_S, mark_duplicates
-from ttengine.base.arrays import Bools, Floats, Ints
+from ttengine.base.arrays import Floats, Ints
 from ttengine.predictor import Prediction
 
 _OUTLIER = int(Reason.OUTLIER)
@@ -30,21 +30,6 @@ def screen(
         bounds(picks.event, n), group, picks.time_s, time, picks.sigma_s, limit, method.time_window_s, reason, shift
     )
     return reason, shift
-
-
-def too_few_picks(picks: Picks, used: Bools, depth_fixed: Bools, method: Method, extra: Ints | int = 0) -> np.ndarray:
-    """For each event, why its picks are too few to locate it; blank if they are enough. `extra` counts other data."""
-    n, event, site = len(depth_fixed), picks.event[used], picks.site[used]
-    count, needed = np.bincount(event, minlength=n), np.maximum(4 - depth_fixed - extra, 2)
-    stations = np.bincount(event[(np.diff(event, prepend=-1) != 0) | (np.diff(site, prepend=-1) != 0)], minlength=n)
-    text = np.full(n, "", object)
-    for k in np.flatnonzero((count < needed) | (stations < method.min_stations)):
-        text[k] = (
-            f"too few usable picks: {count[k]}, and {needed[k]} are needed"
-            if count[k] < needed[k]
-            else f"too few stations: {stations[k]}, and {method.min_stations} are needed"
-        )
-    return text
 
 
 @njit(nogil=True, cache=True)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from relocate.core.bulletin import values
+from relocate.core.reasons import TEXTS, Reason
 from relocate.core.result import ACCEPTED, Relocation
 from relocate.core.stations import StationIndex
 from relocate.select.corrections import PATCH, RANGE, Corrections, completed
@@ -12,6 +13,7 @@ from ttengine.base.io.write import rounded
 from ttengine.geometry import wrap_longitude
 from ttengine.stations.codes import bare_codes
 
+_GREATEST_DELAY_S = 3.5
 _MANTLE_BRANCHES = {wave + branch: wave.upper() for wave in "PSps" for branch in ("", "n", "dif")}
 
 
@@ -28,7 +30,10 @@ def estimate_corrections(
         raise InputError(f"patch_deg must be over 0 and at most 180, not {patch_deg}")
     accepted = np.append(result.events["status"] == ACCEPTED, False)[result.event_rows()]
     known = np.isfinite(values(result.arrivals, "residual_s")) & np.isfinite(values(result.arrivals, "distance_deg"))
-    arrivals = result.arrivals[accepted & known & values(result.arrivals, "used", False)]
+    # Beside precise picks, a delayed station's look like blunders.
+    delayed = values(result.arrivals, "reason", "") == TEXTS[Reason.BLUNDER]
+    delayed &= abs(values(result.arrivals, "residual_s")) < _GREATEST_DELAY_S
+    arrivals = result.arrivals[accepted & known & (values(result.arrivals, "used", False) | delayed)]
     if arrivals.empty:
         raise InputError("the result has no used pick of an accepted event to estimate corrections from")
     sites, border = StationIndex(result.stations).match(arrivals), float(result.settings.get("teleseismic_deg", 28))

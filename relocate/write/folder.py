@@ -11,7 +11,8 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from relocate.read.about import ARRAYS, ARRAYS_FORMAT, ARRAYS_VERSION, FORMAT, SETTINGS, VERSION
+from relocate.core.error_model import ErrorModel
+from relocate.read.about import ARRAYS, ARRAYS_FORMAT, ARRAYS_VERSION, ERRORS, FORMAT, SETTINGS, VERSION
 from relocate.read.tables import find_table
 from ttengine import __version__
 from ttengine.base.errors import InputError
@@ -23,7 +24,18 @@ TABLES = ("events", "arrivals", "stations")
 
 
 REPORT = "report.html"
-GT_TABLES = ("summary", "mislocations", "comparisons", "residuals", "events", "arrivals", "subsets", "left_out")
+GT_TABLES = (
+    "summary",
+    "mislocations",
+    "comparisons",
+    "residuals",
+    "events",
+    "arrivals",
+    "subsets",
+    "left_out",
+    "halves",
+    "agreement",
+)
 FURTHER_TABLES = {
     "dd": ("clusters", "differences", "iterations"),
     "cluster": ("clusters", "station_terms"),
@@ -64,7 +76,9 @@ def check_free(folder: Path, force: bool, tables: Iterable[str] = TABLES, with_s
         raise InputError(f"{folder}: this is a file; tables go in a folder")
     if force or not folder.exists():
         return
-    taken = [name for name in _files(tables) + [SETTINGS, REPORT, ARRAYS] * with_settings if (folder / name).exists()]
+    taken = [
+        name for name in _files(tables) + [SETTINGS, REPORT, ARRAYS, ERRORS] * with_settings if (folder / name).exists()
+    ]
     taken += [path.name for name in TABLES if (path := find_table(folder, name))]
     if held := "a finished result" if own_files(folder) else next(iter(taken), ""):
         raise InputError(f"{folder}: it already holds {held}. Pass --force to replace it, or write to another folder")
@@ -78,7 +92,7 @@ def own_files(folder: Path) -> list[str]:
     except (OSError, ValueError, KeyError, TypeError, RecursionError):
         return []
     if format == FORMAT:
-        return [SETTINGS, REPORT, ARRAYS, *_files((*TABLES, *FURTHER_TABLES.get(method, ())))]
+        return [SETTINGS, REPORT, ARRAYS, ERRORS, *_files((*TABLES, *FURTHER_TABLES.get(method, ())))]
     if format == "relocate-gt":
         return [SETTINGS, REPORT, *_files(GT_TABLES)]
     return [SETTINGS, *_files(FURTHER_TABLES["correlate"])] if format == "relocate-correlations" else []
@@ -119,6 +133,15 @@ def write_arrays(
                 start = len(file[key])
                 file[key].resize(start + len(block), axis=0)
                 file[key][start:] = block
+
+
+def write_errors(errors: ErrorModel | None, folder: Path) -> None:
+    """`errors.toml`, if there is an error model."""
+    if errors:
+        plain = errors.as_dict()
+        tables = "".join(f"\n[{name}]\n{toml_lines(plain.pop(name))}" for name in ("own", "shared"))
+        with replacing(folder / ERRORS) as temporary:
+            temporary.write_text(f"# Standard errors in s.\n{toml_lines(plain)}{tables}", "utf-8")
 
 
 def _write_settings(settings: Mapping[str, Any], path: Path, more: Mapping[str, Any] | None = None) -> None:

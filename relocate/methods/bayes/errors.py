@@ -7,24 +7,26 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
 from relocate.core.phases import OTHER, S_WAVE
-from relocate.methods.bayes.settings import Bayes, ErrorModel
+from relocate.methods.bayes.settings import Bayes, ErrorGrowth
 from ttengine.base.arrays import Floats, Ints
 from ttengine.geometry import KM_PER_DEG
 
 _NEGLIGIBLE = 1e-3
 """A smaller correlation is none, and no combination of picks has less than this of its variance."""
 _ONE_BLOCK = 48
+_FAINT = 0.05
+"""A pattern of shared errors that adds less than this to the variance along it is left out."""
 
 
 def model_sigma(method: Bayes, family: Ints, p_time_s: Floats) -> Floats:
     """Phases that are neither P nor S grow as P does."""
-    model, time = method.errors, np.maximum(p_time_s, 0)
+    model, time = method.growth, np.maximum(p_time_s, 0)
     growth = np.where(family == S_WAVE, model.s_scale * time**model.s_power, model.p_scale * time**model.p_power)
     return np.maximum(np.array([method.sigma_other_s, method.sigma_p_s, method.sigma_s_s])[family], growth)
 
 
 def correlation(
-    model: ErrorModel, position_km: Floats, range_km: Floats, site: Ints, family: Ints, phase: Ints
+    model: ErrorGrowth, position_km: Floats, range_km: Floats, site: Ints, family: Ints, phase: Ints
 ) -> Floats:
     """Between picks, from their stations' Cartesian positions and their hypocentral distances."""
     apart = cdist(position_km, position_km)
@@ -38,7 +40,7 @@ def correlation(
     return matrix
 
 
-def whitening(model: ErrorModel, matrix: Floats, shared_s: Floats, sigma_s: Floats) -> Floats:
+def whitening(model: ErrorGrowth, matrix: Floats, shared_s: Floats, sigma_s: Floats) -> Floats:
     """A lower-triangular W whose WᵀW is the inverse of the covariance.
 
     `shared_s` is the part of each error `sigma_s` that is correlated as `matrix` says. Cutting correlations off at a
@@ -65,3 +67,11 @@ def _groups(matrix: Floats) -> list[Ints]:
         return [np.arange(len(matrix))]
     label = connected_components(csr_array(matrix), directed=False)[1]
     return [np.flatnonzero(label == group) for group in np.flatnonzero(np.bincount(label) > 1)]
+
+
+def shared_directions(sigma_s: Floats, loads_s: Floats) -> Floats:
+    """Rows V such that diag(σ⁻²) − VᵀV inverts diag(σ²) + loads loadsᵀ (Woodbury's identity), less its faint ones."""
+    scaled = loads_s[:, loads_s.any(axis=0)] / sigma_s[:, None]
+    size, axes = np.linalg.eigh(scaled.T @ scaled)
+    strong = size > _FAINT
+    return (scaled @ (axes[:, strong] / np.sqrt(1 + size[strong]))).T / sigma_s

@@ -45,6 +45,10 @@ class Event:
     time_s: float = 0.0
     scale: float = 1.0
     """Of all its errors."""
+    loads_s: Floats | None = None
+    """Under the error model, those of the picks in use on the shared terms."""
+    depth_prior: tuple[float, float] | None = None
+    """The mean and the inverse variance, if not the method's."""
     columns: dict[str, float] = field(default_factory=dict)
     arrays: dict[str, Floats] = field(default_factory=dict)
     remarks: dict[str, bool] = field(default_factory=dict)
@@ -62,29 +66,35 @@ class Event:
 
     def solve(self, used: Bools, picks: PickErrors, depths_km: Floats) -> Floats:
         """Find the posterior. Returns the points at which to test its travel times, the maximum first."""
-        model, gaussian = self.method.errors, self.method.likelihood == "gaussian"
+        model, gaussian = self.method.growth, self.method.likelihood == "gaussian"
         white: Floats = np.diag(1 / picks.sigma_s)
-        if gaussian and picks.shared_s.any() and (model.ps or model.like or model.unlike):
+        n = len(white)
+        shared: Floats = np.empty((0, n))
+        if self.loads_s is not None:
+            shared = errors.shared_directions(picks.sigma_s, self.loads_s)
+        elif gaussian and picks.shared_s.any() and (model.ps or model.like or model.unlike):
             position = self.anchors.station[used, :3]
             matrix = errors.correlation(model, position, picks.range_km, picks.site, picks.family, picks.phase)
             white = errors.whitening(model, matrix, picks.shared_s, picks.sigma_s)
-        freedom = len(white) - 3 - (depths_km[1] > depths_km[0])
+        white, sign = np.vstack([white, shared]), np.repeat([1, -1], [n, len(shared)])
+        sigma = picks.sigma_s if self.loads_s is None else np.hypot(picks.sigma_s, np.linalg.norm(self.loads_s, axis=1))
+        freedom = n - 3 - (depths_km[1] > depths_km[0])
         for _ in range(2):
             scale = self.scale
-            noise = self._noise(GAUSSIAN if gaussian else EDT, picks.sigma_s * scale, white / scale)
+            noise = self._noise(GAUSSIAN if gaussian else EDT, sigma * scale, white / scale)
             posterior = self._posterior(used, noise, depths_km)
             grid, resolved = zoom(posterior, self.maximum, self.method.grid_nodes)
             peaks = find_peaks(posterior, grid, 5, 10.0)
             self.maximum, self.time_s = peaks.points[0], float(posterior(peaks.points[:1])[1][0])
-            left = np.empty((len(white), 1), np.float32)
+            left = np.empty((n, 1), np.float32)
             residuals(posterior.times, peaks.points[:1], left)
-            misfit = float(np.square(white @ (left[:, 0] - self.time_s)).sum())
-            too_large = gaussian and freedom > 0 and chdtrc(freedom, misfit) < _IMPLAUSIBLE
+            misfit = float((sign * np.square(white @ (left[:, 0] - self.time_s))).sum())
+            too_large = self.loads_s is None and gaussian and freedom > 0 and chdtrc(freedom, misfit) < _IMPLAUSIBLE
             self.scale = (misfit / freedom) ** 0.5 if too_large else 1.0
             if abs(self.scale / scale - 1) < 0.03:
                 break
 
-        time_sigma = scale * float(np.square(white.sum(axis=1)).sum() ** -0.5)
+        time_sigma = scale * float((sign * np.square(white.sum(axis=1))).sum() ** -0.5)
         self.columns, self.arrays = summarise(posterior, grid, peaks, self.frame, time_sigma, self.method.samples)
         self.columns |= {"n_peaks": len(peaks.mass), "misfit_ratio": misfit / freedom if freedom > 0 else np.nan}
         at_side = (np.minimum(grid.points - posterior.low, posterior.high - grid.points) < grid.step)[:, :2].any(axis=1)
@@ -106,12 +116,12 @@ class Event:
 
     def _noise(self, kind: int, sigma_s: Floats, white: Floats) -> Noise:
         rows, columns = np.nonzero(abs(white) * sigma_s > 1e-4)
-        share = white.sum(axis=1) @ white
+        share = (white.sum(axis=1) * np.where(np.arange(len(white)) < len(sigma_s), 1, -1)) @ white
         starts = np.searchsorted(rows, np.arange(len(white) + 1))
         sigma, share, values = (
             part.astype(np.float32) for part in (sigma_s, share / share.sum(), white[rows, columns])
         )
-        priors = self.method.time_window_s, *self.method.depth_gaussian
+        priors = self.method.time_window_s, *(self.depth_prior or self.method.depth_gaussian)
         return Noise(kind, sigma, share, starts, np.ascontiguousarray(columns), values, *priors)
 
 

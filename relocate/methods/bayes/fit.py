@@ -11,7 +11,7 @@ from relocate.core.bulletin import instants, seconds, values
 from relocate.core.phases import OTHER, P_WAVE, S_WAVE, families
 from relocate.core.result import ACCEPTED, Relocation
 from relocate.core.stations import station_numbers
-from relocate.methods.bayes.settings import ErrorModel
+from relocate.methods.bayes.settings import ErrorGrowth
 from ttengine.base.arrays import Floats, Ints
 from ttengine.base.errors import InputError, log
 from ttengine.geometry import KM_PER_DEG, compass, destination
@@ -46,7 +46,7 @@ def fit_errors(result: Relocation) -> dict[str, Any]:
             f"P and S picks, and this result has {count}"
         )
     settings: dict[str, Any] = {}
-    model, sigma = ErrorModel(), np.full(len(picks.event), np.nan)
+    model, sigma = ErrorGrowth(), np.full(len(picks.event), np.nan)
     for wave, family in (("p", P_WAVE), ("s", S_WAVE)):
         rows = picks.family == family
         if rows.sum() < _LEAST_RESIDUALS:
@@ -101,7 +101,7 @@ def _growth(time_s: Floats, residual_s: Floats, pick_error_s: Floats) -> tuple[f
     return float(np.exp(level)), min(float(np.exp(intercept)), 100.0), power
 
 
-def _correlations(picks: _Residuals, scaled: Floats, model: ErrorModel) -> ErrorModel:
+def _correlations(picks: _Residuals, scaled: Floats, model: ErrorGrowth) -> ErrorGrowth:
     """From the mean products of scaled residuals: at a station, and in bins of the distance between stations."""
     sums = np.zeros((3, 2, len(_EDGES_DEG) + 1))  # of 1, distance and product; for like and unlike phases
     at_station, first, lag = np.zeros(2), np.arange(len(scaled)), 0

@@ -53,7 +53,10 @@ class Noise(NamedTuple):
     starts: Ints
     columns: Ints
     values: Floats
-    """With `starts` and `columns`, the sparse rows of W, where WᵀW is the inverse covariance."""
+    """With `starts` and `columns`, the sparse rows of W, where WᵀW is the inverse covariance.
+
+    Rows beyond one for each pick count against it: they take out the errors that picks share.
+    """
     window_s: float
     depth_km: float
     depth_weight: float
@@ -144,7 +147,8 @@ def _gaussian(noise: Noise, residual: Floats, work: Floats) -> None:
             time[k] += share * residual[i, k]
     for k in range(_BLOCK):
         time[k] = min(max(time[k], -window), window)
-    for i in range(len(residual)):
+    for i in range(len(noise.starts) - 1):
+        half = _F(0.5 if i < len(residual) else -0.5)
         for k in range(_BLOCK):
             white[k] = 0
         for entry in range(noise.starts[i], noise.starts[i + 1]):
@@ -152,7 +156,7 @@ def _gaussian(noise: Noise, residual: Floats, work: Floats) -> None:
             for k in range(_BLOCK):
                 white[k] += value * (row[k] - time[k])
         for k in range(_BLOCK):
-            density[k] -= _F(0.5) * white[k] * white[k]
+            density[k] -= half * white[k] * white[k]
 
 
 @njit(nogil=True, cache=True, fastmath=_FAST, error_model="numpy")

@@ -8,9 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from relocate import _fit
 from relocate.core.batch import Batch, Hypocentres, Picks, Solution, bounds, predict_or_first, ranges
 from relocate.core.phases import FIRST_ARRIVALS, families
+from relocate.inversion import terms
 from relocate.inversion.depth_limits import DepthLimits
+from relocate.inversion.fit import Fit
+from relocate.inversion.outcome import solution_of, variance_scale
+from relocate.inversion.records import depth_priors
 from relocate.methods.bayes.anchors import Anchors
 from relocate.methods.bayes.curves import tables
 from relocate.methods.bayes.errors import model_sigma
@@ -18,7 +23,8 @@ from relocate.methods.bayes.event import Event, PickErrors
 from relocate.methods.bayes.frame import Frame
 from relocate.methods.bayes.settings import Bayes
 from relocate.methods.bayes.summary import COLUMNS, array_shapes
-from relocate.select.screen import screen, too_few_picks
+from relocate.select.picks import restarted, too_few_picks
+from relocate.select.screen import screen
 from ttengine.base.arrays import Bools, Floats, Ints
 from ttengine.base.errors import InputError
 from ttengine.geometry import KM_PER_DEG, compass, wrap_longitude
@@ -30,12 +36,18 @@ TOLERANCE = 0.3
 """Of the interpolated times: the length of their vector of errors, in standard errors, for up to 16 picks."""
 _SIGMA_CHANGE = 0.1
 _STEEPEST_S_KM = 0.3
+_CORNERS, _FARTHEST_KM = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]), 100.0
+"""The first anchors about a hypocentre: a tetrahedron along the axes of its errors."""
 
 
 def locate(batch: Batch, predictor: Predictor, method: Bayes) -> Solution:
     search = _Search(batch, predictor, method)
-    events = search.begin()
-    for number in range(MOST_PASSES):
+    events, first = search.begin() if method.published or search.region else np.empty(0, int), 0
+    if not method.published:
+        if len(events):  # the start may lie outside the prior
+            search.advance(events, 0)
+        events, first = search.weigh(), 1
+    for number in range(first, MOST_PASSES):
         if len(events):
             events = search.advance(events, number)
     return search.finish()
@@ -64,35 +76,63 @@ class _Search:
             self._prepare(events, named, rays)
         return events
 
+    def weigh(self) -> Ints:
+        """Name and weigh the picks under the error model, at its own best hypocentres. Returns the events located."""
+        batch, method, predictor = self.batch, self.method, self.predictor
+        if self.region:
+            batch = replace(restarted(batch, self.solution.found, predictor), reported=np.zeros(len(batch), bool))
+        fit = Fit(batch, predictor, method, batch.errors)
+        fit.run(_fit.SEARCH)
+        self.solution = solution = solution_of(fit)
+        self.picks, rays, self.events = replace(batch.picks, phase=solution.phase), solution.rays, {}
+        scale = np.sqrt(variance_scale(fit))[batch.picks.event]
+        self.sigma = scale * np.maximum(fit.picks["weight"], 1e-12) ** -0.5
+        loads = terms.loads(fit.picks) * (scale * fit.events["scale"][batch.picks.event])[:, None]
+        events, spread = np.flatnonzero(solution.failure == ""), solution.covariance
+        solution.rays, solution.covariance, solution.remark[:], solution.iterations[:] = None, None, "", 1
+        if not len(events) or rays is None or spread is None:
+            return events
+        self._prepare(events, self.picks, rays)
+
+        stated, priors = bool(method.depth_prior), depth_priors(fit.events)
+        if stated and solution.depth_rule is not None:
+            solution.depth_rule = np.where(solution.depth_fixed, solution.depth_rule, "prior: as stated")
+        size, axes = np.linalg.eigh(spread[events, :3, :3])
+        reach = np.minimum(1.2 * np.sqrt(np.maximum(size, 1e-8)), _FARTHEST_KM)
+        probes = []
+        for k, corners, depths in zip(
+            events.tolist(), _CORNERS @ (axes * reach[:, None]).mT, self._depths(events, True), strict=True
+        ):
+            event = self.events[k]
+            event.loads_s = loads[self.edges[k] : self.edges[k + 1]][self._used(k)]
+            event.depth_prior = None if stated else (priors[0][k], priors[1][k])
+            low, high = np.append(event.frame.low, depths[0]), np.append(event.frame.high, depths[1])
+            probes.append(np.clip(event.maximum + corners, low, high))
+        self._trace(events, probes, afresh=False)
+        return events
+
     def advance(self, events: Ints, number: int) -> Ints:
         """Make one pass, and return the events that need another."""
         solution, found = self.solution, self.solution.found
         errors = PickErrors(
             self.sigma, self.shared, self.range_km, self.picks.site, self.picks.family, self.picks.phase.codes
         )
-        probes, places = [], []
+        probes = []
         for k, depths in zip(events, self._depths(events, number > 0), strict=True):
             event, used = self.events[k], self._used(k)
             step = event.solve if number else event.find_start
             probes.append(step(used, errors[self.edges[k] + np.flatnonzero(used)], depths))
-            places.append(np.column_stack([*event.frame.geographic(probes[-1]), probes[-1][:, 2]]))
-            found.latitude[k], found.longitude[k], found.depth_km[k] = places[-1][0]
+            (found.latitude[k], found.longitude[k]), found.depth_km[k] = (
+                event.frame.geographic(event.maximum),
+                event.maximum[2],
+            )
             found.time_s[k] = event.time_s
         solution.iterations[events] += 1
+        named, rays, offset, error = self._trace(events, probes, afresh=not number)
+        if not self.method.published:
+            return events[(error > TOLERANCE) & (number + 1 < MOST_PASSES)]
 
-        first, count, n_probes = self.edges[events], np.diff(self.edges)[events], np.array([*map(len, probes)])
-        pick, probe = ranges(np.repeat(first, n_probes), np.repeat(count, n_probes))
-        sources = Hypocentres(*np.vstack(places).T, np.zeros(n_probes.sum()))  # type: ignore[call-arg]
-        named, rays = predict_or_first(self.picks[pick], self.predictor, sources[probe])
-        offset, error = np.cumsum(count * n_probes) - count * n_probes, np.zeros(len(events))
-        for j, k in enumerate(events):
-            traced = rays.time_s[offset[j] : offset[j] + count[j] * n_probes[j]].reshape(n_probes[j], -1)
-            off, used = self.events[k].anchors.add(probes[j], traced, afresh=not number), self._used(k)
-            error[j] = _size(off[:, used], self.sigma[self.edges[k] : self.edges[k + 1]][used])
-            error[j] /= self.events[k].scale
-            self.events[k].remarks["travel times vary too fast to interpolate"] = error[j] > 3 * TOLERANCE
-            error[j] *= 3 if self.events[k].remarks.get("several peaks") else 1  # their masses feel it at first order
-
+        first, count = self.edges[events], np.diff(self.edges)[events]
         (rows, owner), at_maximum = ranges(first, count), ranges(offset, count)[0]
         reason, sigma = solution.reason[rows], self.sigma[rows]
         self._judge(events, rows, replace(named[at_maximum], event=owner), rays[at_maximum])
@@ -104,6 +144,28 @@ class _Search:
         self.sigma[rows[done]] = sigma[done]
         solution.reason[rows[done & changed]] = reason[done & changed]
         return events[again]
+
+    def _trace(self, events: Ints, probes: list[Floats], afresh: bool) -> tuple[Picks, Prediction, Ints, Floats]:
+        """Anchor each event at its points. Returns the rays, where each event's begin, and its times' error."""
+        first, count, n_probes = self.edges[events], np.diff(self.edges)[events], np.array([*map(len, probes)])
+        pick, probe = ranges(np.repeat(first, n_probes), np.repeat(count, n_probes))
+        places = [(*self.events[k].frame.geographic(own), own[:, 2]) for k, own in zip(events, probes, strict=True)]
+        sources = Hypocentres(*np.hstack(places), np.zeros(n_probes.sum()))  # type: ignore[call-arg]
+        named, rays = predict_or_first(self.picks[pick], self.predictor, sources[probe])
+        offset, error = np.cumsum(count * n_probes) - count * n_probes, np.zeros(len(events))
+        for j, k in enumerate(events):
+            event, used = self.events[k], self._used(k)
+            traced = rays.time_s[offset[j] : offset[j] + count[j] * n_probes[j]].reshape(n_probes[j], -1)
+            off, sigma = (
+                event.anchors.add(probes[j], traced, afresh=afresh),
+                self.sigma[self.edges[k] : self.edges[k + 1]][used],
+            )
+            if event.loads_s is not None:  # what a table lacks is smooth, like the errors that picks share
+                sigma = np.hypot(sigma, np.linalg.norm(event.loads_s, axis=1))
+            error[j] = _size(off[:, used], sigma) / event.scale
+            event.remarks["travel times vary too fast to interpolate"] = error[j] > 3 * TOLERANCE
+            error[j] *= 3 if event.remarks.get("several peaks") else 1  # their masses answer to it at first order
+        return named, rays, offset, error
 
     def finish(self) -> Solution:
         solution, n = self.solution, len(self.batch)
@@ -126,7 +188,9 @@ class _Search:
         found, events = solution.found, np.flatnonzero(located)
         found.depth_km[events] = np.maximum(found.depth_km[events], self._depths(events, True)[:, 0])
         maximum = np.where(located[:, None], np.column_stack([found.latitude, found.longitude, found.depth_km]), np.nan)
-        return replace(solution, columns=columns, sigma_s=self.sigma, arrays={"maximum": maximum, **arrays})
+        solution.columns, solution.two_minima = solution.columns | columns, columns["second_peak_mass"] > 0.1
+        sigma = self.sigma if self.method.published else solution.sigma_s
+        return replace(solution, sigma_s=sigma, arrays={"maximum": maximum, **arrays})
 
     def _prepare(self, events: Ints, named: Picks, rays: Prediction) -> None:
         method, picks, sphere, start = self.method, self.picks, self.predictor.sphere, self.solution.found

@@ -4,13 +4,13 @@ from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import ClassVar
 
-from relocate.core.settings import Method, setting
+from relocate.core.settings import Fitted, Method, setting, shared_setting
 from ttengine.base.errors import InputError
 from ttengine.base.region import Region, checked_region, parse_numbers
 
 
 @dataclass(frozen=True)
-class ErrorModel:
+class ErrorGrowth:
     """A pick's error is the greater of its floor and scale × tP^power, where tP is the P time to its station in s."""
 
     p_scale: float = 0.0
@@ -33,7 +33,7 @@ class ErrorModel:
                 raise InputError(f"error_model: {item.name} must be from {low:g} to {high:g}")
 
     @classmethod
-    def parse(cls, words: tuple[str, ...]) -> "ErrorModel":
+    def parse(cls, words: tuple[str, ...]) -> "ErrorGrowth":
         """A preset's name, then any `key=number` to change."""
         model, keys = cls(), [item.name for item in fields(cls)]
         for place, word in enumerate(words):
@@ -54,24 +54,26 @@ class ErrorModel:
 
 
 _RANGES = {"scale": (0, 100), "power": (0, 2), "ps": (-1, 1), "like": (0, 1), "unlike": (-1, 1), "deg": (1e-6, 180)}
-PRESETS = {"kamchatka": ErrorModel(0.14, 0.42, 0.16, 0.53, 0.55, 0.55, 0.3, 0.15), "constant": ErrorModel()}
+PRESETS = {"kamchatka": ErrorGrowth(0.14, 0.42, 0.16, 0.53, 0.55, 0.55, 0.3, 0.15), "constant": ErrorGrowth()}
 """The first is that of Droznin and others (2019)."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Bayes(Method):
-    """The whole posterior of each hypocentre, after Droznin and others (2019). Its default errors are theirs."""
+    """The whole posterior of each hypocentre, after Droznin and others (2019)."""
 
     name: ClassVar[str] = "bayes"
     columns: ClassVar[str] = "mean_(latitude|longitude|depth_km)|volume_90_km3|second_peak_mass|n_peaks|misfit_ratio"
 
-    sigma_s_s: float = setting(0.5, "Standard error of an S pick.")
+    sigma_s_s: float = shared_setting("sigma_s_s", Fitted(0.5))
     time_window_s: float = setting(600.0, "The origin time is free within this of the start.", 0)
     max_depth_km: float = setting(700.0, "No event is moved below this.")
 
     likelihood: str = setting("gaussian", "gaussian, or edt (equal differential time), which resists outliers.")
     error_model: tuple[str, ...] = setting(
-        ("kamchatka",), "Growth and correlation of errors: kamchatka or constant, then any key=number to change."
+        (),
+        "Errors as published, in place of the error model: kamchatka or constant, then any key=number to change.",
+        published=("kamchatka",),
     )
     correlate_all: bool = setting(False, "Correlate picks that have their own uncertainty_s too.")
     search_radius_km: float = setting(
@@ -90,11 +92,15 @@ class Bayes(Method):
             raise InputError(f"likelihood must be gaussian or edt, not {self.likelihood!r}")
         if self.min_depth_km > self.max_depth_km:
             raise InputError(f"min_depth_km {self.min_depth_km:g} is below max_depth_km {self.max_depth_km:g}")
-        _ = self.errors, self.region, self.depth_gaussian
+        _ = self.growth, self.region, self.depth_gaussian
+
+    @property
+    def published(self) -> bool:
+        return self.paper or bool(self.error_model) or self.correlate_all
 
     @cached_property
-    def errors(self) -> ErrorModel:
-        return ErrorModel.parse(self.error_model)
+    def growth(self) -> ErrorGrowth:
+        return ErrorGrowth.parse(self.error_model)
 
     @cached_property
     def region(self) -> Region | None:

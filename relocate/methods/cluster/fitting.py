@@ -13,7 +13,7 @@ from relocate.inversion.gauss_newton import GaussNewton, capped, reverses
 from relocate.inversion.robust import huber_weight, robust_scale
 from relocate.methods.cluster.equations import Linearised
 from relocate.select.paths import Screened, path_numbers, station_codes
-from relocate.select.screen import too_few_picks
+from relocate.select.picks import too_few_picks
 from ttengine.base.arrays import Bools, Floats, Ints
 from ttengine.geometry import KM_PER_DEG
 from ttengine.predictor import Prediction, Predictor
@@ -45,7 +45,7 @@ class Fitting:
         self.event = np.searchsorted(self.events, self.picks.event)
         self.local = (self.path_mean(self.picks.distance_deg) * KM_PER_DEG <= local_km)[self.path]
 
-        self.place, self.depth_fixed = data.batch.start[self.events], data.batch.depth_fixed[self.events]
+        self.place, self.depth_fixed = data.start[self.events], data.batch.depth_fixed[self.events]
         limits, n = DepthLimits(data.batch, predictor, method).of(self.events), len(self.events)
         self.driver = GaussNewton(self.place, self.depth_fixed, limits, self.sphere)
         self.offset, self.iterations = np.zeros((n, 4)), 0

@@ -1,5 +1,6 @@
 """Cluster analysis from a `Bulletin` to a `Result`."""
 
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 
@@ -10,20 +11,24 @@ from relocate.assess import plane, quality
 from relocate.assess.rows import assess
 from relocate.core.batch import Solution
 from relocate.core.bulletin import Bulletin, stations_named
+from relocate.core.phases import P_WAVE
 from relocate.core.places import about_centroid_km, connected
 from relocate.core.reasons import Reason
 from relocate.core.result import Relocation, model_settings, with_columns
-from relocate.core.settings import Method
+from relocate.core.settings import Fitted, Method
+from relocate.inversion import terms
 from relocate.inversion.depth_limits import SURFACE_REMARK
+from relocate.inversion.starts import RESTARTED, screening, well_started
 from relocate.methods.cluster.calibrate import Known
 from relocate.methods.cluster.decompose import Located, decompose, joint
 from relocate.methods.cluster.fitting import Fitting
 from relocate.methods.cluster.settings import ClusterAnalysis
 from relocate.methods.cluster.shrinking import shrinking_terms
-from relocate.select.paths import screened, station_codes
-from relocate.select.screen import too_few_picks
+from relocate.select.paths import Screened, station_codes
+from relocate.select.picks import too_few_picks
 from ttengine.base.errors import InputError, log
 from ttengine.base.io.write import rounded
+from ttengine.geometry import KM_PER_DEG
 from ttengine.predictor import Predictor
 
 MOST_EVENTS = 1000
@@ -42,8 +47,9 @@ def relocate_together(
     if known is not None and settings.terms != "hdc":
         raise InputError(f"known events calibrate a cluster only with terms hdc, not {settings.terms}")
     sigmas = {"sigma_p_s": settings.sigma_p_s, "sigma_s_s": settings.sigma_s_s, "sigma_other_s": settings.sigma_s_s}
-    method = Method(phases=settings.phases, fix_depth=settings.fix_depth, **sigmas)  # type: ignore[arg-type]
-    data = screened(bulletin, predictor, method, slack_s=_PATH_ERROR_S)
+    method = screening(settings, **sigmas)
+    data = well_started(bulletin, predictor, method, slack_s=_PATH_ERROR_S)
+    data = _with_errors(data, method)
     fitting = Fitting(data, method, predictor, local, settings.local_km, shared=settings.terms == "hdc")
     if not len(fitting.events):
         located = Located(np.empty((0, 4, 4)), np.empty(0))
@@ -61,7 +67,19 @@ def relocate_together(
         about |= {"model_local": local.name, "model_local_hash": local.fingerprint}
     notes = _notes(events, located.about)
     stations = stations_named(bulletin.stations, arrivals["station"])
-    return Relocation(events, arrivals, stations, settings=about, tables=tables, notes=notes, predictor=predictor)
+    found = {"tables": tables, "notes": notes, "predictor": predictor, "errors": data.errors}
+    return Relocation(events, arrivals, stations, settings=about, **found)  # type: ignore[arg-type]
+
+
+def _with_errors(data: Screened, method: Method) -> Screened:
+    """With each pick's own error from the error model, unless the pick or a setting gives it."""
+    if not (errors := data.errors):
+        return data
+    picks = data.picks
+    reach = np.hypot(picks.distance_deg * KM_PER_DEG, data.start.depth_km[picks.event] - picks.station_depth_km)
+    own = np.hypot(terms.own_s(errors, picks.phase, reach) / np.sqrt(picks.weight), picks.pick_error_s)
+    fitted = np.where(picks.family == P_WAVE, *(isinstance(s, Fitted) for s in (method.sigma_p_s, method.sigma_s_s)))
+    return replace(data, picks=replace(picks, sigma_s=np.where(fitted & ~picks.own_sigma, own, picks.sigma_s)))
 
 
 def _check_one_cluster(fitting: Fitting, terms: str) -> None:
@@ -85,7 +103,7 @@ def _rows(fitting: Fitting, located: Located, settings: ClusterAnalysis) -> tupl
 
     reason, used = fitting.reason.copy(), (fitting.robust_weight > 0) & np.isfinite(fitting.residual_s)
     reason[fitting.rows] = np.where(used, 0, np.where(fitting.rays.status != 0, fitting.rays.status, Reason.OUTLIER))
-    fixed, found = data.batch.depth_fixed, data.batch.start.copy()
+    fixed, found = data.batch.depth_fixed, data.start.copy()
     found[fitting.events] = fitting.place
     failure = np.where(
         fitting.failure != "", fitting.failure, too_few_picks(data.picks, reason == 0, fixed, fitting.method)
@@ -93,6 +111,9 @@ def _rows(fitting: Fitting, located: Located, settings: ClusterAnalysis) -> tupl
     remark = np.where(for_all(fitting.at_ground), SURFACE_REMARK, "").astype(object)
     iterations = np.where(failure == "", fitting.iterations, 0)
     solution = Solution(found, iterations, failure, remark, data.picks.phase, reason, fixed, np.zeros((n, 2)))
+    solution.add_remarks({RESTARTED: data.restarted})
+    solution.sigma_s, solution.shared_s = data.picks.sigma_s, np.zeros(len(reason))
+    solution.shared_s[fitting.rows] = np.nan_to_num(located.term_s)
     misfit = pd.Series((fitting.residual_s - located.term_s)[used] ** 2).groupby(fitting.picks.event[used]).mean()
     solution.columns = {
         **quality.error_bars(for_all(located.covariance), fixed),
@@ -102,7 +123,7 @@ def _rows(fitting: Fitting, located: Located, settings: ClusterAnalysis) -> tupl
     }
     if "gt5" in solution.columns:
         solution.columns["gt5"] &= failure == ""
-    events, arrivals = assess(data.bulletin, data.selection, data.batch, solution, fitting.models[0])
+    events, arrivals = assess(data.bulletin, data.selection, data.batch, solution, fitting.models[0], settings.paper)
     term, left, rows = *np.full((2, len(arrivals)), np.nan), fitting.picks.row
     standing = np.where((failure == "")[fitting.picks.event], 1, np.nan)
     term[rows], left[rows] = located.term_s * standing, (fitting.residual_s - located.term_s) * standing

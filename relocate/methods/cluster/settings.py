@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from relocate.core.settings import Settings, setting, shared_setting
+from relocate.core.settings import Fitted, Recipe, setting, shared_setting
 from ttengine.base.errors import InputError
 
 
 @dataclass(frozen=True, kw_only=True)
-class ClusterAnalysis(Settings):
+class ClusterAnalysis(Recipe):
     """How `locate_cluster` treats the errors that events share along their paths."""
 
     name: ClassVar[str] = "cluster"
@@ -21,8 +21,8 @@ class ClusterAnalysis(Settings):
         "Path errors: hdc projects them out, joint solves for one a station, ssst lets them vary with the source.",
     )
     phases: tuple[str, ...] = shared_setting("phases", ("P", "S", "pP", "sP", "PKPdf"))
-    sigma_p_s: float = setting(0.3, "Standard error of a P pick, apart from its path's.")
-    sigma_s_s: float = setting(0.8, "Standard error of any other pick, apart from its path's.")
+    sigma_p_s: float = setting(Fitted(0.3), "Standard error of a P pick, apart from its path's.")
+    sigma_s_s: float = setting(Fitted(0.8), "Standard error of any other pick, apart from its path's.")
     local_km: float = setting(150.0, "Stations within this calibrate the cluster (hdc); 0 for none.", 0)
     first_radius_km: float = setting(100.0, "Reach of the station terms at first (ssst).", 0.01, 20_000)
     last_radius_km: float = setting(10.0, "Reach of the station terms in the end (ssst).", 0.01, 20_000)

@@ -97,7 +97,7 @@ def build_network(
         from relocate.methods.dd.pairs import pair_picks
 
         own = np.flatnonzero(chosen < len(usable))  # the rays that have a pick
-        points, own_weight = points_km(data.batch.start, sphere), weight[usable[chosen[own]]]
+        points, own_weight = points_km(data.start, sphere), weight[usable[chosen[own]]]
         a, b = pair_picks(points, rays.event[own], path[chosen[own]], rays.distance_deg[own], settings)
         mean = ((own_weight[a] + own_weight[b]) / 2).astype(np.float32)
         a, b = own.astype(np.int32)[a], own.astype(np.int32)[b]

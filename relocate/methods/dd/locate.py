@@ -10,9 +10,9 @@ from scipy.sparse import coo_array
 from relocate.core.bulletin import Bulletin
 from relocate.core.places import groups_by_size, points_km
 from relocate.core.result import Relocation
-from relocate.core.settings import Method
 from relocate.inversion.depth_limits import DepthLimits
 from relocate.inversion.gauss_newton import GaussNewton
+from relocate.inversion.starts import screening, well_started
 from relocate.methods.dd.equations import DENSE_EVENTS, Cluster
 from relocate.methods.dd.errors import covariances
 from relocate.methods.dd.iterate import Fit, relocate_cluster
@@ -20,7 +20,6 @@ from relocate.methods.dd.links import PICK_SIGMA_S, Network, build_network
 from relocate.methods.dd.outcome import Outcome
 from relocate.methods.dd.settings import DoubleDifference
 from relocate.read.differences import Source, read_differences
-from relocate.select.paths import screened
 from ttengine.base.arrays import Floats, Ints
 from ttengine.base.threads import ordered_map
 from ttengine.predictor import Predictor
@@ -36,9 +35,9 @@ def relocate_pairs(
     progress: Callable[[int, int], None] | None,
 ) -> Relocation:
     sigmas = dict.fromkeys(("sigma_p_s", "sigma_s_s", "sigma_other_s"), PICK_SIGMA_S)
-    method = Method(phases=settings.phases, fix_depth=settings.fix_depth, max_p_deg=180, max_s_deg=180, **sigmas)  # type: ignore[arg-type]
+    method = screening(settings, max_p_deg=180, max_s_deg=180, **sigmas)
     catalogue, correlations = (None if source is None else read_differences(source) for source in (ct, cc))
-    data = screened(bulletin, predictor, method, slack_s=settings.max_separation_km / 5)
+    data = well_started(bulletin, predictor, method, slack_s=settings.max_separation_km / 5)
     network = build_network(data, catalogue, correlations, method, settings, predictor.sphere)
     del catalogue, correlations
     limits = DepthLimits(replace(data.batch, picks=network.rays), predictor, method)
@@ -51,7 +50,7 @@ def relocate_pairs(
         own = replace(network.rays[rays], event=pd.Index(events).get_indexer(pd.Index(network.rays.event[rays])))
         cluster, fixed = Cluster(len(events), own, replace(links, first=first, second=second)), data.batch.depth_fixed
         del ends, links
-        driver = GaussNewton(data.batch.start[events], fixed[events], limits.of(events), predictor.sphere)
+        driver = GaussNewton(data.start[events], fixed[events], limits.of(events), predictor.sphere)
         fit = relocate_cluster(cluster, driver, predictor, settings)
         return fit, covariances(cluster, fit, fixed[events], settings), rays
 
@@ -59,7 +58,7 @@ def relocate_pairs(
     link_label = ray_label[network.links.first]
     link_label[(network.cause != 0) | (link_label != ray_label[network.links.second])] = 0
     groups = zip(*(_rows_by_label(labels, label.max(initial=0)) for labels in (label, link_label)), strict=True)
-    points = points_km(data.batch.start, predictor.sphere)
+    points = points_km(data.start, predictor.sphere)
     members = [(_neighbours_together(events, points), links) for events, links in groups]
     outcome, done = Outcome(data, network, label), 0
     for (events, links), answer in zip(members, ordered_map(solve, members, jobs), strict=True):

@@ -10,6 +10,7 @@ from relocate.core.bulletin import stations_named
 from relocate.core.reasons import Reason, kind_of
 from relocate.core.result import Relocation, model_settings
 from relocate.inversion.depth_limits import SURFACE_REMARK
+from relocate.inversion.starts import RESTARTED
 from relocate.methods.dd.iterate import Fit
 from relocate.methods.dd.links import CAUSES, CUT, NO_CLUSTER, NO_RAY, Network
 from relocate.methods.dd.settings import DoubleDifference
@@ -25,7 +26,7 @@ _HISTORY = ("cluster", "iteration", "n_ct", "n_cc", "rms_ct_s", "rms_cc_s", "med
 class Outcome:
     def __init__(self, data: Screened, network: Network, label: Ints) -> None:
         self.data, self.network, self.label, n, m = data, network, label, len(label), len(network.links)
-        self.found, self.covariance = data.batch.start.copy(), np.full((n, 4, 4), np.nan)
+        self.found, self.covariance = data.start.copy(), np.full((n, 4, 4), np.nan)
         self.iterations, self.at_ground = np.zeros(n, int), np.zeros(n, bool)
         self.azimuth_deg = np.zeros(len(network.rays))
         self.before, self.after, self.weight = np.full(m, np.nan), np.full(m, np.nan), np.zeros(m)
@@ -57,8 +58,9 @@ class Outcome:
         remark = np.where(self.at_ground, SURFACE_REMARK, "").astype(object)
         fixed, exact = data.batch.depth_fixed, np.zeros((len(located), 2))
         solution = Solution(self.found, self.iterations, failure, remark, data.picks.phase, reason, fixed, exact)
+        solution.add_remarks({RESTARTED: data.restarted})
         solution.columns = self._columns(used)
-        events, arrivals = assess(data.bulletin, data.selection, data.batch, solution, predictor)
+        events, arrivals = assess(data.bulletin, data.selection, data.batch, solution, predictor, settings.paper)
         for name in ("rms", "initial_rms"):  # an event that has no picks has only differential residuals
             events[f"{name}_s"] = events[f"{name}_s"].fillna(events[f"{name}_ct_s"]).fillna(events[f"{name}_cc_s"])
         tables = {

@@ -4,13 +4,13 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar
 
-from relocate.core.settings import Settings, setting, shared_setting
+from relocate.core.settings import Recipe, setting, shared_setting
 from relocate.methods.dd.schedule import stages
 from ttengine.base.errors import InputError
 
 
 @dataclass(frozen=True, kw_only=True)
-class DoubleDifference(Settings):
+class DoubleDifference(Recipe):
     """How `double_difference` pairs events and weights their differential times."""
 
     name: ClassVar[str] = "dd"

@@ -1,5 +1,6 @@
 """Settings of `--method grid`."""
 
+import math
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -9,19 +10,19 @@ from ttengine.base.errors import InputError
 
 @dataclass(frozen=True, kw_only=True)
 class GridSearch(Method):
-    """The directed grid search of Amaru (2007), after Sambridge and Kennett (1986). Its defaults are theirs."""
+    """The directed grid search of Amaru (2007), after Sambridge and Kennett (1986)."""
 
     name: ClassVar[str] = "grid"
 
     grid_width_deg: float = setting(0.2, "Width of the first grid.", high=10)
     grid_height_km: float = setting(20.0, "Height of the first grid.", high=1000)
-    spacing_deg: float = setting(0.02, "Horizontal spacing of the first grid.")
-    spacing_km: float = setting(2.0, "Vertical spacing of the first grid.")
-    final_spacing_deg: float = setting(0.005, "Stop at this spacing.")
+    spacing_deg: float = setting(0.02, "Horizontal spacing of the first grid (preset paper).")
+    spacing_km: float = setting(2.0, "Vertical spacing of the first grid (preset paper).")
+    final_spacing_deg: float = setting(0.005, "Stop at this spacing (preset paper).")
     max_iterations: int = setting(6, "Stop after this many grids or steps.", 1, 1000)
     max_rms_increase_s: float = setting(0.5, "Accept an rms below the 1-D rms at the start plus this.", 0)
     max_shift_km: float = setting(50.0, "Accept an epicentre that moved less.")
-    max_depth_shift_km: float = setting(40.0, "Accept a depth that moved less.")
+    max_depth_shift_km: float = setting(math.inf, "Accept a depth that moved less.", published=40.0)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -32,3 +33,7 @@ class GridSearch(Method):
     def reach(self) -> tuple[int, int]:
         """Nodes on each side of the centre: across, and down."""
         return round(self.grid_width_deg / self.spacing_deg / 2), round(self.grid_height_km / self.spacing_km / 2)
+
+    @property
+    def takes_bad_clocks(self) -> bool:
+        return not self.published

@@ -1,20 +1,26 @@
 """The ISC locator: a neighbourhood search, then linearised inversion of all phases with correlated errors."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from relocate import _fit
 from relocate.assess import quality
 from relocate.core.batch import Batch, Solution
+from relocate.inversion.fit import Fit
+from relocate.inversion.outcome import solution_of
 from relocate.methods.isc import depths, gem, magnitudes, stack
 from relocate.methods.isc.covariance import kernel_of
 from relocate.methods.isc.locator import Locator
 from relocate.methods.isc.settings import ISC
+from relocate.select.picks import restarted
 from ttengine.base.arrays import Bools, Floats
 from ttengine.predictor import Predictor
 
 
 def locate(batch: Batch, predictor: Predictor, method: ISC) -> Solution:
-    locator = gem.second_stage(batch, predictor, method) if method.preset else Locator(batch, predictor, method)
-    locator.run(wide=not method.preset)
+    locator = gem.second_stage(batch, predictor, method) if method.gem else Locator(batch, predictor, method)
+    locator.run(wide=not method.gem)
     solution = locator.solution
     located = solution.failure == ""
     if method.correlated and method.variance_kept < 1:
@@ -22,12 +28,35 @@ def locate(batch: Batch, predictor: Predictor, method: ISC) -> Solution:
 
     solution.iterations, solution.sigma_s = locator.descent.steps, locator.sigma_s
     solution.add_remarks(locator.descent.remarks())
-    solution.columns |= _error_bars(locator) | {"depth_rule": locator.rule, "n_independent": locator.rank * located}
+    solution.columns |= _error_bars(locator) | {"n_independent": locator.rank * located}
+    solution.depth_rule = locator.rule
     _add_residual_figures(locator, located)
+    if not method.published:
+        solution = _under_error_model(locator)
     events, arrivals = magnitudes.measure(batch, solution, predictor.sphere, method)
     solution.columns |= events
     solution.arrival_columns |= arrivals
     return solution
+
+
+def _under_error_model(locator: Locator) -> Solution:
+    """Solve again from the locator's answer, with its names and its depths where it fixed them."""
+    theirs, method = locator.solution, locator.method
+    picks = replace(locator.picks, sigma_s=locator.batch.picks.sigma_s)
+    picks = replace(
+        picks, time_s=np.where((theirs.reason == 0) & (theirs.failure == "")[picks.event], picks.time_s, np.nan)
+    )
+    batch = replace(restarted(locator.batch, theirs.found, locator.predictor, picks), depth_fixed=locator.fixed.copy())
+    fit = Fit(batch, locator.predictor, replace(method, time_window_s=np.inf), batch.errors)
+    fit.run(_fit.SEARCH)
+    ours = solution_of(fit)
+    ours.reason = np.where(theirs.reason != 0, theirs.reason, ours.reason)
+    ours.failure = np.where(theirs.failure != "", theirs.failure, ours.failure)
+    ours.depth_rule = np.where((ours.depth_rule == "free") | locator.fixed, locator.rule, np.asarray(ours.depth_rule))
+    ours.iterations += theirs.iterations
+    ours.columns |= {name: column for name, column in theirs.columns.items() if name not in _error_bars(locator)}
+    ours.arrival_columns |= theirs.arrival_columns
+    return ours
 
 
 def check_files(method: ISC) -> None:

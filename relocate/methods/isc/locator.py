@@ -20,7 +20,7 @@ from relocate.methods.isc.search import Search
 from relocate.methods.isc.settings import ISC
 from relocate.methods.isc.stack import first_p
 from relocate.select import phase_names
-from relocate.select.screen import too_few_picks
+from relocate.select.picks import too_few_picks
 from ttengine.base.arrays import Bools, Floats, Ints
 from ttengine.predictor import Prediction, Predictor, Status
 
@@ -45,7 +45,7 @@ class Locator:
         self.fixed &= method.fix_depth or not method.free_depth
         self.limits = DepthLimits(batch, predictor, method)
         self.descent = Descent(self.found, self.fixed, self.limits, predictor.sphere, 1e-4, method.max_iterations)
-        self.centre, self.reported_km = _reported(batch)
+        self.centre, self.reported_km = _reported(batch, method)
         self.rule = np.where(self.fixed, "fixed: as given", "").astype(object)
         self.rank = np.zeros(self.n, int)
         """Independent data in each event's last solution."""
@@ -165,7 +165,7 @@ class Locator:
         return depths.resolution(self.picks[used], self.rays.distance_deg[used], counted, self.n, self.method)
 
 
-def _reported(batch: Batch) -> tuple[Hypocentres, Floats]:
+def _reported(batch: Batch, method: ISC) -> tuple[Hypocentres, Floats]:
     """The median of the reported origins, or the start where a bulletin has none; and the depth alone, or NaN."""
     events, start = batch.bulletin.events, batch.start
     latitude, longitude, depth = (
@@ -174,7 +174,9 @@ def _reported(batch: Batch) -> tuple[Hypocentres, Floats]:
     )
     time = seconds(instants(events, "median_time"), instants(events))
     placed = (abs(latitude) <= 90) & np.isfinite(longitude)
-    depth = np.where(np.isfinite(depth), depth, events["depth_km"].to_numpy())
+    depth = np.where(
+        np.isfinite(depth), depth, events["depth_km"].to_numpy() if method.paper else batch.reported_depth_km
+    )
     centre = Hypocentres(
         np.where(placed, latitude, start.latitude),
         np.where(placed, longitude, start.longitude),

@@ -109,7 +109,8 @@ class Identifier:
         named = choice >= 0
         codes, prior = hint.copy(), picks.sigma_s.copy()
         codes[named] = self.codes[name[choice[named]]]
-        prior[named] = np.where(own > 0, own, np.hypot(np.append(error, 1)[choice], picks.pick_error_s))[named]
+        weighted = np.append(error, 1)[choice] / np.sqrt(picks.weight)
+        prior[named] = np.where(own > 0, own, np.hypot(weighted, picks.pick_error_s))[named]
         phase = pd.Categorical.from_codes(codes, dtype=self.dtype)
         sigma = np.where(picks.own_sigma, prior, np.sqrt(prior**2 + self.sill_s2))
         chosen = Prediction.blank(len(picks), Status.NO_SUCH_ARRIVAL)

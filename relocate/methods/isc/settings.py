@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar
 
-from relocate.core.settings import Method, setting, shared_setting
+from relocate.core.settings import PAPER, Fitted, Method, setting, shared_setting
 from ttengine.base.errors import InputError
 
 
@@ -14,13 +14,15 @@ class ISC(Method):
 
     name: ClassVar[str] = "isc"
     columns: ClassVar[str] = (
-        "depth_rule|n_(independent|depth_phases|mb|ms)|stack_depth(_error)?_km|m[bs]_error|station_m[bs]"
+        "n_(independent|depth_phases|mb|ms)|stack_depth(_error)?_km|m[bs]_error|station_m[bs]"
         "|mw_proxy(_from)?|(backazimuth_residual|slowness_residual_s)_deg"
     )
 
+    presets: ClassVar[tuple[str, ...]] = (PAPER, "gem")
+
     phases: tuple[str, ...] = shared_setting("phases", ("all",))
-    sigma_p_s: float = shared_setting("sigma_p_s", 0.8)
-    sigma_other_s: float = shared_setting("sigma_other_s", 1.3)
+    sigma_p_s: float = shared_setting("sigma_p_s", Fitted(0.8))
+    sigma_other_s: float = shared_setting("sigma_other_s", Fitted(1.3))
     max_p_deg: float = shared_setting("max_p_deg", 180.0)
     max_s_deg: float = shared_setting("max_s_deg", 180.0)
     regional_residual_s: float = shared_setting("regional_residual_s", math.inf)
@@ -30,7 +32,9 @@ class ISC(Method):
     reidentify: bool = shared_setting("reidentify", True)
 
     max_iterations: int = setting(50, "Stop after this many steps.", 1, 1000)
-    preset: str = setting("", "gem: the procedure of ISC-GEM, which first takes the depth from depth phases.")
+    preset: str = setting(
+        "", "paper, and for isc also gem: ISC-GEM's procedure, which first takes the depth from depth phases."
+    )
     search_deg: float = setting(5.0, "Seek a start this far around the reported origins.", 0, 60)
     search_depth_km: float = setting(300.0, "Seek a start this far above and below them.", 0)
     search_samples: int = setting(1000, "Trial hypocentres of that search; 0 trusts the reported start.", 0, 100_000)
@@ -59,9 +63,15 @@ class ISC(Method):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.preset not in ("", "gem"):
-            raise InputError(f"preset must be gem, not {self.preset!r}")
         if self.free_depth and self.fix_depth:
             raise InputError("free_depth and fix_depth contradict each other")
         if self.mw_from_mb and not self.mb_table:
             raise InputError("mw_from_mb needs mb_table, because without it there is no mb")
+
+    @property
+    def published(self) -> bool:
+        return self.paper or not self.errors
+
+    @property
+    def gem(self) -> bool:
+        return "gem" in self.preset

@@ -1,106 +1,57 @@
-"""The linear method: choose and weigh the picks, descend, and repeat until the choice stands."""
+"""The linear method: a descent from the start, alone or relative to a master event."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from relocate import _fit
 from relocate.assess import quality
-from relocate.assess.quality import products
-from relocate.core.batch import Batch, Hypocentres, Picks, Solution, predict_or_first
+from relocate.core.batch import Batch, Solution
 from relocate.core.reasons import Reason
-from relocate.inversion.depth_limits import DepthLimits
-from relocate.inversion.geiger import Descent, Equations, Times
-from relocate.inversion.robust import jeffreys_weight
+from relocate.inversion.fit import Fit
+from relocate.inversion.outcome import solution_of
 from relocate.methods.linear.master import read_master
 from relocate.methods.linear.settings import Linear
-from relocate.select.screen import screen, too_few_picks
-from ttengine.base.arrays import Bools, Floats, Ints
-from ttengine.geometry import KM_PER_DEG
-from ttengine.predictor import Prediction, Predictor
-
-_ROUNDS = 8
-_START_ERROR_KM = 50.0
-"""At first, residuals that so large an error of the start could explain make no outliers."""
+from ttengine.predictor import Predictor
 
 
 def locate(batch: Batch, predictor: Predictor, method: Linear) -> Solution:
-    n, every, solution = len(batch), batch.picks, Solution.at_start(batch)
-    solution.sigma_s, lacking = every.sigma_s.copy(), np.zeros(len(every), bool)
+    ready = prepared(batch, predictor, method)
+    if method.published:
+        from relocate.methods.linear import published  # numba is slow to import
+
+        solution, normal = published.locate(ready, predictor, method)
+        freedom = np.bincount(batch.picks.event[solution.reason == 0], minlength=len(batch)) - 4 + batch.depth_fixed
+        covariance = quality.invert(normal[:, :4, :4], batch.depth_fixed)
+        scale = normal[:, 4, 4] / np.where(freedom > 0, freedom, np.nan)
+    else:
+        taper = {"near_km": method.near_km, "far_km": method.far_km}
+        fit = Fit(ready, predictor, method, batch.errors, max_steps=method.max_iterations, **taper)
+        fit.run(_fit.SEARCH)
+        solution, covariance = solution_of(fit), fit.events["covariance"].reshape(-1, 4, 4)
+        scale = (solution.columns["misfit"] / fit.events["scale"]) ** 2
+
+    # HYPO71's standard errors are scaled by the residuals alone. With no pick to spare there are none.
+    variance = np.diagonal(covariance, axis1=1, axis2=2) * scale[:, None]
+    solution.columns["erh_km"] = np.sqrt(variance[:, 0] + variance[:, 1])
+    solution.columns["erz_km"] = np.where(batch.depth_fixed, np.nan, np.sqrt(variance[:, 2]))
     if method.master:
-        delay = read_master(method.master, method.master_id).delays(batch, predictor)
-        lacking, solution.correction_s = np.isnan(delay), np.nan_to_num(delay)
+        delay = batch.picks.time_s - ready.picks.time_s
+        solution.reason[np.isnan(delay)] = Reason.NOT_IN_MASTER
+        solution.correction_s = np.nan_to_num(delay) + (0 if solution.correction_s is None else solution.correction_s)
         solution.arrival_columns["master_correction_s"] = batch.for_arrivals(delay)
-        solution.reason[lacking] = Reason.NOT_IN_MASTER
-        every = replace(every, time_s=every.time_s - solution.correction_s, sigma_s=every.sigma_s * np.sqrt(2))
-    limits = DepthLimits(batch, predictor, method)
-    descent = Descent(
-        solution.found, batch.depth_fixed, limits, predictor.sphere, method.damping, method.max_iterations
-    )
-    found, active, weight = solution.found, np.ones(n, bool), np.zeros(len(every))
-    descent.submerge(np.arange(n))
-
-    for lap in range(_ROUNDS):
-        rows = np.flatnonzero(active[every.event] & ~lacking)
-        picks, rays = predict_or_first(every[rows], predictor, found[every.event[rows]])
-        slack = 0.0 if lap else np.hypot(*rays.gradient_s_km[:, :2].T) * _START_ERROR_KM
-        since = replace(picks, time_s=picks.time_s - found.time_s[picks.event])
-        reason, _ = screen(since, n, rays, method, slack)
-        share = _weights(since, rays, reason, method, settled=lap > 0)
-        if lap:
-            changed = (abs(share - weight[rows]) > 0.01) | (picks.phase.codes != solution.phase.codes[rows])
-            active = np.bincount(picks.event, changed, n) > 0
-        solution.reason[rows], solution.phase[rows], weight[rows] = reason, picks.phase, share
-        solution.sigma_s[rows] = picks.sigma_s / np.sqrt(np.where(share > 0, share, 1))
-        solution.failure[active] = too_few_picks(picks, reason == 0, batch.depth_fixed, method)[active]
-        active &= solution.failure == ""
-        if not active.any():
-            break
-        used = (reason == 0) & active[picks.event]
-        picks = replace(picks, sigma_s=solution.sigma_s[rows])[used]
-        descent.minimise(np.flatnonzero(active), _equations(Times(picks, rays[used], found, predictor, or_first=True)))
-
-    solution.iterations = descent.steps
-    solution.add_remarks(descent.remarks())
-    count = np.bincount(every.event[solution.reason == 0], minlength=n)
-    solution.columns |= _hypo71_errors(descent.normal, count, batch.depth_fixed)
     return solution
 
 
-def _equations(times: Times) -> Equations:
-    def equations(events: Ints, at: Hypocentres) -> Floats:
-        rows, owner, table, _ = times(events, at)
-        return products(owner, table / times.picks.sigma_s[rows, None], len(events))
-
-    return equations
-
-
-def _weights(picks: Picks, rays: Prediction, reason: Ints, method: Linear, settled: bool) -> Floats:
-    """HYPO71's factors on each pick's squared residual. A pick that gets none is given its `reason`."""
-    weight = np.where(reason == 0, 1.0, 0.0)
-    if np.isfinite(method.far_km):
-        distance = np.nan_to_num(rays.distance_deg) * KM_PER_DEG
-        weight *= np.clip((method.far_km - distance) / (method.far_km - method.near_km), 0, 1)
-        reason[(reason == 0) & (weight == 0)] = Reason.TOO_FAR
-    if method.residual_weighting and settled:
-        square = np.where(weight > 0, ((picks.time_s - rays.time_s) / picks.sigma_s) ** 2, 0)
-        total, count = (np.bincount(picks.event, column)[picks.event] for column in (weight * square, weight))
-        variance = np.maximum(total / np.maximum(count, 1e-9), 1)
-        weight *= jeffreys_weight(square / variance)
-        weight[square > 16 * variance] = 0
-        reason[(reason == 0) & (weight == 0)] = Reason.OUTLIER
-    return weight
-
-
-def _hypo71_errors(normal: Floats, count: Ints, depth_fixed: Bools) -> dict[str, Floats]:
-    """Standard errors, scaled by the residuals alone. With no pick to spare there are none."""
-    freedom = count - 4 + depth_fixed
-    variance = np.diagonal(quality.invert(normal[:, :4, :4], depth_fixed), axis1=1, axis2=2)
-    variance = variance * (normal[:, 4, 4] / np.where(freedom > 0, freedom, np.nan))[:, None]
-    return {
-        "erh_km": np.sqrt(variance[:, 0] + variance[:, 1]),
-        "erz_km": np.where(depth_fixed, np.nan, np.sqrt(variance[:, 2])),
-    }
+def prepared(batch: Batch, predictor: Predictor, method: Linear) -> Batch:
+    """With the master's residuals, and so its errors, in the picks. Those that it lacks lose their time."""
+    if not method.master:
+        return batch
+    picks, delay = batch.picks, read_master(method.master, method.master_id).delays(batch, predictor)
+    errors = {"sigma_s": picks.sigma_s * np.sqrt(2), "weight": picks.weight / 2}
+    return replace(batch, picks=replace(picks, time_s=picks.time_s - delay, **errors))
 
 
 def check_files(method: Linear) -> None:
-    read_master(method.master, method.master_id)
+    if method.master:
+        read_master(method.master, method.master_id)

@@ -16,10 +16,12 @@ class Linear(Method):
     columns: ClassVar[str] = "er[hz]_km|master_correction_s"
 
     max_iterations: int = setting(50, "Stop after this many steps.", 1, 1000)
-    damping: float = setting(1e-4, "Damping of the first step, as a share of the squared singular values' sum.", 0, 100)
+    damping: float = setting(
+        1e-4, "Damping of the first step, as a share of the squared singular values' sum (preset paper).", 0, 100
+    )
     near_km: float = setting(math.inf, "Weights fall from this distance, to zero at --far-km.", 0)
     far_km: float = setting(math.inf, "Weights reach zero at this distance.")
-    residual_weighting: bool = setting(False, "Lower the weights of large residuals, as HYPO71 does.")
+    residual_weighting: bool = setting(False, "Weigh as HYPO71 does, with fixed errors, in place of the error model.")
     master: str = setting(
         "", "Locate relative to a master event in this bulletin, whose hypocentre is trusted.", path=True
     )
@@ -31,3 +33,11 @@ class Linear(Method):
             raise InputError("near_km and far_km go together, and near_km must be the smaller")
         if self.master_id and not self.master:
             raise InputError("master_id needs master, the bulletin that holds that event")
+
+    @property
+    def published(self) -> bool:
+        return self.paper or self.residual_weighting
+
+    @property
+    def takes_bad_clocks(self) -> bool:
+        return not self.published

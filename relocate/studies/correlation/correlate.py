@@ -60,7 +60,9 @@ class Correlations:
         tables = {FILE_NAME: self.times, "pairs": self.pairs, "families": self.families, "windows": self.windows}
         if len(self.families) <= MATRIX_EVENTS:
             tables["similarity"] = self.matrix().rename_axis("").reset_index()
-        write_folder(Path(folder), tables, force=force, settings=self.settings, about={"format": FORMAT})
+        write_folder(
+            Path(folder), tables, force=force, settings=self.settings, about={"format": FORMAT, "format_version": 1}
+        )
 
     def summary(self) -> str:
         reasons, family = self.windows["reason"].value_counts(), self.families["family"]

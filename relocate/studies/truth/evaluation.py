@@ -12,13 +12,17 @@ import pandas as pd
 from relocate.assess.quality import gaps
 from relocate.core.bulletin import Bulletin, among
 from relocate.core.settings import Method
+from relocate.core.stations import StationIndex
 from relocate.methods.grid.settings import GridSearch
 from relocate.methods.registry import check_files
-from relocate.runs import memory
+from relocate.runs.memory import Relocator, run_chunks
 from relocate.select.corrections import Corrections
+from relocate.select.picks import wanted_phases
+from relocate.select.sample import sample_rows
 from relocate.studies.truth.compare import compare
 from relocate.studies.truth.findings import FIXED, FREE, Findings
-from relocate.studies.truth.locations import mislocations, trials
+from relocate.studies.truth.halves import COLUMNS, splits
+from relocate.studies.truth.locations import mislocations, trials, with_reported_depths
 from relocate.studies.truth.match import MATCH_KM, MATCH_S, at_truth, match, read_truth
 from relocate.studies.truth.report import write_report
 from relocate.studies.truth.residuals import Contender, first_p, residual_statistics, residuals_at_truth
@@ -27,6 +31,7 @@ from ttengine.base.errors import InputError, expect
 from ttengine.loading import Model, load
 
 FORMAT = "relocate-gt"
+_NO_TRUTH = pd.DataFrame(columns=["event_id", "time", "latitude", "longitude", "depth_km"])
 
 
 class Evaluation(Findings):
@@ -46,7 +51,7 @@ def _rounded(table: pd.DataFrame) -> pd.DataFrame:
 
 def evaluate_models(
     bulletin: Bulletin,
-    truth: str | PathLike[str] | pd.DataFrame,
+    truth: str | PathLike[str] | pd.DataFrame | None,
     models: Mapping[str, Model],
     method: Method | None = None,
     *,
@@ -59,10 +64,36 @@ def evaluate_models(
     jobs: int | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Evaluation:
-    """Predict and locate the events of `truth` in each model, and compare each model with the first.
+    """Test models against ground truth and against themselves, and compare each with the first.
 
-    `models` and `corrections` go by the names to show; each of the second is tested with the first model. `select`
-    "paper" selects events as Amaru (2007) did. `progress` is called with the runs done and their total.
+    Parameters
+    ----------
+    bulletin : Bulletin
+    truth : path, DataFrame or None
+        Known hypocentres, with the columns of `events.csv`, and optionally `gt_km` (the 95% radius of their own error)
+        and `cluster`. With None, only the tests by halves of the stations are made.
+    models : mapping
+        Whatever `ttengine.load` takes, by the names to show.
+    method : Method, default `GridSearch()`
+    corrections : mapping, optional
+        Station corrections by the names to show. Each is tested with the first model.
+    select : "all" or "paper"
+        The second selects events as Amaru (2007) did.
+    subset_sizes, subset_draws, draw_seed
+        Stations in the random subsets; how many of each size and event; the seed of all that is random.
+    sphere, jobs, progress
+        As for `run`. `progress` is called with the models done and their total.
+
+    Returns
+    -------
+    Evaluation
+        Its tables are `summary`, `mislocations`, `agreement`, `comparisons` and those that they sum up.
+
+    Examples
+    --------
+    >>> test = relocate.evaluate_models(bulletin, None, {"ak135": "ak135"})
+    >>> test.agreement["split"].tolist()
+    ['random halves', 'near and far']
     """
     expect("bulletin", bulletin, Bulletin, "read_bulletin(...)")
     expect("method", method, Method, "GridSearch()", or_none=True)
@@ -70,20 +101,24 @@ def evaluate_models(
     method, sizes = method or GridSearch(), sorted(set(subset_sizes)) * (subset_draws > 0)
     if not models or select not in ("all", "paper") or draw_seed < 0 or min(sizes, default=1) < 1:
         raise InputError("there must be a model, a selection 'all' or 'paper', a seed from 0 and subset sizes from 1")
+    wanted_phases(method)
     check_files(method)
-    known = read_truth(truth if isinstance(truth, pd.DataFrame) else Path(truth))
+    known = read_truth(_NO_TRUTH if truth is None else truth if isinstance(truth, pd.DataFrame) else Path(truth))
     row, reason = match(known, bulletin.events)
-    if not len(tested := np.flatnonzero(row >= 0)):
+    if not len(tested := np.flatnonzero(row >= 0)) and truth is not None:
         raise InputError(
             f"none of the truth's {len(known):,} events is in the bulletin, by event_id or within {MATCH_S:g} s and"
             f" {MATCH_KM:g} km"
         )
     contenders = _contenders(models, corrections or {}, sphere)
     sphere = next(iter(contenders.values())).predictor.sphere
+    divided = list(splits(bulletin, method, draw_seed, sphere))
+    if truth is None and not divided:
+        raise InputError("with no truth, some event needs two sets of six stations with P that each surround it")
     placed = at_truth(bulletin, known.iloc[tested], row[tested])
     arrivals = residuals_at_truth(placed, contenders, method, jobs)
     clean = first_p(arrivals[arrivals["model"] == next(iter(contenders))])
-    if select == "paper":
+    if select == "paper" and len(tested):
         reason[tested] = faults = _paper_selection(placed.events["event_id"], clean, method.teleseismic_deg)
         if (faults != "").all():
             raise InputError(f"no event passes the paper's selection; the first has {faults[0]}")
@@ -96,14 +131,18 @@ def evaluate_models(
     if sizes and len((sparse := trials(placed, clean, sizes, subset_draws, draw_seed, sphere))[0]):
         runs.append((FIXED, sparse))
     tables: list[pd.DataFrame] = []
-    for name, contender in contenders.items():
+    halves = [pd.DataFrame(columns=["model", *COLUMNS])] * (not divided)
+    for done, (name, contender) in enumerate(contenders.items(), 1):
+        locate = _locator(contender, bulletin, method, jobs)
         for mode, (true, starts) in runs:
-            own = replace(method, fix_depth=mode == FIXED)
-            found = memory.run(contender.prepared(starts), contender.predictor, own, jobs=jobs).events
+            found = locate(
+                with_reported_depths(true, starts) if mode == FREE and not method.published else starts, mode
+            )
             table = mislocations(true, found, sphere, mode == FIXED)
             tables.append(pd.DataFrame({"model": name, "depth_mode": mode, **table}))
-            if progress:
-                progress(len(tables), len(contenders) * len(runs))
+        halves += [pd.DataFrame({"model": name, **each.compare(locate, sphere)}) for each in divided]
+        if progress:
+            progress(done, len(contenders))
     every = pd.concat(tables, ignore_index=True)
     events, subsets = (every[rows].reset_index(drop=True) for rows in (every["draw"] == 0, every["draw"] > 0))
     if select == "paper":
@@ -115,11 +154,24 @@ def evaluate_models(
         arrivals=arrivals,
         subsets=subsets,
         residuals=residual_statistics(arrivals),
-        comparisons=compare(_measures(events, subsets, arrivals), list(contenders), draw_seed),
+        halves=(split := pd.concat(halves, ignore_index=True)),
+        comparisons=compare(_measures(events, subsets, arrivals, split), list(contenders), draw_seed),
         left_out=known[["event_id", "time", "latitude", "longitude", "depth_km"]].assign(reason=reason)[reason != ""],
         settings={"models": tuple(contenders), "model_hashes": tuple(hashes), "sphere": sphere, **method.as_dict()},
         design={"select": select, "subset_sizes": tuple(sizes), "subset_draws": subset_draws, "draw_seed": draw_seed},
     )
+
+
+def _locator(contender: Contender, bulletin: Bulletin, method: Method, jobs: int | None) -> Callable[..., pd.DataFrame]:
+    """What gives the events of a trial's result. All trials have the error model that the whole bulletin has."""
+    relocator = Relocator(contender.predictor, method, StationIndex(bulletin.stations))
+    relocator = relocator.with_errors(lambda: contender.prepared(bulletin.take(*sample_rows(bulletin))))
+
+    def locate(starts: Bulletin, mode: str = FIXED) -> pd.DataFrame:
+        own = replace(relocator, method=replace(method, fix_depth=mode == FIXED))
+        return run_chunks(contender.prepared(starts), own, {}, jobs).events
+
+    return locate
 
 
 def _contenders(
@@ -158,7 +210,9 @@ def _paper_locations(events: pd.DataFrame) -> pd.DataFrame:
     return events
 
 
-def _measures(events: pd.DataFrame, subsets: pd.DataFrame, arrivals: pd.DataFrame) -> dict[str, pd.DataFrame]:
+def _measures(
+    events: pd.DataFrame, subsets: pd.DataFrame, arrivals: pd.DataFrame, halves: pd.DataFrame
+) -> dict[str, pd.DataFrame]:
     spread = first_p(arrivals).groupby(["model", "event_id"])["relative_s"].std().rename("value").reset_index()
     names = events[["event_id", "cluster", "draw"]].drop_duplicates()
     measures = {"spread of first P (s)": spread.merge(names)}
@@ -166,4 +220,6 @@ def _measures(events: pd.DataFrame, subsets: pd.DataFrame, arrivals: pd.DataFram
         for group, rows in table.groupby(key):
             value = rows["mislocation_km"].where(rows["counted"])
             measures[f"mislocation, {title.format(group)} (km)"] = rows.assign(value=value)
-    return measures
+    for split, rows in halves.groupby("split", sort=False):
+        measures[f"apart, {split} (km)"] = rows.assign(value=rows["apart_km"], draw=0)
+    return {name: table for name, table in measures.items() if len(table)}

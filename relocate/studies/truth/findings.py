@@ -1,11 +1,12 @@
 """The tables of a ground-truth test."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
+from relocate.studies.truth.halves import COLUMNS, agreement
 from relocate.studies.truth.residuals import spread_of_first_p
 
 FIXED, FREE = "fixed", "free"
@@ -33,6 +34,13 @@ class Findings:
     """Of the method, and the models' names and hashes."""
     design: Mapping[str, Any]
     """The selection, the subsets and the seed."""
+    halves: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=["model", *COLUMNS]))
+    """For each model, split of the stations and event of the bulletin: how far apart the two sides put it."""
+
+    @property
+    def agreement(self) -> pd.DataFrame:
+        """`halves` for each model and split."""
+        return agreement(self.halves)
 
     @property
     def mislocations(self) -> pd.DataFrame:

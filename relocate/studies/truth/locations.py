@@ -7,13 +7,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from relocate.assess.quality import ellipse_radii
-from relocate.core.bulletin import Bulletin, instants, seconds
+from relocate.assess.quality import ellipse_matrices, radii
+from relocate.core.bulletin import Bulletin, instants, seconds, values
 from relocate.core.result import ACCEPTED
 from ttengine.geometry import KM_PER_DEG, destination, offset_km
 from ttengine.stations.codes import bare_codes
 
 START_KM = 15.0
+_GT_TO_90 = 0.877
+"""`gt_km` is a 95% radius."""
 _COPIED = ("n_used", "rms_s", "gap_deg", "ellipse_major_km", "ellipse_minor_km", "ellipse_azimuth_deg")
 
 
@@ -51,11 +53,20 @@ def trials(
     return truth, replace(bulletin, events=starts, arrivals=arrivals)
 
 
+def with_reported_depths(truth: pd.DataFrame, starts: Bulletin) -> Bulletin:
+    """For a free depth, which a prior may hold at the start's: the truth must not be that."""
+    return replace(starts, events=starts.events.assign(depth_km=truth["reported_depth_km"].to_numpy()))
+
+
 def mislocations(truth: pd.DataFrame, found: pd.DataFrame, sphere: bool, fixed: bool) -> pd.DataFrame:
-    """Found minus true, for the accepted events; and whether the 90% ellipse holds the truth."""
+    """Found minus true, for the accepted events; and whether the 90% ellipse, widened by `gt_km`, holds the truth."""
     true, place = (frame[["latitude", "longitude"]].to_numpy().T for frame in (truth, found))
     north, east = offset_km(*true, *place, sphere=sphere)
-    size = ellipse_radii(found, *offset_km(*place, *true, sphere=sphere))
+    apart = np.column_stack(offset_km(*place, *true, sphere=sphere))
+    size = radii(
+        apart,
+        ellipse_matrices(found) + np.eye(2) * (_GT_TO_90 * np.nan_to_num(values(truth, "gt_km")))[:, None, None] ** 2,
+    )
     misses = pd.DataFrame(
         {
             "mislocation_km": np.hypot(north, east),

@@ -23,11 +23,12 @@ _CHANGES: dict[str, dict] = {
     "latitude": {"filled": True},
     "longitude": {"filled": True},
 }
-_TRUTH = (*(replace(column, **_CHANGES.get(column.name, {})) for column in EVENTS), Column("cluster", "text"))
+_GT_KM = Column("gt_km", "number", limits=(0, 1000))
+_TRUTH = (*(replace(column, **_CHANGES.get(column.name, {})) for column in EVENTS), Column("cluster", "text"), _GT_KM)
 
 
 def read_truth(source: Path | pd.DataFrame) -> pd.DataFrame:
-    """With the columns of `events.csv` and `cluster`. A blank time or depth is one that is not known."""
+    """With the columns of `events.csv`, `cluster` and `gt_km`. A blank time or depth is one that is not known."""
     truth = exclude(*read_table(source, _TRUTH, "truth"))
     return truth.assign(**{name: "" for name in ("event_id", "cluster", "excluded") if name not in truth})
 
@@ -62,6 +63,8 @@ def at_truth(bulletin: Bulletin, truth: pd.DataFrame, row: Ints) -> Bulletin:
             "event_id": given["event_id"],
             **{name: truth[name].fillna(given[name]) for name in ("time", "latitude", "longitude", "depth_km")},
             "cluster": truth["cluster"].where(truth["cluster"] != "", cluster),
+            "gt_km": np.nan_to_num(values(truth, "gt_km")),
+            "reported_depth_km": given["depth_km"],
             "time_known": truth["time"].notna(),
             "depth_known": truth["depth_km"].notna(),
             "excluded": values(given, "excluded", ""),

@@ -12,7 +12,7 @@ from relocate.core.batch import Hypocentres, Picks, predict_or_first
 from relocate.core.bulletin import Bulletin, values
 from relocate.core.phases import P_WAVE
 from relocate.core.reasons import TEXTS, Reason
-from relocate.core.settings import Method
+from relocate.core.settings import PAPER, Method
 from relocate.core.stations import StationIndex
 from relocate.select.corrections import Corrections
 from relocate.select.picks import select
@@ -69,7 +69,7 @@ def residuals_at_truth(
     times = np.array([ray.time_s for ray in rays]) + delays
     mean = replace(rays[0], time_s=times.mean(axis=0), status=np.max([ray.status for ray in rays], axis=0))
     reason = selection.reason.copy()
-    reason[picks.row] = screen(picks, len(events), mean, method)[0]
+    reason[picks.row] = screen(picks, len(events), mean, _with_limits(method))[0]
 
     placed = partial(picks.in_rows, n=len(arrivals))
     phase = np.full(len(arrivals), "", object)
@@ -89,6 +89,13 @@ def residuals_at_truth(
         offset = offset.fillna(residual.where(shared["used"]).groupby(event).transform("mean"))
         tables[name] = shared.assign(residual_s=residual.where(known, residual - offset), relative_s=residual - offset)
     return pd.concat(tables, names=["model", "row"]).reset_index()
+
+
+def _with_limits(method: Method) -> Method:
+    """A method that weighs outliers down has no limits on residuals. A plain spread needs the published ones."""
+    usual = Method(preset=PAPER)
+    names = "regional_residual_s", "teleseismic_residual_s"
+    return replace(method, **{name: getattr(usual, name) for name in names if np.isinf(getattr(method, name))})
 
 
 def first_p(arrivals: pd.DataFrame) -> pd.DataFrame:

@@ -12,7 +12,8 @@ import relocate
 from relocate import InputError
 from relocate.methods.bayes import errors
 from relocate.methods.bayes.posteriors import Posteriors
-from relocate.methods.bayes.settings import PRESETS, Bayes, ErrorModel
+from relocate.methods.bayes.settings import PRESETS, Bayes, ErrorGrowth
+from relocate.write.folder import write_errors
 
 HERE = {"latitude": [0.0], "longitude": [30.0], "depth_km": [20.0]}
 RING = np.geomspace(0.1, 1.2, 10)
@@ -40,7 +41,7 @@ def test_one_sided_posterior_is_that_of_a_dense_grid(rng, lopsided):
     bulletin, _ = catalogue(rng, HERE, [0.6, 0.7, 0.8, 0.9, 1.0], noise_s=0.2, azimuths=azimuths, s_share=1)
     axes = np.linspace(-0.2, 0.2, 45), np.linspace(29.75, 30.35, 90), np.arange(0.6, 72, 1.2)
     nodes, mass = dense(bulletin, axes, 0.04 * np.eye(10))
-    result = locate(bulletin, lopsided)
+    result = locate(bulletin, lopsided, preset="paper")
     event, posterior, scale = result.events.iloc[0], Posteriors(result)["e0"], [KM, KM, 1]
     spread = np.cov((nodes * scale).T, aweights=mass, ddof=0)
     off = (event[["mean_latitude", "mean_longitude", "mean_depth_km"]].to_numpy(float) - mass @ nodes) * scale
@@ -58,7 +59,7 @@ def test_one_sided_posterior_is_that_of_a_dense_grid(rng, lopsided):
     assert posterior.level(2.0, 30.0, 20.0) == 1
 
 
-def test_default_errors_are_the_published_ones(rng, lopsided):
+def test_the_preset_has_the_published_errors(rng, lopsided):
     distances, azimuths = [0.05, 0.06, 1.0, 1.05, 2.0, 1.5], [0, 170, 90, 92, 200, 300]
     bulletin, truth = catalogue(rng, {**HERE, "depth_km": [8.0]}, distances, azimuths=azimuths, s_share=1)
     picks = bulletin.arrivals.merge(bulletin.stations, on="station")
@@ -70,14 +71,14 @@ def test_default_errors_are_the_published_ones(rng, lopsided):
     matrix = np.where(apart == 0, 0.55, between * (2 * apart < reach[:, None] + reach)) + 0.45 * np.eye(12)
     axes = np.linspace(-0.1, 0.1, 40), np.linspace(29.85, 30.15, 40), np.arange(0.3, 30, 0.6)
     nodes, mass = dense(bulletin, axes, matrix * np.outer(sigma, sigma))
-    result = locate(bulletin, lopsided)
+    result = locate(bulletin, lopsided, preset="paper")
     assert 1 / result.arrivals.weight.to_numpy() == pytest.approx(sigma, rel=0.03)
     spread = np.cov((nodes * [KM, KM, 1]).T, aweights=mass, ddof=0).diagonal()
     assert np.sqrt(result.arrays["covariance"][0].diagonal()[:3]) == pytest.approx(np.sqrt(spread), rel=0.04)
     assert max(map(max, misses_km(result.events, truth))) < 0.2
 
 
-def test_regions_hold_the_truth_anywhere_on_earth(rng, lopsided):
+def test_regions_hold_the_truth_anywhere_on_earth(rng, lopsided, tmp_path):
     places = anywhere(rng, 60)
     places["latitude"][:2], places["longitude"][:3] = [89.99, -89.9], 179.999
     bulletin, truth = catalogue(rng, places, np.geomspace(0.3, 60, 16), noise_s=0.3, off_km=150)
@@ -89,7 +90,9 @@ def test_regions_hold_the_truth_anywhere_on_earth(rng, lopsided):
     assert np.mean(abs((result.events.time - truth.time).dt.total_seconds()) <= result.events.time_error_s) > 0.78
 
     some = bulletin.take(slice(5, 8), np.flatnonzero(bulletin.arrivals.event_id.isin(["e5", "e6", "e7"])))
-    np.testing.assert_array_equal(locate(some, lopsided).arrays["samples"], result.arrays["samples"][5:8])
+    write_errors(result.errors, tmp_path)
+    again = locate(some, lopsided, errors=str(tmp_path))
+    np.testing.assert_array_equal(again.arrays["samples"], result.arrays["samples"][5:8])
 
 
 @pytest.mark.parametrize("likelihood", ["gaussian", "edt"])
@@ -115,7 +118,11 @@ def test_outliers(rng, lopsided):
     late = np.zeros(len(bulletin.arrivals))
     late[[0, 4, 7]] = 2.0, -3.0, 3600.0
     spoilt = bulletin.arrivals.assign(time=bulletin.arrivals.time + pd.to_timedelta(late, "s"))
-    robust, plain = (locate(replace(bulletin, arrivals=spoilt), lopsided, likelihood=k) for k in ("edt", "gaussian"))
+    bulletin = replace(bulletin, arrivals=spoilt)
+    robust, plain = (locate(bulletin, lopsided, likelihood=kind, preset="paper") for kind in ("edt", "gaussian"))
+    usual = locate(bulletin, lopsided)
+    assert misses_km(usual.events, truth)[0][0] < 0.6
+    assert list(np.flatnonzero(~usual.arrivals.used)) == [0, 4, 7]
     assert misses_km(robust.events, truth)[0][0] < 0.6 < 1.5 < misses_km(plain.events, truth)[0][0]
     assert list(np.flatnonzero(~plain.arrivals.used)) == [7]
     assert "errors scaled up" in plain.events.remark[0]
@@ -154,7 +161,7 @@ def test_own_uncertainties_are_independent_unless_asked(rng, lopsided):
     bulletin, _ = catalogue(rng, HERE, RING, noise_s=0.2, s_share=1)
     default, plain, asked = (
         locate(bulletin, lopsided, **settings).arrays["covariance"][0, 0, 0]
-        for settings in ({}, {"error_model": "constant"}, {"correlate_all": True})
+        for settings in ({"preset": "paper"}, {"error_model": "constant"}, {"correlate_all": True})
     )
     assert default == plain != pytest.approx(asked, rel=0.05)
 
@@ -172,14 +179,15 @@ def test_station_grids_bound_the_prior(rng, tmp_path):
     north = make_grids(
         bulletin.stations, LOPSIDED.model(), tmp_path / "n.h5", phases="P", sphere=True, jobs=1, **extent
     )
-    assert "edge of the grids" in locate(bulletin, north).events.reason[0]
+    assert "edge of the grids" in locate(bulletin, north, preset="paper").events.reason[0]
+    assert "the grids" in locate(bulletin, north).events.reason[0]
     with pytest.raises(InputError, match="outside the grids"):
         relocate.run(outside, tmp_path / "g.h5", Bayes(prior_region="0/1/0/1"), sphere=True, jobs=1)
 
 
 @given(st.integers(0, 10**6), st.integers(2, 40), st.floats(0, 1), st.floats(-1, 1), st.floats(-1, 1))
 def test_any_error_model_gives_a_positive_definite_covariance(seed, count, like, unlike, ps):
-    rng, model = np.random.default_rng(seed), ErrorModel(like=like, unlike=unlike, ps=ps, length_deg=0.4)
+    rng, model = np.random.default_rng(seed), ErrorGrowth(like=like, unlike=unlike, ps=ps, length_deg=0.4)
     sites = position(*travel(0, 0, rng.uniform(0, 1, count) ** 3, rng.uniform(0, 360, count))).repeat(2, axis=0)
     reach, family = np.linalg.norm(sites - position(0, 0, 3), axis=1), np.tile([1, 2], count)
     matrix = errors.correlation(model, sites, reach, np.arange(2 * count) // 2, family, family)
@@ -191,8 +199,8 @@ def test_any_error_model_gives_a_positive_definite_covariance(seed, count, like,
 
 
 def test_error_models_are_read_as_they_are_written():
-    assert ErrorModel.parse(PRESETS["kamchatka"].words) == Bayes().errors
-    assert Bayes(error_model="kamchatka,ps=0").errors == replace(Bayes().errors, ps=0)
+    assert ErrorGrowth.parse(PRESETS["kamchatka"].words) == Bayes(preset="paper").growth
+    assert Bayes(error_model="kamchatka,ps=0").growth == replace(Bayes(preset="paper").growth, ps=0)
 
 
 @pytest.mark.parametrize(

@@ -95,7 +95,7 @@ def test_an_air_quake_is_held_at_the_ground_and_a_fixed_depth_stays(rng, ball):
     truth = fault(rng, 20, length_km=2, width_km=2, top_km=0.3)
     bulletin = observed(rng, truth, ring(rng, np.geomspace(1, 30, 12)), world=WORLD, noise_s=0.002, off_km=0.1)
     start = bulletin.events.assign(depth_km=np.maximum(bulletin.events.depth_km - 0.7, 0), depth_fixed=truth.index == 3)
-    events = dd(replace(bulletin, events=start), ball).events
+    events = dd(replace(bulletin, events=start), ball, preset="paper").events
     held = events.remark == "depth held at the ground"
     assert (events.status == "accepted").all()
     assert held[truth.depth_km.drop(3).idxmin()]
@@ -106,7 +106,8 @@ def test_an_air_quake_is_held_at_the_ground_and_a_fixed_depth_stays(rng, ball):
 
 def test_two_events_500_km_apart_form_no_pair_and_keep_their_places(swarm, ball, tmp_path):
     events = swarm[0].events[:2].assign(latitude=[40.0, 44.5])
-    result = dd(Bulletin(events, swarm[0].arrivals.query("event_id in @events.event_id"), swarm[0].stations), ball)
+    apart = Bulletin(events, swarm[0].arrivals.query("event_id in @events.event_id"), swarm[0].stations)
+    result = dd(apart, ball, preset="paper")  # else the second would start from where its picks put it
     assert (result.events.status == "failed").all()
     assert result.events.reason.str.startswith("no pair formed").all()
     pd.testing.assert_frame_equal(result.events[list(events)], events)

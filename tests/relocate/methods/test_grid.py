@@ -88,7 +88,7 @@ def test_an_event_with_no_origin_starts_from_its_picks(lopsided, rng):
 def test_the_regional_limit_is_wider(lopsided, rng):
     bulletin, _ = one(rng, s_share=0)
     late = later(bulletin.arrivals.time, np.select([bulletin.arrivals.index == k for k in (10, 12)], [5.0, 9.0]))
-    arrivals = relocate.run(changed(bulletin, "arrivals", time=late), lopsided).arrivals
+    arrivals = relocate.run(changed(bulletin, "arrivals", time=late), lopsided, GridSearch(preset="paper")).arrivals
     assert list(arrivals.index[~arrivals.used]) == [12]
 
 
@@ -117,8 +117,8 @@ def test_a_fixed_depth_stays(lopsided, rng):
 )
 def test_a_rejected_event_keeps_its_start_and_names_the_rule(lopsided, rng, start, rule):
     bulletin = changed(one(rng, off_km=0)[0], "events", **start)
-    event = relocate.run(bulletin, lopsided).events.iloc[0]
-    assert event.status == "rejected"
+    event = relocate.run(bulletin, lopsided, GridSearch(max_depth_shift_km=40)).events.iloc[0]
+    assert (event.status, event.grade) == ("rejected", "D")
     assert rule in event.reason
     main = ["time", "latitude", "longitude", "depth_km"]
     assert list(event[main]) == list(bulletin.events.loc[0, main])
@@ -126,8 +126,11 @@ def test_a_rejected_event_keeps_its_start_and_names_the_rule(lopsided, rng, star
 
 
 def test_a_model_that_fits_worse_than_its_reference_is_rejected(lopsided, rng):
-    event = relocate.run(one(rng, np.geomspace(0.3, 20, 30), world=Ball(), off_km=0)[0], lopsided).events.iloc[0]
+    bulletin = one(rng, np.geomspace(0.3, 20, 30), world=Ball(), off_km=0)[0]
+    event = relocate.run(bulletin, lopsided, GridSearch(preset="paper")).events.iloc[0]
     assert (event.status, event.reason[:6]) == ("rejected", "rms of")
+    assert "the fit got worse" in relocate.run(bulletin, lopsided, GridSearch(max_rms_increase_s=9)).summary()
+    assert relocate.run(bulletin, lopsided, GridSearch(max_rms_increase_s=0.1)).events.reason[0][:12] == "weighted rms"
 
 
 def test_nothing_is_lost_and_each_loss_has_its_reason(lopsided, rng):

@@ -60,7 +60,7 @@ def test_wrong_and_missing_names_are_put_right(ak135):
     near = replace(bulletin, events=bulletin.events.assign(latitude=10.1, longitude=20.0, depth_km=110.0))
     grid = run(near, ak135, GridSearch(reidentify=True), jobs=1).arrivals
     assert list(grid.phase_used) == true
-    assert list(grid.used[-3:]) == [False] * 3  # the grid search does not take PcP, PP or PKPab
+    assert list(grid.used[-3:]) == [True, False, True]  # the grid search does not take PP
 
 
 def test_repeated_readings_count_once_and_blunders_not_at_all(ak135):

@@ -33,7 +33,7 @@ def test_errors_match_the_scatter(rng, lopsided):
 
 def test_distance_weights_fall_in_a_straight_line(rng, lopsided):
     bulletin, _ = catalogue(rng, anywhere(rng, 1), np.linspace(20, 400, 20) / KM, s_share=0)
-    picks = run(bulletin, lopsided, Linear(near_km=110, far_km=310), jobs=1).arrivals
+    picks = run(bulletin, lopsided, Linear(near_km=110, far_km=310, sigma_p_s=0.3), jobs=1).arrivals
     expected = np.clip((310 - np.linspace(20, 400, 20)) / 200, 0, 1)
     assert (0.3 * picks.weight.to_numpy()) ** 2 == pytest.approx(expected, abs=0.02)
     assert (picks.used == (expected > 0)).all()
@@ -44,7 +44,9 @@ def test_residual_weighting_removes_a_pick_that_the_limits_let_through(rng, lops
     late = ~bulletin.arrivals.event_id.duplicated()
     times = bulletin.arrivals.time + pd.to_timedelta(4.0 * late, unit="s")
     bulletin = replace(bulletin, arrivals=bulletin.arrivals.assign(time=times))
-    plain, robust = (run(bulletin, lopsided, Linear(residual_weighting=on), jobs=1).events for on in (False, True))
+    plain, robust = (
+        run(bulletin, lopsided, Linear(residual_weighting=on, preset="paper"), jobs=1).events for on in (False, True)
+    )
     assert np.median(np.hypot(*misses_km(plain, truth))) > 3
     assert np.median(np.hypot(*misses_km(robust, truth))) < 0.3
 

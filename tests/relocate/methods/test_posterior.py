@@ -102,7 +102,7 @@ def test_the_fitted_errors_are_those_of_the_picks(command, rng, lopsided, tmp_pa
     relocate.run(noisy, lopsided, Linear(sigma_s_s=0.6), jobs=1).write("first")
     command("relocate", "posterior", "fit", "first", "-o", "errors.toml")
     method = chosen_method(tmp_path / "errors.toml")
-    model = method.errors
+    model = method.growth
     assert (method.sigma_p_s, method.sigma_s_s) == pytest.approx((0.1, 0.2), rel=0.15)
     assert (model.p_scale * 60**model.p_power, model.s_scale * 60**model.s_power) == pytest.approx(
         (0.23, 0.46), rel=0.1

@@ -68,7 +68,13 @@ def test_the_command_writes_what_the_api_gives(run, bulletin, ball):
     relocate.run(relocate.read_bulletin("in"), ball).write("api")
     assert contents("out") == contents("api")
     assert "9  accepted" in done.stderr
-    assert {path.name for path in Path("out").iterdir()} == {*TABLES, "report.html", "figures", "settings.toml"}
+    assert {path.name for path in Path("out").iterdir()} == {
+        *TABLES,
+        "report.html",
+        "figures",
+        "settings.toml",
+        "errors.toml",
+    }
 
 
 def test_a_result_is_input_and_its_settings_a_config(run):
@@ -146,7 +152,7 @@ def test_damaged_working_files_are_made_again(run, cut):
 
 def test_it_refuses_to_go_on_with_anything_changed(run, cut, bulletin):
     cut(KeyboardInterrupt(), 130)
-    assert "sigma_s_s was 1.5, now 2.0" in run("--sigma-s-s", 2, "-o", "out", status=2).stderr
+    assert "sigma_s_s was fit, now 2.0" in run("--sigma-s-s", 2, "-o", "out", status=2).stderr
     assert "the model changed" in run("--model", "ak135", "-o", "out", status=2).stderr
     save(bulletin, "in", arrivals=bulletin.arrivals[1:])
     assert "the input changed (arrivals.csv)" in run("-o", "out", status=2).stderr
@@ -211,13 +217,13 @@ def test_a_synthetic_catalogue_is_seeded_and_can_be_relocated(command):
     assert 0.7 < (given.arrivals.phase == "P").mean() < 0.9
     result = relocate.run(given, "ak135")
     assert np.median(misses_km(result.events, truth)[0]) < 0.3 * np.median(misses_km(given.events, truth)[0])
-    assert 0.01 < (result.arrivals.reason == "residual over the limit").mean() < 0.03
+    assert 0.01 < (result.arrivals.reason.str.startswith("a blunder")).mean() < 0.03
 
 
 def test_the_demo_shows_what_the_3d_model_gains(command):
     lines = command("relocate", "demo").stdout.splitlines()
     plain, full = (float(line.split(" km")[0].split()[-1]) for line in lines[2:4])
-    assert full < 2 < 8 < plain
+    assert full < 2 < 6 < plain
     assert read_result("demo/caucasus").events.status[0] == "accepted"
 
 

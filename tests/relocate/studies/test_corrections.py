@@ -65,7 +65,7 @@ def test_planted_delays_are_found_and_then_removed(rng, lopsided, command, tmp_p
     corrected = corrections.apply(bulletin)
     assert corrected.arrivals["station_correction_s"].to_numpy() == pytest.approx(np.tile(delay, n), abs=0.2)
     again = relocate.run(corrected, lopsided, jobs=1)
-    assert again.events["rms_s"].max() < 0.05 < 0.2 < plain.events["rms_s"].min()
+    assert again.arrivals["residual_s"].abs().max() < 0.05 < 0.9 < plain.arrivals["residual_s"].abs().max()
     renewed = estimate_corrections(again).apply(bulletin).arrivals["station_correction_s"]
     assert renewed.to_numpy() == pytest.approx(corrected.arrivals["station_correction_s"], abs=0.05)
 

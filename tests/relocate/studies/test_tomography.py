@@ -30,7 +30,8 @@ def test_export_holds_residuals_derivatives_and_lengths(rng, lopsided, lopsided_
     assert list(rays["station"].astype(str)) == list(used.station)
     for name in ("residual_s", "residual_1d_s"):
         assert rays[name] == pytest.approx(used[name].to_numpy(), abs=2e-3)
-    assert rays["sigma_s"] == pytest.approx(0.1)
+    assert rays["sigma_s"] == pytest.approx(1 / used.weight.to_numpy())
+    assert np.median(rays["sigma_s"]) == pytest.approx(0.1)
 
     events, sites = result.events.iloc[rays["source"]], result.stations.set_index("station").loc[used.station]
     station = position(sites.latitude, sites.longitude)

@@ -41,7 +41,7 @@ def test_the_true_model_wins_and_leaves_only_the_noise(outcome):
     assert summary.loc["3-D", "residual_sd_s"].tolist() == pytest.approx([NOISE] * 2, rel=0.15)
     assert summary.loc["3-D", "median_km"].max() < 1 < 5 < summary.loc["1-D", "median_km"].min()
     assert summary.loc["3-D", "coverage"].min() >= 0.7
-    assert outcome.comparisons["verdict"].tolist() == ["better"] * 4
+    assert outcome.comparisons["verdict"].tolist() == ["better"] * 6
     p = outcome.residuals.query("by == 'phase' and group == 'P'")
     assert p["n"].nunique() == 1
     assert p["variance_reduction"].tolist() == pytest.approx([0, 1], abs=0.02)

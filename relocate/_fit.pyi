@@ -1,0 +1,30 @@
+import numpy as np
+
+from ttengine.base.arrays import Floats, Ints
+
+RAY: np.dtype
+PICK: np.dtype
+EVENT: np.dtype
+N_TERMS: int
+POLISH: int
+SCAN: int
+SEARCH: int
+GRID: int
+
+class Problem:
+    def __init__(
+        self, events: np.ndarray, picks: np.ndarray, rays: np.ndarray, tables: Floats, depths: Floats, root_step: float
+    ) -> None: ...
+    def set_errors(
+        self,
+        own: Floats,
+        knots: Floats,
+        shared: Floats,
+        bands: Floats,
+        degrees_of_freedom: int,
+        blunder_share: float,
+        blunder_s: float,
+    ) -> None: ...
+    def set_rules(self, typical: Floats, cautious: Floats, rules: dict[str, float]) -> None: ...
+    def anchor(self, rays: Ints, picks: Ints, events: Ints, time: Floats, gradient: Floats) -> None: ...
+    def solve(self, events: Ints, effort: Ints) -> None: ...

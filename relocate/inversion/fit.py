@@ -1,0 +1,196 @@
+"""Locating single events under the error model, with few rays.
+
+The kernel finds each hypocentre on 1-D tables that are tied to the true rays from its start. Rays are then traced
+again from there, but only those whose tables may have drifted from the truth, and so on until none has.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from relocate import _fit
+from relocate.core.batch import Batch, Hypocentres, Picks, bounds, predict_or_first, ranges
+from relocate.core.error_model import ErrorModel
+from relocate.core.phases import OTHER, families
+from relocate.core.reasons import Reason
+from relocate.core.settings import Method
+from relocate.inversion import terms
+from relocate.inversion.depth_limits import DepthLimits
+from relocate.inversion.records import BLUNDER, event_records, pick_records, ray_records
+from relocate.inversion.time_tables import ROOT_STEP, time_tables, walls_km
+from relocate.select.alternatives import alternatives
+from relocate.select.picks import wanted_phases
+from ttengine.base.arrays import Bools, Floats, Ints
+from ttengine.geometry import KM_PER_DEG, compass, coordinates
+from ttengine.predictor import Prediction, Predictor, Status
+
+RULES = {"near_km": np.inf, "far_km": np.inf, "grid_km": 1.0, "grid_height_km": 0.0, "grids": 0, "max_steps": 50}
+"""A method may change these: weights that fall with distance, half the size of the first grid, and counts."""
+_PASSES = 9
+_CARRY_S, _CARRY_SIGMAS = 0.02, 0.05
+"""A time is carried from its last ray while its likely error is under both of these."""
+
+
+class Fit:
+    """The events of a batch on their way. `events`, `picks` and `rays` are the kernel's records."""
+
+    def __init__(self, batch: Batch, predictor: Predictor, method: Method, errors: ErrorModel, **rules: float) -> None:
+        self.batch, self.predictor, self.method = batch, predictor, method
+        self.limits, self.found = DepthLimits(batch, predictor, method), batch.start.copy()
+        self.choices = choices = alternatives(batch, predictor, wanted_phases(method))
+        codes, table = np.unique(choices.phase.codes, return_inverse=True)
+        names = [name.replace("pwP", "pP") for name in choices.phase.categories[codes]]
+        deepest = max(self.limits.deepest_km, batch.start.depth_km[batch.depth_fixed].max(initial=0))
+        tables, depths = time_tables(predictor.reference, names or ["P"], deepest)
+
+        self.events, self.picks = (
+            event_records(batch, predictor, method),
+            pick_records(batch, choices, predictor, method),
+        )
+        self.rays = ray_records(choices, table)
+        self.problem = _fit.Problem(self.events, self.picks, self.rays, tables, depths, ROOT_STEP)
+        self.rules = RULES | {"window_s": method.time_window_s, "fitting": False} | rules
+        whole = np.ones(_fit.N_TERMS)
+        sizes = (whole, whole) if self.rules["fitting"] else (terms.TYPICAL, terms.CAUTIOUS)
+        self.problem.set_rules(*sizes, self.rules)
+        terms.set_errors(self.problem, errors)
+
+        self.traced = Prediction.blank(len(choices.pick), Status.NO_SUCH_ARRIVAL)
+        """Each ray as it was last traced; `names` are those that it was traced under."""
+        self.names, self._table_s = choices.phase.copy(), np.zeros(len(choices.pick))
+        self.duplicate = np.zeros(len(batch.picks), bool)
+        first, every = choices.edges[:-1], np.arange(len(batch.picks))
+        self._trace(first, batch.at_start[every])
+        self._mark_duplicates(every, first, np.zeros(len(every)))
+        self.passes = np.zeros(len(batch), int)
+
+    def run(self, effort: int) -> None:
+        """Locate all events that have picks, beginning with this effort of the kernel's."""
+        events = np.flatnonzero(self.events["stop"] > self.events["first"])
+        efforts, last = np.full(len(events), effort), np.zeros((len(self.events), 3))
+        self.events["reach"] = np.inf
+        for lap in range(_PASSES):
+            if not len(events):
+                break
+            if lap == _PASSES - 1:
+                self.events["reach"], efforts = 0, np.full(len(events), _fit.POLISH)
+            step = self.solve(events, efforts)
+            km, back = np.linalg.norm(step, axis=1), (step * last[events]).sum(axis=1) < 0
+            if lap > 0:  # true times have kinks that the tables lack, about which the passes could swing for ever
+                self.events["reach"][events] = np.where(back, 0.4, np.inf if lap < 4 else 0.6) * np.maximum(km, 1e-9)
+            last[events], again = step, self._refresh(events) if lap < _PASSES - 1 else km < 0
+            rival = (self.events["rival_cost"][events] < 4) & (not lap)
+            doubtful = (lap < 3) & ((km > 25) | rival | ((efforts > 0) & (self.events["scale"][events] > 2)))
+            events, efforts = events[again], np.where(doubtful, _fit.SCAN, _fit.POLISH)[again]
+
+    def solve(self, events: Ints, efforts: Ints) -> Floats:
+        """One call of the kernel. Returns each event's move in km."""
+        record, at = self.events, self.found[events]
+        top = np.minimum(self.limits.ground_km(events, at.latitude, at.longitude), self.predictor.deepest_km - 1e-3)
+        fixed = self.batch.depth_fixed[events]
+        record["top"][events] = np.where(fixed, at.depth_km, top)
+        record["bottom"][events] = np.where(fixed, at.depth_km, np.maximum(self.limits.deepest_km, top))
+        record["shared_scale"][events] = np.interp(at.depth_km, *terms.BY_DEPTH)
+        record["sea_floor"][events] = self.limits.sea_floor_km(events, at.latitude, at.longitude)
+        record["roof"][events], record["floor"][events] = np.where(efforts > 0, [[-np.inf], [np.inf]], self._layer(at))
+        self.problem.solve(events, efforts)
+        self.passes[events] += 1
+        latitude, longitude = coordinates(record["up"][events], sphere=self.predictor.sphere)
+        self.found[events] = Hypocentres(latitude, longitude, record["depth"][events], record["time"][events])
+        return at.offsets_km(self.found[events], self.predictor.sphere)
+
+    @property
+    def taken(self) -> Ints:
+        """Each pick's ray; that of its reported phase if it has none."""
+        return np.where(self.picks["ray"] >= 0, self.picks["ray"], self.picks["first_ray"])
+
+    def predictions(self) -> Prediction:
+        """For each pick, its last ray carried to the solution."""
+        taken, pick = self.taken, self.picks
+        rays, known = self.traced[taken], pick["ray"] >= 0
+        gained = np.where(self.rays["ratio"][taken] > 0, self.rays["time_1d"][taken] - self._table_s[taken], 0)
+        rays.time_1d_s[:] += gained
+        rays.time_s[:] = np.where(known, self.rays["time"][taken], np.nan)
+        rays.distance_deg[:] = pick["distance"] / KM_PER_DEG
+        rays.azimuth_deg[:] = np.degrees(np.arctan2(pick["east"], pick["north"])) % 360
+        rays.status[~known & (rays.status == Status.OK)] = Status.NO_SUCH_ARRIVAL
+        return rays
+
+    def _layer(self, at: Hypocentres) -> Floats:
+        """The nearest kinks of the tables, above and below, that the model itself does not have."""
+        walls, real = walls_km(self.predictor.reference), self.predictor.interfaces_km(at.latitude, at.longitude)
+        false = ~np.isclose(real[:, :, None], walls).any(axis=1)
+        above = walls <= at.depth_km[:, None]
+        roof = np.where(false & above, walls + 2e-4, -np.inf).max(axis=1, initial=-np.inf)
+        return np.array([roof, np.where(false & ~above, walls - 2e-4, np.inf).min(axis=1, initial=np.inf)])
+
+    def _refresh(self, events: Ints) -> Bools:
+        """Trace what has drifted, and look again for duplicates and at the ground. Which events must go on?"""
+        record, pick, ray, at = self.events, self.picks, self.rays, self.found[events]
+        rows, owner = ranges(record["first"][events], record["stop"][events] - record["first"][events])
+        taken = np.where(pick["ray"][rows] >= 0, pick["ray"][rows], pick["first_ray"][rows])
+        drift, traced = np.minimum(pick["drift"][rows], 1e6), ray["traced"][taken]
+
+        walls = self.predictor.interfaces_km(at.latitude, at.longitude)
+        walls = np.column_stack([walls, np.tile(walls_km(self.predictor.reference), (len(events), 1))])
+        above = walls <= at.depth_km[:, None]
+        roof, floor = np.where(above, walls, -1e3).max(axis=1, initial=-1e3), np.where(above, 1e4, walls)
+        before = ray["anchor_depth"][taken]
+        beyond = abs(before - np.clip(before, roof[owner], floor.min(axis=1, initial=1e4)[owner]))
+        crossed = np.where(beyond > 0, abs(before - at.depth_km[owner]) - beyond, 0)
+        error = _carry_error_s(drift, crossed, pick["distance"][rows], ray["kind"][taken], pick["depth_phase"][rows])
+        drifted = error > np.minimum(_CARRY_S, _CARRY_SIGMAS * pick["sigma"][rows])
+        stale = np.where(traced < 0, drift > 3, drifted | (traced == 0))
+
+        first = pick["first_ray"][rows]
+        others, of = ranges(first, pick["stop_ray"][rows] - first)
+        due = np.where(others == taken[of], stale[of], (ray["wanted"][others] != 0) & (ray["traced"][others] == 0))
+        self._trace(others[due])
+        changed = self._mark_duplicates(rows, taken, pick["blunder"][rows])
+        again = np.bincount(np.append(owner[of[due]], owner[changed]), minlength=len(events)) > 0
+        ground, top = self.limits.ground_km(events, at.latitude, at.longitude), record["top"][events]
+        free = record["bottom"][events] > top
+        return again | (free & (abs(ground - top) > 1e-6) & (at.depth_km < np.maximum(ground, top) + 1e-3))
+
+    def _trace(self, rays: Ints, known: Prediction | None = None) -> None:
+        """From where their events are. `known` is the itemised prediction, if there is one."""
+        if not len(rays):
+            return
+        pick, phase = self.choices.pick[rays], self.choices.phase[rays]
+        picks: Picks = replace(self.batch.picks[pick], phase=phase, family=families(phase))
+        named, traced = predict_or_first(picks, self.predictor, self.found[picks.event], known, itemise=True)
+        self.traced[rays], self.names[rays] = traced, named.phase
+        events = np.unique(picks.event)
+        at = self.found[events]
+        self.events["up"][events] = compass(at.latitude, at.longitude, sphere=self.predictor.sphere)[0]
+        time = np.where(traced.status == Status.OK, traced.time_s, np.nan)
+        self.problem.anchor(rays, pick, picks.event, time, np.ascontiguousarray(traced.gradient_s_km))
+        self._table_s[rays] = self.rays["time_1d"][rays]
+
+    def _mark_duplicates(self, rows: Ints, taken: Ints, blunder: Floats) -> Bools:
+        """Among these picks, which are whole events' and have these rays. Returns those whose mark changed."""
+        picks, time = self.batch.picks, self.rays["time"][taken]
+        new = (np.diff(picks.event[rows], prepend=-1) != 0) | (np.diff(picks.site[rows], prepend=-1) != 0)
+        new |= np.diff(picks.family[rows], prepend=-1) != 0
+        reason = np.where(np.isnan(time) | (blunder >= BLUNDER), Reason.BLUNDER, 0).astype(np.int8)
+        if not new.all():
+            from relocate.select.duplicates import mark_groups  # numba is slow to import
+
+            ray = np.where(picks.family[rows] == OTHER, self.names.codes[taken] * 1.0, time)
+            cost = np.where(self.picks["ray"][rows] >= 0, abs(self.picks["residual"][rows]), 0)
+            mark_groups(bounds(np.cumsum(new) - 1, int(new.sum())), picks.time_s[rows], ray, cost, reason)
+        changed = self.duplicate[rows] != (reason == Reason.DUPLICATE)
+        self.duplicate[rows] = reason == Reason.DUPLICATE
+        self.picks["active"][rows] = ~self.duplicate[rows]
+        return changed
+
+
+def _carry_error_s(drift_km: Floats, crossed_km: Floats, distance_km: Floats, kind: Ints, bounces: Ints) -> Floats:
+    """How far a tied table is likely to be off, so far from its anchor and so far beyond an interface.
+
+    A true ray has curvature and changes of branch that the table lacks, the more the nearer its station.
+    """
+    far = (distance_km > 28 * KM_PER_DEG) & (bounces == 0)
+    slope = np.where(far, 3e-4, np.where(distance_km > 12 * KM_PER_DEG, 2e-3, 4e-3))
+    curvature = np.where(far, 4e-5, 1e-4 + 0.01 / (distance_km + drift_km + 1e-9))
+    return (drift_km * (slope + curvature * drift_km) + 0.03 * crossed_km) * np.where(kind == 1, 1.75, 1)
