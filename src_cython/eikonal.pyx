@@ -2,6 +2,8 @@
 
 A time is T = d m: the straight distance d from the source, times a mean slowness m that is smooth even at the source.
 A node waits in a queue under a cheap first-order time, and gets its accurate one once, when it leaves the queue.
+
+The equation is |grad T| = slowness. Marching is Sethian's (1996), and the factoring that of Fomel, Luo and Zhao (2009).
 """
 
 import numpy as np
@@ -87,7 +89,7 @@ cdef inline int pop(Queue* queue) noexcept nogil:
     return queue.entries[entry].node
 
 
-cdef inline double measure(const March* march, const int* at, double* step, double* slope) noexcept nogil:
+cdef inline double source_distance(const March* march, const int* at, double* step, double* slope) noexcept nogil:
     """The distance from the source. Also each axis's step in km, and the slope of d² / 2 per node along it."""
     cdef const Line* x = &march.lines[0][at[0]]
     cdef const Line* y = &march.lines[1][at[1]]
@@ -100,9 +102,12 @@ cdef inline double measure(const March* march, const int* at, double* step, doub
     return sqrt(z.square + z.weight * across)
 
 
-cdef inline float rough_time(const Node* node, const int* stride, const float* weight, float slowness,
+cdef inline float first_order_time(const Node* node, const int* stride, const float* weight, float slowness,
                              float start) noexcept nogil:
-    """The plain first-order upwind time. `weight` is 1 / step², and `start` a time close by, which keeps digits."""
+    """The upwind T of sum max(T - neighbour, 0)² / step² = slowness².
+
+    `weight` is 1 / step², and `start` a time close by, which keeps digits.
+    """
     cdef float a = min(node[-stride[0]].time, node[stride[0]].time) - start, u = weight[0]
     cdef float b = min(node[-stride[1]].time, node[stride[1]].time) - start, v = weight[1]
     cdef float c = min(node[-stride[2]].time, node[stride[2]].time) - start, w = weight[2]
@@ -119,19 +124,19 @@ cdef inline float rough_time(const Node* node, const int* stride, const float* w
     if not u * c * c + v * (c - b) * (c - b) < slowness:
         c = w = 0
     cdef float total = u + v + w, middle = v * b + w * c
-    cdef float room = middle * middle - total * (v * b * b + w * c * c - slowness)
-    return start + a + (middle + sqrtf(max(room, <float>0))) / total
+    cdef float discriminant = middle * middle - total * (v * b * b + w * c * c - slowness)
+    return start + a + (middle + sqrtf(max(discriminant, <float>0))) / total
 
 
-cdef inline double sideways(const Node* node, int stride) noexcept nogil:
+cdef inline double transverse_slope(const Node* node, int stride) noexcept nogil:
     """The change of m per node along an axis, from the neighbours that are final."""
     cdef bint before = node[-stride].time < INFINITY, after = node[stride].time < INFINITY
     return (node[stride * after].mean - node[-stride * before].mean) * (0.5 if before and after else 1.0)
 
 
-cdef inline double fine_mean(const March* march, const Node* node, double distance, const double* reach,
+cdef inline double second_order_mean(const March* march, const Node* node, double distance, const double* per_step,
                              const double* slope, double slowness) noexcept nogil:
-    """Solve sum (a m - b)² = slowness², in which a m - b is the slope of T along each axis. `reach` is 1 / step."""
+    """Solve sum (a m - b)² = slowness², in which a m - b is the slope of T along each axis. `per_step` is 1 / step."""
     cdef double a[3]
     cdef double b[3]
     cdef bint upwind[3]
@@ -149,7 +154,7 @@ cdef inline double fine_mean(const March* march, const Node* node, double distan
                 a[axis], b[axis] = side + 1.5 * distance, distance * (2.0 * near.mean - 0.5 * near[way].mean)
             else:
                 a[axis], b[axis] = side + distance, distance * near.mean
-            a[axis], b[axis] = a[axis] * reach[axis], b[axis] * reach[axis]
+            a[axis], b[axis] = a[axis] * per_step[axis], b[axis] * per_step[axis]
             upwind[axis] = a[axis] > 0
             first = near if near.time < first.time else first
     while upwind[0] or upwind[1] or upwind[2]:
@@ -158,9 +163,9 @@ cdef inline double fine_mean(const March* march, const Node* node, double distan
             if not upwind[axis]:
                 # T is least here along this axis, yet its slope is not quite 0. Taking that of m from one node back
                 # keeps the second order wherever the source lies. A slope too steep for a smooth front is a kink.
-                a[axis] = slope[axis] * inverse * reach[axis]
-                b[axis] = -distance * sideways(first, march.stride[axis]) * reach[axis]
-                if fabs(a[axis] * first.mean - b[axis]) * reach[axis] > slowness * (inverse + 0.01 * reach[axis]):
+                a[axis] = slope[axis] * inverse * per_step[axis]
+                b[axis] = -distance * transverse_slope(first, march.stride[axis]) * per_step[axis]
+                if fabs(a[axis] * first.mean - b[axis]) * per_step[axis] > slowness * (inverse + 0.01 * per_step[axis]):
                     a[axis] = b[axis] = 0
             aa, ab, bb = aa + a[axis] * a[axis], ab + a[axis] * b[axis], bb + b[axis] * b[axis]
         bb = ab * ab - aa * (bb - slowness * slowness)
@@ -176,32 +181,32 @@ cdef inline double fine_mean(const March* march, const Node* node, double distan
     return node.mean * inverse
 
 
-cdef inline void spread(March* march, int index, int plain, const double* reach) noexcept nogil:
+cdef inline void queue_neighbours(March* march, int index, int plain, const double* per_step) noexcept nogil:
     """Queue the neighbours of a node that has become final."""
     cdef float weight[3]
     cdef float time, start = march.nodes[index].time
     cdef Node* other
     cdef int axis, turn, way
     for axis in range(3):
-        weight[axis] = <float>(reach[axis] * reach[axis])
+        weight[axis] = <float>(per_step[axis] * per_step[axis])
     for turn in range(6):
         axis, way = turn >> 1, 2 * (turn & 1) - 1
         other = march.nodes + index + way * march.stride[axis]
         if other.time == INFINITY and other.mean > 0:
-            time = rough_time(other, march.stride, weight, march.slowness[plain + way * march.plain_stride[axis]], start)
+            time = first_order_time(other, march.stride, weight, march.slowness[plain + way * march.plain_stride[axis]], start)
             if time < other.mean:
                 other.mean = time
                 push(&march.queue, <int>(other - march.nodes), time)
 
 
-cdef inline int find(const March* march, int index, int* at) noexcept nogil:
+cdef inline int unravel(const March* march, int index, int* at) noexcept nogil:
     """The three indices of a padded node, and its place in the slowness."""
     cdef int rest = index % march.stride[0]
     at[0], at[1], at[2] = index // march.stride[0] - 1, rest // march.stride[1] - 1, rest % march.stride[1] - 1
     return at[0] * march.plain_stride[0] + at[1] * march.plain_stride[1] + at[2]
 
 
-cdef inline int take(March* march) noexcept nogil:
+cdef inline int pop_and_prefetch(March* march) noexcept nogil:
     """Pop a node, and start to fetch what the one after it will read: a large front does not fit in the cache."""
     cdef int at[3]
     cdef int index = pop(&march.queue)
@@ -209,7 +214,7 @@ cdef inline int take(March* march) noexcept nogil:
     if entry < 0:
         return index
     cdef Entry following = march.queue.entries[entry]
-    cdef const float* slowness = march.slowness + find(march, following.node, at)
+    cdef const float* slowness = march.slowness + unravel(march, following.node, at)
     prefetch(march.queue.entries + following.next)
     for i in range(-2, 3):
         for j in range(abs(i) - 2, 3 - abs(i)):
@@ -222,34 +227,34 @@ cdef inline int take(March* march) noexcept nogil:
 cdef void run(March* march, const int* seeds, const double* known, int n_seeds) noexcept nogil:
     cdef int at[3]
     cdef double step[3]
-    cdef double reach[3]
+    cdef double per_step[3]
     cdef double slope[3]
     cdef double distance, mean
     cdef int index, plain, axis, started = 0
     cdef Node* node
     for index in range(n_seeds):
-        find(march, seeds[index], at)
-        march.nodes[seeds[index]] = Node(<float>(known[index] * measure(march, at, step, slope)), <float>known[index])
+        unravel(march, seeds[index], at)
+        march.nodes[seeds[index]] = Node(<float>(known[index] * source_distance(march, at, step, slope)), <float>known[index])
     while (started < n_seeds or march.queue.waiting) and not march.queue.failed:
-        index = seeds[started] if started < n_seeds else take(march)
+        index = seeds[started] if started < n_seeds else pop_and_prefetch(march)
         node = march.nodes + index
         if started == n_seeds and node.time < INFINITY:
             continue
-        plain = find(march, index, at)
-        distance = measure(march, at, step, slope)
+        plain = unravel(march, index, at)
+        distance = source_distance(march, at, step, slope)
         for axis in range(3):
-            reach[axis] = 1 / step[axis]
+            per_step[axis] = 1 / step[axis]
         if started < n_seeds:
             started += 1
         else:
-            mean = fine_mean(march, node, distance, reach, slope, march.slowness[plain])
+            mean = second_order_mean(march, node, distance, per_step, slope, march.slowness[plain])
             mean = min(mean, march.most) if mean > march.least else march.least
             if mean * distance * march.queue.rate > march.queue.now + BUCKETS_PER_CELL // 2:
                 node.mean = <float>(mean * distance)  # far later than it seemed: another way may yet be quicker
                 push(&march.queue, index, mean * distance)
                 continue
             node[0] = Node(<float>(mean * distance), <float>mean)
-        spread(march, index, plain, reach)
+        queue_neighbours(march, index, plain, per_step)
 
 
 def march(const float[:, :, ::1] slowness, tuple lines, seeds, const double[::1] known, double shortest_km,
@@ -295,7 +300,7 @@ def march(const float[:, :, ::1] slowness, tuple lines, seeds, const double[::1]
     return nodes[1:padded[0] - 1, 1:padded[1] - 1, 1:padded[2] - 1, 1].copy()
 
 
-cdef inline Py_ssize_t bracket(const double[::1] axis, double at, double* fraction, double* reach) noexcept nogil:
+cdef inline Py_ssize_t bracket(const double[::1] axis, double at, double* fraction, double* per_step) noexcept nogil:
     """The interval that holds a value; outside the axis, the end holds."""
     cdef Py_ssize_t low = 0, high = axis.shape[0] - 1, middle
     while high - low > 1:
@@ -304,8 +309,8 @@ cdef inline Py_ssize_t bracket(const double[::1] axis, double at, double* fracti
             low = middle
         else:
             high = middle
-    reach[0] = 1 / (axis[high] - axis[low])
-    fraction[0] = min(max((at - axis[low]) * reach[0], 0.0), 1.0)
+    per_step[0] = 1 / (axis[high] - axis[low])
+    fraction[0] = min(max((at - axis[low]) * per_step[0], 0.0), 1.0)
     return low
 
 
@@ -318,15 +323,15 @@ def sample(const float[:, :, ::1] values, const double[::1] x, const double[::1]
     result = np.zeros((points.shape[0], 4))
     cdef double[:, ::1] out = result
     cdef double fraction[3]
-    cdef double reach[3]
+    cdef double per_step[3]
     cdef double u, v, w, value
     cdef Py_ssize_t row, i, j, k
     cdef int corner, a, b, c
     with nogil:
         for row in range(points.shape[0]):
-            i = bracket(x, points[row, 0], &fraction[0], &reach[0])
-            j = bracket(y, points[row, 1], &fraction[1], &reach[1])
-            k = bracket(z, points[row, 2], &fraction[2], &reach[2])
+            i = bracket(x, points[row, 0], &fraction[0], &per_step[0])
+            j = bracket(y, points[row, 1], &fraction[1], &per_step[1])
+            k = bracket(z, points[row, 2], &fraction[2], &per_step[2])
             for corner in range(8):
                 a, b, c = corner >> 2, (corner >> 1) & 1, corner & 1
                 u = fraction[0] if a else 1 - fraction[0]
@@ -334,7 +339,7 @@ def sample(const float[:, :, ::1] values, const double[::1] x, const double[::1]
                 w = fraction[2] if c else 1 - fraction[2]
                 value = values[i + a, j + b, k + c]
                 out[row, 0] += value * u * v * w
-                out[row, 1] += value * (2 * a - 1) * reach[0] * v * w
-                out[row, 2] += value * (2 * b - 1) * reach[1] * u * w
-                out[row, 3] += value * (2 * c - 1) * reach[2] * u * v
+                out[row, 1] += value * (2 * a - 1) * per_step[0] * v * w
+                out[row, 2] += value * (2 * b - 1) * per_step[1] * u * w
+                out[row, 3] += value * (2 * c - 1) * per_step[2] * u * v
     return result

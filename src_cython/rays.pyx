@@ -44,7 +44,7 @@ cdef extern from "rays/sampling.h" nogil:
     void complete(Samples* s, float p)
     void displace(const Samples* s, const Offsets* offsets, const float* frame, float squash, Probe* at)
     void add_field(const Samples* s, const Field* field, Probe* at)
-    double pull(const Samples* s, Probe* at, Offsets* force)
+    double slowness_perturbation(const Samples* s, Probe* at, Offsets* gradient)
     double ellipticity(const Samples* s, float up, float ahead, const float* figure, int levels)
 
 cdef extern from *:
@@ -52,9 +52,9 @@ cdef extern from *:
     #define RADIUS 6371.0
     #define DEGREE (3.14159265358979323846 / 180)
     #define DEEPEST_MOHO 100.0
-    #define CRUSTAL_CREEP (12 * DEGREE)
+    #define CRUSTAL_RANGE (12 * DEGREE)
     """
-    const double RADIUS, DEGREE, DEEPEST_MOHO, CRUSTAL_CREEP
+    const double RADIUS, DEGREE, DEEPEST_MOHO, CRUSTAL_RANGE
 
 include "rays/layers.pxi"
 include "rays/route.pxi"
@@ -66,7 +66,7 @@ include "rays/bend.pxi"
 include "rays/surface.pxi"
 include "rays/trace.pxi"
 
-CRUSTAL_CREEP_RAD = CRUSTAL_CREEP
+CRUSTAL_RANGE_RAD = CRUSTAL_RANGE
 SAMPLE_LIMIT = MAX_SAMPLES
 
 
@@ -133,9 +133,9 @@ cdef class Plan:
         table[:branch.j0], table[branch.j1:] = table[branch.j0], table[branch.j1]
         blocks = np.lib.stride_tricks.sliding_window_view(table[:, 0], BLOCK + 1)[::BLOCK]
         cdef double[:, ::1] spans = np.column_stack([blocks.min(axis=1), blocks.max(axis=1)])
-        cdef double[:, ::1] creeps = np.array([*given.creeps, (0, 0)], dtype=float)
-        self.arrays += [sums, spans, creeps]
-        branch.sums, branch.spans, branch.creeps, branch.n_creeps = &sums[0, 0], &spans[0, 0], &creeps[0, 0], len(given.creeps)
+        cdef double[:, ::1] head_waves = np.array([*given.head_waves, (0, 0)], dtype=float)
+        self.arrays += [sums, spans, head_waves]
+        branch.sums, branch.spans, branch.head_waves, branch.n_head_waves = &sums[0, 0], &spans[0, 0], &head_waves[0, 0], len(given.head_waves)
         branch.reach = M_PI if route.n == 1 or not branch.turns else min(table[:, 0].max() + 1, 6 * M_PI)
 
 
@@ -188,8 +188,8 @@ def trace(Medium medium not None, list reference, list background, const int[::1
     if pairs.shape[1] != 6 or out.shape[1] * sizeof(double) != sizeof(Answer) or len(background) != count or not (
             phase.shape[0] == out.shape[0] == status.shape[0] == n):
         raise ValueError("mismatched arrays")
-    cdef bint drawing = points is not None
-    if drawing and (counts is None or counts.shape[0] != n or points.shape[0] != n or points.shape[1] != MAX_SAMPLES
+    cdef bint with_path = points is not None
+    if with_path and (counts is None or counts.shape[0] != n or points.shape[0] != n or points.shape[1] != MAX_SAMPLES
                     or points.shape[2] != 6):
         raise ValueError("mismatched arrays")
     cdef const Stack* stacks[2]
@@ -205,14 +205,14 @@ def trace(Medium medium not None, list reference, list background, const int[::1
             raise MemoryError
         for i, plan in enumerate(reference + background):
             phases[i], stacks[i // count] = &plan.phase, &plan.table.stack
-        work.path.pieces, work.path.fewest, work.drawing = pieces, max(fewest, 1), drawing
+        work.path.pieces, work.path.fewest, work.with_path = pieces, max(fewest, 1), with_path
         with nogil:
             for i in range(n):
                 if 0 <= phase[i] < count:
                     status[i] = trace_pair(&medium.world, stacks[0], phases[phase[i]], stacks[1], phases[count + phase[i]],
                                            &pairs[i, 0], itemise, work, <Answer*>&out[i, 0])
-                    if drawing and status[i] == OK:
-                        counts[i] = draw(&medium.world, work, &points[i, 0, 0])
+                    if with_path and status[i] == OK:
+                        counts[i] = write_path(&medium.world, work, &points[i, 0, 0])
                 else:
                     status[i] = trace_pair(&medium.world, NULL, NULL, NULL, NULL, &pairs[i, 0], False, work, <Answer*>&out[i, 0])
     finally:

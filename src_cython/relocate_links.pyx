@@ -1,4 +1,4 @@
-"""Loops over the links and blocks of double difference. `relocate.relative.dd.equations.Cluster` checks the indices.
+"""Loops over the links and blocks of double difference. `relocate.methods.dd.equations.Cluster` checks the indices.
 
 They are not numba's, because importing that and loading its kernels would take longer than a small cluster does.
 """
@@ -11,17 +11,20 @@ from libc.string cimport memset
 
 def weigh(const float[::1] given, const signed char[::1] kind, const int[::1] pair, const double[::1] classes,
           const double[:, ::1] taper, const double[:, ::1] limits, const double[::1] residual):
-    """Residuals taper to nothing at the first limit; beyond the second they count by their size, not its square."""
+    """w = given * class * taper * (1 - (|r| / a)**3)**3 * min(1, sqrt(b / |r|)), for the limits a and b of a link's source.
+
+    The third factor is hypoDD's taper of residuals (Waldhauser, 2001), 0 from a on. The last is Huber's (1964) weight.
+    """
     cdef double[::1] out = np.zeros(given.shape[0])
-    cdef double size, weight, left
+    cdef double size, weight, remainder
     cdef Py_ssize_t k, source
     with nogil:
         for k in range(out.shape[0]):
             source, size = kind[k] // 2, fabs(residual[k])
             if size < limits[source, 0]:
-                left = size / limits[source, 0]
-                left = 1 - left * left * left
-                weight = given[k] * classes[kind[k]] * taper[source, pair[k]] * left * left * left
+                remainder = size / limits[source, 0]
+                remainder = 1 - remainder * remainder * remainder
+                weight = given[k] * classes[kind[k]] * taper[source, pair[k]] * remainder * remainder * remainder
                 if size > limits[source, 1]:
                     weight *= sqrt(limits[source, 1] / size)
                 out[k] = weight if weight >= 1e-5 else 0
@@ -29,6 +32,7 @@ def weigh(const float[::1] given, const signed char[::1] kind, const int[::1] pa
 
 
 def ray_sums(const int[::1] first, const int[::1] second, const double[::1] values, int sign, Py_ssize_t n):
+    """For each of n rays, the sum of `values` over the links that it starts, plus `sign` times that over those it ends."""
     cdef double[::1] sums = np.zeros(n)
     cdef Py_ssize_t k
     with nogil:
@@ -40,10 +44,14 @@ def ray_sums(const int[::1] first, const int[::1] second, const double[::1] valu
 
 def pair_blocks(const int[::1] first, const int[::1] second, const int[::1] pair, const double[::1] weight,
                 const double[:, ::1] gradient, Py_ssize_t n):
-    """For each of n pairs, minus the weighted sum over its links of the outer product of the two gradients."""
+    """For each of n pairs, minus the weighted sum over its links of the outer product of the two gradients.
+
+    These are the off-diagonal blocks of G'WG, for the double differences r = g1 . dm1 - g2 . dm2 of Waldhauser and
+    Ellsworth (2000).
+    """
     cdef double[:, :, ::1] blocks = np.zeros((n, 4, 4))
     cdef double other[4]
-    cdef double pull
+    cdef double weighted
     cdef Py_ssize_t k, i, j
     with nogil:
         for k in range(first.shape[0]):
@@ -51,9 +59,9 @@ def pair_blocks(const int[::1] first, const int[::1] second, const int[::1] pair
                 for j in range(4):
                     other[j] = gradient[second[k], j]
                 for i in range(4):
-                    pull = weight[k] * gradient[first[k], i]
+                    weighted = weight[k] * gradient[first[k], i]
                     for j in range(4):
-                        blocks[pair[k], i, j] -= pull * other[j]
+                        blocks[pair[k], i, j] -= weighted * other[j]
     return np.asarray(blocks)
 
 
@@ -67,7 +75,7 @@ cdef class System:
     `coarse`, if given, turns forces into moves that join each event's own best step. It must not couple two groups.
     """
 
-    cdef const double[:, :, ::1] own, shared, inverse, reach, pull
+    cdef const double[:, :, ::1] own, shared, inverse, constraint_step, constraint_inverse
     cdef const int[:, ::1] ends
     cdef const int[::1] group
     cdef const double[:, ::1] share
@@ -76,11 +84,11 @@ cdef class System:
     def __init__(self, own, ends, shared, inverse, group, share, coarse=None):
         self.own, self.ends, self.shared, self.inverse = own, ends, shared, inverse
         self.group, self.share, self.coarse = group, share, coarse
-        reach, means = inverse * share[:, None, :], np.zeros((group.max() + 1, 4, 4))
+        constraint_step, means = inverse * share[:, None, :], np.zeros((group.max() + 1, 4, 4))
         if coarse is not None:
-            reach += np.stack([coarse(share * unit) for unit in np.eye(4)], axis=2)
-        np.add.at(means, group, share[:, :, None] * reach)
-        self.reach, self.pull = reach, np.ascontiguousarray(np.linalg.pinv(means, 1e-14, hermitian=True))
+            constraint_step += np.stack([coarse(share * unit) for unit in np.eye(4)], axis=2)
+        np.add.at(means, group, share[:, :, None] * constraint_step)
+        self.constraint_step, self.constraint_inverse = constraint_step, np.ascontiguousarray(np.linalg.pinv(means, 1e-14, hermitian=True))
 
     cdef void multiply(self, const double* x, double* out) noexcept nogil:
         cdef const double* block
@@ -100,59 +108,65 @@ cdef class System:
             for i in range(4):
                 out[b + i] += back[i]
 
-    cdef double precondition(self, double* left, double* drift, double* out) except? -1 nogil:
-        """Each event's own best step, less what would move its group's centroid. `left` loses the force that holds it."""
+    cdef double precondition(self, double* remainder, double* drift, double* out) except? -1 nogil:
+        """Each event's own best step, less what would move its group's centroid. `remainder` loses the force that holds it."""
         cdef double size = 0
         cdef double force[4]
         cdef Py_ssize_t a, i, n = self.own.shape[0]
         for a in range(n):
             for i in range(4):
-                out[4 * a + i] = dot(&self.inverse[a, i, 0], left + 4 * a)
+                out[4 * a + i] = dot(&self.inverse[a, i, 0], remainder + 4 * a)
         if self.coarse is not None:
             with gil:
-                np.asarray(<double[:n, :4]> out)[:] += self.coarse(np.asarray(<double[:n, :4]> left))
-        memset(drift, 0, 4 * self.pull.shape[0] * sizeof(double))
+                np.asarray(<double[:n, :4]> out)[:] += self.coarse(np.asarray(<double[:n, :4]> remainder))
+        memset(drift, 0, 4 * self.constraint_inverse.shape[0] * sizeof(double))
         for a in range(n):
             for i in range(4):
                 drift[4 * self.group[a] + i] += self.share[a, i] * out[4 * a + i]
         for a in range(n):
             for i in range(4):
-                force[i] = dot(&self.pull[self.group[a], i, 0], drift + 4 * self.group[a])
+                force[i] = dot(&self.constraint_inverse[self.group[a], i, 0], drift + 4 * self.group[a])
             for i in range(4):
-                left[4 * a + i] -= self.share[a, i] * force[i]
-                out[4 * a + i] -= dot(&self.reach[a, i, 0], force)
-            size += dot(out + 4 * a, left + 4 * a)
+                remainder[4 * a + i] -= self.share[a, i] * force[i]
+                out[4 * a + i] -= dot(&self.constraint_step[a, i, 0], force)
+            size += dot(out + 4 * a, remainder + 4 * a)
         return size
 
     def solve(self, right, double tolerance, int most_steps):
-        """By conjugate gradients."""
+        """x with A x = `right` and each group's centroid held, by preconditioned conjugate gradients.
+
+        The iteration is that of Hestenes and Stiefel (1952); `precondition` projects each step onto the constraint.
+        """
         cdef Py_ssize_t i, n = 4 * self.own.shape[0]
-        cdef double[::1] left = np.array(right, float).reshape(n), drift = np.empty(4 * self.pull.shape[0])
-        cdef double[::1] x = np.zeros(n), way = np.empty(n), work = np.empty(n)
+        cdef double[::1] remainder = np.array(right, float).reshape(n), drift = np.empty(4 * self.constraint_inverse.shape[0])
+        cdef double[::1] x = np.zeros(n), direction = np.empty(n), work = np.empty(n)
         cdef double size, first, last, curvature, rate
         with nogil:
-            size = first = self.precondition(&left[0], &drift[0], &way[0])
+            size = first = self.precondition(&remainder[0], &drift[0], &direction[0])
             for _ in range(most_steps):
-                self.multiply(&way[0], &work[0])
+                self.multiply(&direction[0], &work[0])
                 curvature = 0
                 for i in range(0, n, 4):
-                    curvature += dot(&way[i], &work[i])
+                    curvature += dot(&direction[i], &work[i])
                 if not (size > tolerance * tolerance * first and curvature > 0):
                     break
                 rate, last = size / curvature, size
                 for i in range(n):
-                    x[i] += rate * way[i]
-                    left[i] -= rate * work[i]
-                size = self.precondition(&left[0], &drift[0], &work[0])
+                    x[i] += rate * direction[i]
+                    remainder[i] -= rate * work[i]
+                size = self.precondition(&remainder[0], &drift[0], &work[0])
                 rate = size / last
                 for i in range(n):
-                    way[i] = work[i] + rate * way[i]
+                    direction[i] = work[i] + rate * direction[i]
         return np.asarray(x).reshape(-1, 4)
 
 
 def resample(const int[::1] first, const int[::1] second, const double[::1] square, const double[::1] ray_noise,
              const double[::1] rest, const unsigned char[::1] flips):
-    """The weighted sum of resampled residuals at each ray."""
+    """At each ray, the signed sum over its links of w**2 (e1 - e2 + s r): one draw of a wild bootstrap.
+
+    e is the noise drawn for each ray, r the link's own residual and s = +1 or -1 by `flips`.
+    """
     cdef double[::1] load = np.zeros(ray_noise.shape[0])
     cdef double value
     cdef Py_ssize_t k

@@ -5,7 +5,7 @@ import numpy as np
 from ttengine.model.axes import MapAxes
 from ttengine.rays.legs import Branch
 
-CRUSTAL_CREEP_RAD: float
+CRUSTAL_RANGE_RAD: float
 SAMPLE_LIMIT: int
 
 class Table:

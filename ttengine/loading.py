@@ -14,9 +14,24 @@ Model = str | PathLike[str] | EarthModel | Predictor
 
 
 def load(model: Model, *, sphere: bool = False) -> Predictor:
-    """The predictor for a built-in name, a 1-D or 3-D file, a bundle, a store of grids or an `EarthModel`.
+    """The predictor of travel times in a model.
 
-    With `sphere`, latitudes are taken as they are and there is no ellipticity. A `Predictor` comes back as it is.
+    Parameters
+    ----------
+    model
+        A built-in name, a 1-D or 3-D file, a bundle, a store of grids or an `EarthModel`. A `Predictor` comes back as
+        it is.
+    sphere
+        Take latitudes as they are, and apply no ellipticity.
+
+    Returns
+    -------
+    Predictor
+
+    Examples
+    --------
+    >>> ttengine.load("iasp91")
+    Predictor(iasp91)
     """
     if isinstance(model, Predictor):
         if sphere and not model.sphere:

@@ -28,7 +28,28 @@ TERMS = ("time_1d_s", "correction_3d_s", "ellipticity_s", "elevation_s", "bounce
 def travel_times(
     pairs: pd.DataFrame | str | PathLike[str], model: Model = "ak135", *, sphere: bool = False
 ) -> pd.DataFrame:
-    """What `ttengine times` writes, for a DataFrame or file of pairs: each row, with its time, terms and status."""
+    """What `ttengine times` writes, as a DataFrame.
+
+    Parameters
+    ----------
+    pairs
+        A table or its file, with `source_lat`, `source_lon`, `station_lat` and `station_lon` (degrees),
+        `source_depth_km`, `phase`, and perhaps `station_elevation_m`.
+    model, sphere
+        As for `load`.
+
+    Returns
+    -------
+    DataFrame
+        Each row in its order, with its time (s), the terms of that time, and its status.
+
+    Examples
+    --------
+    >>> ends = dict(source_lat=0, source_lon=0, source_depth_km=0, station_lat=0, station_lon=30)
+    >>> table = ttengine.travel_times(pd.DataFrame({**ends, "phase": ["P", "PKPab"]}), sphere=True)
+    >>> table["time_s"].round(1).tolist()
+    [370.3, nan]
+    """
     source = pairs if isinstance(pairs, pd.DataFrame) else Path(pairs)
     table = pd.concat(timed_blocks(source, load(model, sphere=sphere)), ignore_index=True)
     return table.set_axis(pairs.index) if isinstance(pairs, pd.DataFrame) else table

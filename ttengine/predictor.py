@@ -16,7 +16,13 @@ from ttengine.model.earth import EarthModel
 
 
 class Status(IntEnum):
-    """Why a pair has a time or has none. Only `OK` and `NOT_CONVERGED` can come with one."""
+    """Why a pair has a time or has none. Only `OK` and `NOT_CONVERGED` can come with one.
+
+    Examples
+    --------
+    >>> ttengine.Status(ttengine.load("ak135").predict(0, 0, 10, 0, 30, "Q").status[0]).text
+    'unknown phase'
+    """
 
     OK = 0
     UNKNOWN_PHASE = 1
@@ -76,6 +82,13 @@ class Prediction(Rows):
     """One row for each pair, NaN where there is no answer.
 
     `time_s` is the sum of `time_1d_s`, `correction_3d_s`, `ellipticity_s`, `elevation_s` and `bounce_s`.
+    Each field's name ends in its unit.
+
+    Examples
+    --------
+    >>> times = ttengine.load("ak135", sphere=True).predict(0, 0, 0, 0, [30, 60])
+    >>> times.slowness_s_deg.round(1), times.gradient_s_km.shape
+    (array([8.8, 6.9]), (2, 3))
     """
 
     time_s: Floats
@@ -110,14 +123,32 @@ class Prediction(Rows):
         return self.time_s - self.time_1d_s - self.ellipticity_s - self.elevation_s - self.bounce_s
 
     def to_frame(self) -> pd.DataFrame:
-        """The columns that `ttengine times` writes."""
+        """The columns that `ttengine times` writes.
+
+        Returns
+        -------
+        DataFrame
+            A row for each pair, with its status in words.
+
+        Examples
+        --------
+        >>> ttengine.load("ak135").predict(0, 0, 10, 0, 30).to_frame()["status"].tolist()
+        ['ok']
+        """
         names = "distance_deg azimuth_deg time_s time_1d_s correction_3d_s ellipticity_s elevation_s bounce_s"
         columns = {name: getattr(self, name) for name in [*names.split(), "slowness_s_deg", "takeoff_deg"]}
         return pd.DataFrame({**columns, "status": pd.Categorical.from_codes(self.status, STATUS_TEXTS)})
 
 
 class Predictor(ABC):
-    """Travel times in one model. Get one from `ttengine.load`; threads may share it."""
+    """Travel times in one model. Get one from `ttengine.load`; threads may share it.
+
+    Examples
+    --------
+    >>> earth = ttengine.load("ak135", sphere=True)
+    >>> earth.name, earth.sphere, earth.reference.fingerprint == earth.fingerprint
+    ('ak135', True, True)
+    """
 
     name: str
     sphere: bool
@@ -149,10 +180,29 @@ class Predictor(ABC):
         *,
         itemise: bool = True,
     ) -> Prediction:
-        """Times for the flattened broadcast of the arguments.
+        """Times for the flattened broadcast of the arguments. A bad row gets a status, never an exception.
 
-        A bad row gets a status, never an exception. A missing elevation is sea level. Without `itemise` the
-        split of `time_s` into its terms may be left out, which is faster.
+        Parameters
+        ----------
+        source_lat, source_lon, station_lat, station_lon
+            Geographic, in degrees.
+        source_depth_km
+            Below sea level.
+        phase
+            IASPEI names, or their usual other spellings.
+        station_elevation_m
+            Above sea level; NaN is sea level.
+        itemise
+            Without it the split of `time_s` into its terms may be left out, which is faster.
+
+        Returns
+        -------
+        Prediction
+
+        Examples
+        --------
+        >>> ttengine.load("ak135", sphere=True).predict(0, 0, 0, 0, 30, ["P", "S"]).time_s.round(1)
+        array([370.3, 669.1])
         """
         ends = source_lat, source_lon, source_depth_km, station_lat, station_lon
         pairs, status = self._checked(*ends, phase, station_elevation_m)

@@ -1,4 +1,6 @@
 # The laterally varying crust and the topography: columns of uniform layers, and what a ray spends in them.
+#
+# A layer of thickness h at radius r with slowness u adds tau = (h / r) sqrt((r u)**2 - p**2).
 
 cdef enum:
     N_CRUST = 7  # ice, three sediments, three crystalline layers

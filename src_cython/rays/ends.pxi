@@ -94,12 +94,12 @@ cdef void solve_in_crust(const Ends* columns, const Column* mean, int wave, int 
     cdef Route* route = &guide.route
     cdef Stretch* leg = &route.legs[0]
     cdef bint inside = ends.source_km >= ends.source.top[k] or ends.receiver_km >= ends.receiver.top[k]
-    cdef double limit = sqrt(lower_end(leg).e2[wave]) * (1 - NUDGE)
+    cdef double limit = sqrt(lower_end(leg).e2[wave]) * (1 - P_MARGIN)
     cdef bint capped = least_in_caps(route) <= limit * limit
     if capped and not inside:
         return
     cdef Sum last = shoot(route, limit)
-    if capped or distance <= last.x + CLOSE:
+    if capped or distance <= last.x + END_TOLERANCE:
         solve_direct(route, distance, 0 if inside else 0.95, found)
         return
     leg.kind = DIVE
@@ -107,5 +107,5 @@ cdef void solve_in_crust(const Ends* columns, const Column* mean, int wave, int 
     cdef Sum first = shoot(route, grazing)
     if distance <= first.x:
         refine(route, distance, grazing, first, limit, last, found)
-    elif distance - first.x < CRUSTAL_CREEP:
-        keep(found, route, grazing, first.tau, distance, distance - first.x, False)
+    elif distance - first.x < CRUSTAL_RANGE:
+        add_arrival(found, route, grazing, first.tau, distance, distance - first.x, False)

@@ -3,6 +3,7 @@
 # Depth is flattened, z = ln(R / r), and slowness is e = r / v in s/rad. In each layer e**2 is linear in z,
 # so with the vertical slowness q = sqrt(e**2 - p**2) a layer of thickness h adds
 #     X = 2 p h / (q1 + q2)    and    tau = 2/3 h (q1**2 + q1 q2 + q2**2) / (q1 + q2).
+# These are the integrals X = int p / q dz and tau = int q dz (Buland and Chapman, 1983), and T = tau + p X.
 # Below the last layer lies a small uniform ball, in which rays are straight.
 
 cdef struct Layer:  # a row of Layers.rows

@@ -1,4 +1,6 @@
 # Positions on the sphere, and look-ups in regular latitude-longitude grids.
+#
+# A point at angle a along a ray is up cos a + ahead sin a. Values are bilinear in the grid's latitude and longitude.
 
 cdef struct Vector:
     double x, y, z

@@ -1,6 +1,7 @@
 # The path of a 1-D ray, and samples along it.
 #
-# With X = p * sigma, q is linear in sigma within a layer, so every piece of a path has closed forms.
+# With X = p * sigma, q is linear in sigma within a layer, so every piece of a path has closed forms:
+#     dz = sigma (q0 + q1) / 2,    T = sigma (p**2 + (q0**2 + q0 q1 + q1**2) / 3),    dX/dp = sigma (1 + p**2 / (q0 q1)).
 
 cdef enum:
     FEWEST_SAMPLES = 12
@@ -41,7 +42,7 @@ cdef inline void add_piece(Path* path, const Layer* layer, int wave, double sigm
     path.n += 1
 
 
-cdef inline double steep(double e2, double p) noexcept nogil:
+cdef inline double floored_q(double e2, double p) noexcept nogil:
     return sqrt(max(e2 - p * p, LEAST_Q * LEAST_Q))
 
 
@@ -62,17 +63,17 @@ cdef inline void mirror(Path* path, int first, int stop, bint copy) noexcept nog
         piece.q0, piece.q1 = -piece.q1, -piece.q0
 
 
-cdef void walk_between(Path* path, const Stack* stack, int wave, const Level* a, const Level* b) noexcept nogil:
-    cdef double z = a.z, z1, q0 = steep(a.e2[wave], path.p), q1
+cdef void path_between(Path* path, const Stack* stack, int wave, const Level* a, const Level* b) noexcept nogil:
+    cdef double z = a.z, z1, q0 = floored_q(a.e2[wave], path.p), q1
     cdef const Layer* layer
     cdef int k
     for k in range(a.k, b.k + 1):
         layer = stack.layers + k
         z1 = layer.z1 if k < b.k else b.z
-        q1 = steep(layer.bottom[wave] if k < b.k else b.e2[wave], path.p)
+        q1 = floored_q(layer.bottom[wave] if k < b.k else b.e2[wave], path.p)
         add_piece(path, layer, wave, 2 * (z1 - z) / (q0 + q1), z, q0, q1)
         if k < b.k:
-            z, q0 = z1, q1 if layer[1].top[wave] == layer.bottom[wave] else steep(layer[1].top[wave], path.p)
+            z, q0 = z1, q1 if layer[1].top[wave] == layer.bottom[wave] else floored_q(layer[1].top[wave], path.p)
 
 
 cdef void smooth_turn(Path* path, const Stack* stack, int wave, int boundary, const Layer* layer, int first,
@@ -103,8 +104,8 @@ cdef void smooth_turn(Path* path, const Stack* stack, int wave, int boundary, co
             turn.spread -= 4 * p * p * (1 / above - 1 / slope) * (1 / turn.q0 - 1 / least)
 
 
-cdef void walk_dive(Path* path, const Stack* stack, int wave, const Level* a) noexcept nogil:
-    cdef double p = path.p, z = a.z, e2 = a.e2[wave], q0 = steep(e2, p), q1, slope
+cdef void path_dive(Path* path, const Stack* stack, int wave, const Level* a) noexcept nogil:
+    cdef double p = path.p, z = a.z, e2 = a.e2[wave], q0 = floored_q(e2, p), q1, slope
     cdef const Layer* layer
     cdef Piece* piece
     cdef int k, first = path.n, stop = -1
@@ -120,13 +121,13 @@ cdef void walk_dive(Path* path, const Stack* stack, int wave, const Level* a) no
             if k > a.k:
                 smooth_turn(path, stack, wave, a.k + 1, layer, first + (a.z < stack.layers[a.k].z1), slope)
             break
-        q1 = steep(layer.bottom[wave], p)
+        q1 = floored_q(layer.bottom[wave], p)
         add_piece(path, layer, wave, 2 * (layer.z1 - z) / (q0 + q1), z, q0, q1)
         z, q0 = layer.z1, q1
         if k + 1 < stack.n:
             e2 = layer[1].top[wave]
             if e2 != layer.bottom[wave]:
-                q0 = steep(e2, p)
+                q0 = floored_q(e2, p)
     if stop < 0:  # straight through the central ball
         stop = path.n
         add_piece(path, NULL, wave, 2 * atan2(q0, p) / p, z, q0, q0)
@@ -136,15 +137,15 @@ cdef void walk_dive(Path* path, const Stack* stack, int wave, const Level* a) no
     mirror(path, first, stop, True)
 
 
-cdef inline void walk_caps(Path* path, const Route* route, int first, int stop, double z, double sign) noexcept nogil:
+cdef inline void path_caps(Path* path, const Route* route, int first, int stop, double z, double sign) noexcept nogil:
     cdef int i
     cdef double q
     for i in range(first, stop):
-        q = steep(route.caps[i].e2, path.p)
+        q = floored_q(route.caps[i].e2, path.p)
         add_piece(path, NULL, PLAIN, route.caps[i].h / q, z, sign * q, sign * q)
 
 
-cdef void insert_creep(Path* path, const Route* route, double angle) noexcept nogil:
+cdef void insert_head_wave(Path* path, const Route* route, double angle) noexcept nogil:
     """Add a level piece where the ray is flattest."""
     cdef const Stretch* leg = &route.legs[route.n - 1]
     cdef const Layer* layer = route.stack.layers + lower_end(leg).k
@@ -176,7 +177,7 @@ cdef void insert_creep(Path* path, const Route* route, double angle) noexcept no
         path.first[i] += path.first[i] > at or i == route.n and path.first[i] == at
 
 
-cdef void walk(const Arrival* arrival, Path* path) noexcept nogil:
+cdef void build_path(const Arrival* arrival, Path* path) noexcept nogil:
     """Lay out an arrival's pieces, from the source to the receiver."""
     cdef const Route* route = arrival.route
     cdef const Stretch* leg
@@ -185,19 +186,19 @@ cdef void walk(const Arrival* arrival, Path* path) noexcept nogil:
     for i in range(route.n):
         leg = &route.legs[i]
         path.first[i] = path.n
-        walk_caps(path, route, leg.head, leg.tail, leg.start.z, 1)
+        path_caps(path, route, leg.head, leg.tail, leg.start.z, 1)
         if leg.start.z <= leg.end.z:
-            walk_between(path, route.stack, leg.wave, &leg.start, &leg.end)
+            path_between(path, route.stack, leg.wave, &leg.start, &leg.end)
         if leg.kind == DIVE:
-            walk_dive(path, route.stack, leg.wave, lower_end(leg))
+            path_dive(path, route.stack, leg.wave, lower_end(leg))
         if leg.start.z > leg.end.z:
             start = path.n
-            walk_between(path, route.stack, leg.wave, &leg.end, &leg.start)
+            path_between(path, route.stack, leg.wave, &leg.end, &leg.start)
             mirror(path, start, path.n, False)
-        walk_caps(path, route, leg.tail, leg.stop, leg.end.z, -1)
+        path_caps(path, route, leg.tail, leg.stop, leg.end.z, -1)
     path.first[route.n] = path.n
-    if arrival.creep >= 0:
-        insert_creep(path, route, arrival.creep)
+    if arrival.head_wave_distance >= 0:
+        insert_head_wave(path, route, arrival.head_wave_distance)
     cdef double sigma = 0, time = 0, spread = 0
     for i in range(path.n):
         sigma, time, spread = sigma + path.pieces[i].sigma, time + path.pieces[i].time, spread + path.pieces[i].spread

@@ -1,4 +1,7 @@
 # A phase's legs between two given ends, and the search for its ray parameter (tau-p).
+#
+# An arrival at distance D is a root of X(p) = D, where tau(p) + p D is stationary, and that is its time (Buland and
+# Chapman, 1983). A head wave has the p of its boundary, and covers D - X(p) along it.
 
 cdef enum:  # kinds of leg and their ends, as in ttengine.rays.legs; an end of 0 or more is a layer boundary
     DOWN = 0
@@ -15,8 +18,8 @@ cdef enum:
     MAX_ARRIVALS = 24
     BLOCK = 8  # tabulated rays that are ruled out at once
 
-cdef double CLOSE = 1e-4  # radians by which a ray at the end of its branch may miss
-cdef double NUDGE = 1e-13  # keeps a ray parameter off a limit
+cdef double END_TOLERANCE = 1e-4  # radians by which a ray at the end of its branch may miss
+cdef double P_MARGIN = 1e-13  # keeps a ray parameter off a limit
 
 cdef struct Leg:
     int kind, wave, start, end
@@ -27,12 +30,12 @@ cdef struct Branch:  # one way for a phase to travel
     int j0, j1  # the range of tabulated rays; it is empty for a direct wave
     int k0, k1  # a direct wave's deeper end lies in these layers
     int slope  # the sign that dX/dp must have, or 0
-    bint turns  # false if it only creeps
+    bint turns  # false if it is only a head wave
     double reach  # the greatest distance that it may cover, radians
     const double* sums  # X and tau with all ends at the top of the stack: [p, 2]
     const double* spans  # least and greatest X in each block of rays
-    int n_creeps
-    const double* creeps  # tabulated ray, and how far it may creep along a boundary: [n, 2]
+    int n_head_waves
+    const double* head_waves  # tabulated ray, and how far it may run along a boundary: [n, 2]
 
 cdef struct Cap:  # a uniform layer of the laterally varying crust, crossed once
     double h, e2
@@ -52,7 +55,7 @@ cdef struct Route:
 cdef struct Arrival:
     const Route* route
     double p, time, distance
-    double creep  # radians run along a boundary, or -1
+    double head_wave_distance  # radians run along a boundary, or -1
     bint backward  # on a retrograde branch
 
 cdef struct Arrivals:
@@ -107,10 +110,10 @@ cdef Sum shoot(const Route* route, double p) noexcept nogil:
     return total
 
 
-cdef inline void keep(Arrivals* found, const Route* route, double p, double tau, double distance, double creep,
+cdef inline void add_arrival(Arrivals* found, const Route* route, double p, double tau, double distance, double head_wave_distance,
                       bint backward) noexcept nogil:
     """Insert an arrival in order of time; the latest falls out of a full list."""
-    cdef Arrival arrival = Arrival(route, p, tau + p * distance, distance, creep, backward)
+    cdef Arrival arrival = Arrival(route, p, tau + p * distance, distance, head_wave_distance, backward)
     cdef int i = found.n
     found.n = min(found.n + 1, <int>MAX_ARRIVALS)
     while i > 0 and found.items[i - 1].time > arrival.time:
@@ -151,7 +154,7 @@ cdef void refine(const Route* route, double distance, double pa, Sum a, double p
             pa, a, run = p, middle, max(run, 0) + 1
         else:
             pb, b, run = p, middle, min(run, 0) - 1
-    keep(found, route, p, middle.tau, distance, -1, backward)
+    add_arrival(found, route, p, middle.tau, distance, -1, backward)
 
 
 cdef void solve_direct(const Route* route, double distance, double lowest, Arrivals* found) noexcept nogil:
@@ -161,23 +164,23 @@ cdef void solve_direct(const Route* route, double distance, double lowest, Arriv
     if not route.branch.k0 <= low.k < route.branch.k1:
         return
     cdef double inner = least_between(route.stack, leg.wave, upper_end(leg), low)
-    cdef double limit = sqrt(min(inner, least_in_caps(route))) * (1 - NUDGE)
+    cdef double limit = sqrt(min(inner, least_in_caps(route))) * (1 - P_MARGIN)
     cdef Sum first, last = shoot(route, limit), middle
     if distance >= last.x:
-        if distance <= last.x + CLOSE and distance > 0:
-            keep(found, route, limit, last.tau, distance, -1, False)
+        if distance <= last.x + END_TOLERANCE and distance > 0:
+            add_arrival(found, route, limit, last.tau, distance, -1, False)
         elif distance == 0:
-            keep(found, route, 0, last.tau, 0, -1, False)
+            add_arrival(found, route, 0, last.tau, 0, -1, False)
         elif inner <= limit * limit * (1 + 1e-9) and (inner < low.e2[leg.wave] * (1 - 1e-9) or
                 route.stack.layers[low.k].bottom[leg.wave] >= route.stack.layers[low.k].top[leg.wave]):
-            keep(found, route, limit, last.tau, distance, distance - last.x, False)  # under a fast lid
+            add_arrival(found, route, limit, last.tau, distance, distance - last.x, False)  # under a fast lid
         return
     cdef double pa = lowest * limit, pb = limit
     first = shoot(route, pa)
     if distance < first.x:
         return
     if distance == first.x:
-        keep(found, route, pa, first.tau, distance, -1, False)
+        add_arrival(found, route, pa, first.tau, distance, -1, False)
         return
     cdef double height = low.z - upper_end(leg).z
     cdef int i
@@ -240,8 +243,8 @@ cdef inline void try_bracket(const Route* route, double distance, double pa, Sum
         return
     if pb - pa > 1e-10 * pb:
         refine(route, distance, pa, a, pb, b, found)
-    elif fabs(b.x - a.x) < 2 * CLOSE:  # else it is the jump across a shadow zone
-        keep(found, route, pa, a.tau, distance, -1, False)
+    elif fabs(b.x - a.x) < 2 * END_TOLERANCE:  # else it is the jump across a shadow zone
+        add_arrival(found, route, pa, a.tau, distance, -1, False)
 
 
 cdef void solve_tabulated(const Route* route, double distance, Arrivals* found) noexcept nogil:
@@ -259,18 +262,18 @@ cdef void solve_tabulated(const Route* route, double distance, Arrivals* found) 
     cdef double limit = least_in_caps(route)
     for i in range(n):
         limit = min(limit, least_in(stack.layers + terms[i].level.k, terms[i].wave), terms[i].level.e2[terms[i].wave])
-    limit = min(sqrt(limit) * (1 - NUDGE), p[branch.j1])
+    limit = min(sqrt(limit) * (1 - P_MARGIN), p[branch.j1])
     if limit < p[branch.j0]:
         return
     last = rays_below(stack, limit)
 
     cdef Sum a = Sum(0, 0), b = Sum(0, 0)
-    for i in range(branch.n_creeps):
-        j = <int>branch.creeps[2 * i]
+    for i in range(branch.n_head_waves):
+        j = <int>branch.head_waves[2 * i]
         if j <= last and distance > 0.5 * branch.sums[2 * j] - 0.2:
             a = look_up(route, terms, n, j)
-            if 0 <= distance - a.x <= branch.creeps[2 * i + 1]:
-                keep(found, route, p[j], a.tau, distance, distance - a.x, False)
+            if 0 <= distance - a.x <= branch.head_waves[2 * i + 1]:
+                add_arrival(found, route, p[j], a.tau, distance, distance - a.x, False)
     if not branch.turns:
         return
 

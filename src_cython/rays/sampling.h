@@ -183,16 +183,16 @@ static inline double weighted_sum(const Samples *restrict s, const float *restri
     return (double)((lane[0] + lane[4]) + (lane[2] + lane[6])) + ((lane[1] + lane[5]) + (lane[3] + lane[7]));
 }
 
-/* Turn `value` into the relative change of slowness. Returns sum(weight * value); `force` gets its derivatives. */
-WIDE static double pull(const Samples *restrict s, Probe *restrict at, Offsets *restrict force) {
+/* Turn `value` from dv/v into eps = 1 / (1 + dv/v) - 1. Returns sum(weight * value); `gradient` gets its derivatives. */
+WIDE static double slowness_perturbation(const Samples *restrict s, Probe *restrict at, Offsets *restrict gradient) {
     for (int i = 0, n = padded(s->n); i < n; i++) {
         float whole = 1.0f / (1.0f + at->value[i]), scale = s->wave[i] < 0 ? 0.0f : whole;
         float d_lon = at->d_lon[i] * at->secant[i], c = s->cos_i[i];
         float ahead = at->d_lat[i] * at->northing[i] + d_lon * at->easting[i];
         at->value[i] *= -scale;
         scale *= -s->weight[i] * scale;
-        force->along[i] = scale * c * (c * ahead - s->sin_i[i] * at->radius[i] * at->d_depth[i]);
-        force->aside[i] = scale * (at->d_lat[i] * at->easting[i] - d_lon * at->northing[i]);
+        gradient->along[i] = scale * c * (c * ahead - s->sin_i[i] * at->radius[i] * at->d_depth[i]);
+        gradient->aside[i] = scale * (at->d_lat[i] * at->easting[i] - d_lon * at->northing[i]);
     }
     return weighted_sum(s, at->value);
 }
@@ -200,7 +200,8 @@ WIDE static double pull(const Samples *restrict s, Probe *restrict at, Offsets *
 /* The first-order time that the flattening adds. `up` and `ahead` are the polar components of the ray's frame.
 
    Level surfaces lie at r (1 + h), h = -2/3 eps(r) P2(sin latitude), which stretches a path element by
-   h + r dh/dr cos(i)**2 - dh/dtheta sin(i) cos(i). `figure` holds eps and r deps/dr at evenly spaced depths. */
+   h + r dh/dr cos(i)**2 - dh/dtheta sin(i) cos(i). `figure` holds eps and r deps/dr at evenly spaced depths.
+   For the figure and the first-order argument, see Dziewonski and Gilbert (1976). */
 WIDE static double ellipticity(const Samples *restrict s, float up, float ahead, const float *restrict figure, int levels) {
     const int n = padded(s->n);
     int level[MAX_SAMPLES];

@@ -1,7 +1,11 @@
 # First-order terms for where a ray really meets the crust and the surface.
+#
+# By Fermat's principle the ray may be held fixed, so an interface moved down by h adds h (q above - q below) for each
+# passage. A bounce point at height h adds h (q in + q out), and water of depth d adds 2 d q to pwP (Engdahl, van der
+# Hilst and Buland, 1998).
 
 cdef double WATER_SLOWNESS = 1 / 1.5
-cdef double PROBE = 2.0 / 6371  # radians by which the source is moved to find the slope of these terms
+cdef double DIFFERENCE_STEP = 2.0 / 6371  # radians by which the source is moved to find the slope of these terms
 
 cdef struct Terms:
     double crust  # against the columns that the ray was solved with
@@ -19,7 +23,7 @@ cdef inline Vector shifted(const Frame* frame, double angle, double aside) noexc
     return mix(1, &point, aside, &frame.left)
 
 
-cdef double crossing(const Surface* surface, const Frame* frame, const Column* used, const Stretch* leg, const Level* level,
+cdef double crust_correction(const Surface* surface, const Frame* frame, const Column* used, const Stretch* leg, const Level* level,
                      double p, double above, double below, double aside, double used_km, double true_km,
                      double lowest_km) noexcept nogil:
     """What one passage of the crust gains, from angle `above` at its top to `below` at the Moho."""
@@ -48,16 +52,16 @@ cdef Terms surface_terms(const Surface* surface, const double* top_slowness, con
             for j in range(path.first[i], path.first[i + 1]):
                 end += step * path.pieces[j].sigma
         for j in range(leg.head, leg.tail):
-            head += step * route.caps[j].h / steep(route.caps[j].e2, p)
+            head += step * route.caps[j].h / floored_q(route.caps[j].e2, p)
         for j in range(leg.tail, leg.stop):
-            tail += step * route.caps[j].h / steep(route.caps[j].e2, p)
+            tail += step * route.caps[j].h / floored_q(route.caps[j].e2, p)
         if crust and near_source == (i <= depth_phase) and leg.kind != UP:
             if branch.legs[i].start == SURFACE:
-                terms.crust += crossing(surface, frame, ends.source, leg, &leg.start, p, start, start + head, aside,
+                terms.crust += crust_correction(surface, frame, ends.source, leg, &leg.start, p, start, start + head, aside,
                                         sea_km, -height, INFINITY)
             elif branch.legs[i].start == SOURCE and ends.source_km < DEEPEST_MOHO and (
                     leg.kind != DIRECT or leg.start.z < leg.end.z or p * p > 0.8 * leg.start.e2[leg.wave]):
-                terms.crust += crossing(surface, frame, ends.source, leg, &leg.start, p, start, start + head, aside,
+                terms.crust += crust_correction(surface, frame, ends.source, leg, &leg.start, p, start, start + head, aside,
                                         ends.source_km, ends.source_km, INFINITY)
         if near_source == (i == 0 and depth_phase):
             lowest = ends.source_km if branch.legs[i].start == SOURCE and leg.kind == UP else INFINITY
@@ -67,12 +71,12 @@ cdef Terms surface_terms(const Surface* surface, const double* top_slowness, con
                 terms.bounce += (height + sea_km) * (
                     vertical(top_slowness[leg.wave], p) + vertical(top_slowness[route.legs[i + 1].wave], p))
                 if crust:
-                    terms.crust += crossing(surface, frame, ends.source, leg, &leg.end, p, end, end - tail, aside,
+                    terms.crust += crust_correction(surface, frame, ends.source, leg, &leg.end, p, end, end - tail, aside,
                                             sea_km, -height, lowest)
             elif crust and branch.legs[i].end == RECEIVER:
                 if leg.kind == DIRECT and leg.start.z > leg.end.z:
                     lowest = ends.source_km
-                terms.crust += crossing(surface, frame, ends.receiver, leg, &leg.end, p, end, end - tail, aside,
+                terms.crust += crust_correction(surface, frame, ends.receiver, leg, &leg.end, p, end, end - tail, aside,
                                         ends.receiver_km, ends.receiver_km, lowest)
         start = end
     if crust:  # the columns have counted the bounce point's height
@@ -82,7 +86,7 @@ cdef Terms surface_terms(const Surface* surface, const double* top_slowness, con
 
 cdef double moho_detour(const Surface* surface, const Samples* s, const Path* path, const Frame* frame,
                         const Stretch* leg) noexcept nogil:
-    """The time that a shallow mantle ray loses in passing under a crustal root, pulled taut like a string."""
+    """The time that a shallow mantle ray loses in passing under a crustal root: the shortest way, the Moho's convex hull."""
     cdef double angle[MAX_SAMPLES + 2]
     cdef double drop[MAX_SAMPLES + 2]
     cdef double start = 0, end = 0, first, last, through = 0, extra = 0, a, d
@@ -94,7 +98,7 @@ cdef double moho_detour(const Surface* surface, const Samples* s, const Path* pa
             start = end = end + path.pieces[i].sigma * path.p * path.scale
     if end - start < 1e-3:
         return 0
-    # At its two ends `crossing` has already followed the Moho.
+    # At its two ends `crust_correction` has already followed the Moho.
     first = max(moho_at(surface, point_along(frame, start)) + RADIUS * expm1(-leg.start.z), 0.0)
     last = max(moho_at(surface, point_along(frame, end)) + RADIUS * expm1(-leg.end.z), 0.0)
     angle[0], drop[0] = start, 0

@@ -1,4 +1,7 @@
 # One source, one station, one phase: from the 1-D arrivals to the earliest in 3-D.
+#
+# T = min over arrivals of (tau + p D) + bending + crust + bounce + ellipticity. dT/d(source) is minus the slowness
+# vector with which the ray leaves the source.
 
 cdef enum:  # as in ttengine.predictor.Status
     OK = 0
@@ -40,7 +43,7 @@ cdef struct Scratch:
     Samples samples
     Offsets offsets
     Frame frame  # of the ray last followed
-    bint drawing  # the samples and offsets of the earliest ray are wanted
+    bint with_path  # the samples and offsets of the earliest ray are wanted
 
 cdef struct Timed:  # an arrival with all that the 3-D model adds
     double time, bent, ellipticity, bounce  # `bent` is the time with only the volumes' share
@@ -78,7 +81,7 @@ cdef void find_under_crust(const World* world, const Stack* stack, const Phase* 
     column_at(&world.surface, point_along(frame, distance - inset), &work.receiver)
     ends.source, ends.receiver = &work.source, &work.receiver
     find_arrivals(stack, phase, ends, distance, work)
-    if phase.crust0 == phase.crust1 or ends.source_km >= work.source.top[N_CRUST] or distance > 2 * CRUSTAL_CREEP:
+    if phase.crust0 == phase.crust1 or ends.source_km >= work.source.top[N_CRUST] or distance > 2 * CRUSTAL_RANGE:
         return
     if work.found.n and distance > 6 * DEGREE:  # far beyond the crossover, even under Tibet
         return
@@ -96,9 +99,9 @@ cdef void find_under_crust(const World* world, const Stack* stack, const Phase* 
         solve_in_crust(ends, &mean, wave, k, distance, &work.guides[k], &work.found)
 
 
-cdef Timed follow(const World* world, const Phase* phase, const Arrival* arrival, const Ends* ends, const Frame* towards,
-                  double distance, double to_beat, Scratch* work) noexcept nogil:
-    """Add the 3-D terms and the ellipticity to one 1-D arrival, unless its bent time is far behind `to_beat`."""
+cdef Timed perturb_arrival(const World* world, const Phase* phase, const Arrival* arrival, const Ends* ends, const Frame* towards,
+                  double distance, double time_limit, Scratch* work) noexcept nogil:
+    """Add the 3-D terms and the ellipticity to one 1-D arrival, unless its bent time is far behind `time_limit`."""
     cdef const Route* route = arrival.route
     cdef double p = arrival.p, q = vertical_slowness(route, p), e2, eps = 0, change, base
     cdef double way = -1 if fmod(arrival.distance, 2 * M_PI) > M_PI + 1e-9 else 1
@@ -112,14 +115,14 @@ cdef Timed follow(const World* world, const Phase* phase, const Arrival* arrival
     if surface.relief != NULL or surface.crust != NULL or surface.level_km != 0:
         for i in range(route.n):
             bounces = bounces or route.branch.legs[i].end == SURFACE
-    if world.figure != NULL or world.n_fields or crust or bounces or work.drawing:
-        walk(arrival, &work.path)
+    if world.figure != NULL or world.n_fields or crust or bounces or work.with_path:
+        build_path(arrival, &work.path)
         sample(&work.path, arrival.time, &work.samples)
-    if work.drawing:
+    if work.with_path:
         work.frame = frame
         memset(&work.offsets, 0, sizeof(Offsets))
     if world.n_fields and work.samples.source >= 0 and arrival.time > 1e-6:
-        bent = bend(&work.path, &work.samples, &frame, world.fields, world.n_fields, to_beat - arrival.time, &work.offsets)
+        bent = bend(&work.path, &work.samples, &frame, world.fields, world.n_fields, time_limit - arrival.time, &work.offsets)
         timed.time = timed.bent = arrival.time + bent.delay
         if timed.time == INFINITY:
             return timed
@@ -140,10 +143,10 @@ cdef Timed follow(const World* world, const Phase* phase, const Arrival* arrival
         timed.time += timed.bounce + near.crust + far.crust
         base = near.crust + near.bounce + change * near.water_km
         if base != 0 or ends.source_km < DEEPEST_MOHO:
-            moved = surface_terms(surface, world.top_slowness, arrival, &work.path, &frame, ends, True, PROBE, 0)
-            timed.ahead += (moved.crust + moved.bounce + change * moved.water_km - base) / PROBE
-            moved = surface_terms(surface, world.top_slowness, arrival, &work.path, &frame, ends, True, 0, PROBE)
-            timed.left += (moved.crust + moved.bounce + change * moved.water_km - base) / PROBE
+            moved = surface_terms(surface, world.top_slowness, arrival, &work.path, &frame, ends, True, DIFFERENCE_STEP, 0)
+            timed.ahead += (moved.crust + moved.bounce + change * moved.water_km - base) / DIFFERENCE_STEP
+            moved = surface_terms(surface, world.top_slowness, arrival, &work.path, &frame, ends, True, 0, DIFFERENCE_STEP)
+            timed.left += (moved.crust + moved.bounce + change * moved.water_km - base) / DIFFERENCE_STEP
     if crust and route.n == 1 and distance < 25 * DEGREE:
         timed.time += moho_detour(surface, &work.samples, &work.path, &frame, &route.legs[0])
     if phase.water and near.water_km <= 0:
@@ -159,7 +162,7 @@ cdef Timed earliest(const World* world, const Phase* phase, const Ends* ends, co
                     Scratch* work) noexcept nogil:
     """Follow each arrival that the 3-D model could make the first."""
     cdef const Arrival* arrivals = work.found.items
-    cdef Timed best = follow(world, phase, arrivals, ends, frame, distance, INFINITY, work), other
+    cdef Timed best = perturb_arrival(world, phase, arrivals, ends, frame, distance, INFINITY, work), other
     cdef double time = arrivals[0].time
     cdef double margin = work.found.margin
     cdef double window = min(world.strongest * time, max(0.012 * time, 3.0)) + margin
@@ -174,11 +177,11 @@ cdef Timed earliest(const World* world, const Phase* phase, const Ends* ends, co
                     arrivals[i].route.stack == arrivals[j].route.stack):
                 break  # the same ray, in effect
         else:
-            other = follow(world, phase, arrivals + i, ends, frame, distance, max(best.time, best.bent) + margin, work)
+            other = perturb_arrival(world, phase, arrivals + i, ends, frame, distance, max(best.time, best.bent) + margin, work)
             if other.time < best.time:
                 best, winner = other, i
-    if work.drawing and work.found.n > 1:
-        follow(world, phase, arrivals + winner, ends, frame, distance, INFINITY, work)
+    if work.with_path and work.found.n > 1:
+        perturb_arrival(world, phase, arrivals + winner, ends, frame, distance, INFINITY, work)
     return best
 
 
@@ -240,7 +243,7 @@ cdef int trace_pair(const World* world, const Stack* reference, const Phase* pla
     return best.status
 
 
-cdef int draw(const World* world, const Scratch* work, float* out) noexcept nogil:
+cdef int write_path(const World* world, const Scratch* work, float* out) noexcept nogil:
     """Write latitude, longitude, depth, length (km), time and wave for each sample of the last ray; return how many."""
     cdef const Samples* s = &work.samples
     cdef Vector point

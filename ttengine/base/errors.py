@@ -11,7 +11,16 @@ log = logging.getLogger("ttengine")
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the file, the line and the cause, where they are known."""
+    """Input that cannot be used. The message names the file, the line and the cause, where they are known.
+
+    Examples
+    --------
+    >>> try:
+    ...     ttengine.load("ak999")
+    ... except ttengine.InputError as error:
+    ...     print(error)
+    ak999: no such file, and not a built-in model ...
+    """
 
 
 def where(path: str | PathLike[str], line: int | None = None) -> str:

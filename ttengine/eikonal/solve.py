@@ -80,7 +80,27 @@ def solve_eikonal(
 ) -> TimeField:
     """First-arrival times through speeds at the nodes of a grid, from a source anywhere in it.
 
-    The three axes are x, y and z in km; with `spherical`, geocentric latitude, longitude and depth.
+    Parameters
+    ----------
+    speed_km_s
+        An array with one dimension for each axis.
+    axes
+        x, y and z in km, increasing.
+    source
+        Its three coordinates.
+    spherical
+        The axes are geocentric latitude and longitude in degrees, and depth in km.
+
+    Returns
+    -------
+    TimeField
+        With `times_s` at the nodes, `at(points)` and `rays(points)`.
+
+    Examples
+    --------
+    >>> field = ttengine.solve_eikonal(np.full((6, 6, 6), 5.0), [np.arange(6.0)] * 3, (0, 0, 0))
+    >>> field.at([3, 4, 0]).round(3)
+    array([1.])
     """
     mesh = Mesh(tuple(np.array(axis, float) for axis in axes), spherical)  # type: ignore[arg-type]
     speed = np.asarray(speed_km_s)

@@ -98,7 +98,36 @@ def export_grids(
     force: bool = False,
     progress: Callable[[int, int | None], None] = lambda done, total: None,
 ) -> list[Path]:
-    """Write `STORE.PHASE.STATION.time` with the format's suffixes for each grid, and return the files."""
+    """Write a store's whole travel times (s) for other programs: a file for each station and phase.
+
+    Parameters
+    ----------
+    store
+        The file that `make_grids` wrote.
+    folder
+        Where to write.
+    format
+        "netcdf" or "nonlinloc".
+    jobs
+        The number of threads.
+    force
+        Replace files that are there.
+    progress
+        A function of the grids done and their total.
+
+    Returns
+    -------
+    list of Path
+        The files.
+
+    Examples
+    --------
+    >>> stations = pd.DataFrame({"station": ["ABC"], "latitude": [0.0], "longitude": [0.0]})
+    >>> extent = dict(region=(-0.1, 0.1, -0.1, 0.1), depth_km=(0, 12), spacing_km=2)
+    >>> store = ttengine.make_grids(stations, "ak135", "grids.h5", **extent, phases="P")
+    >>> ttengine.export_grids("grids.h5", "times", format="nonlinloc")[0].name
+    'grids.P.ABC.time...'
+    """
     path, folder = Path(store), Path(folder)
     if format not in FORMATS:
         raise InputError(f"format must be one of {', '.join(FORMATS)}, not {format}")

@@ -46,7 +46,7 @@ class _Task(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Workshop:
+class _Solvers:
     rays: RayPredictor
     near: NearField
     choices: dict[int, Axes]
@@ -68,10 +68,47 @@ def make_grids(
     force: bool = False,
     progress: Callable[[int, int | None], None] = lambda done, total: None,
 ) -> GridStore:
-    """Write a store of grids for sources in `region` (west, east, south, north), and return it as a `Predictor`.
+    """Write a store of grids: the times from each station to all sources in a region.
 
-    A store at `output` keeps its grids and gains those that it lacks. If it was made from another model or with other
-    settings, it is refused; `force` makes it anew.
+    A store at `output` keeps its grids and gains those that it lacks.
+
+    Parameters
+    ----------
+    stations
+        A table, or files of any station format.
+    model, sphere
+        As for `load`.
+    output
+        The HDF5 file.
+    region
+        West, east, south and north, in degrees.
+    depth_km
+        The top and the bottom.
+    spacing_km
+        Between nodes.
+    phases
+        Their names.
+    solver
+        "ttengine" or "pykonal".
+    jobs, scheduler
+        The number of threads, or the address of a Dask scheduler.
+    force
+        Make anew a store from another model or with other settings, which is otherwise refused.
+    progress
+        A function of the grids done and their total.
+
+    Returns
+    -------
+    Predictor
+        The store.
+
+    Examples
+    --------
+    >>> stations = pd.DataFrame({"station": ["ABC"], "latitude": [0.0], "longitude": [0.0]})
+    >>> extent = dict(region=(-0.1, 0.1, -0.1, 0.1), depth_km=(0, 12), spacing_km=2)
+    >>> store = ttengine.make_grids(stations, "ak135", "grids.h5", **extent, phases="P")
+    >>> store.predict(0, 0, 5.8, 0, 0, "P").time_s.round(2)
+    array([1.])
     """
     path, area, wanted = Path(output), Region.of(region, depth_km, spacing_km), _phases(phases)
     if solver not in BYTES_PER_NODE:
@@ -101,14 +138,14 @@ def make_grids(
     profile = RayPredictor(old.profile, sphere=rays.sphere) if old else _profile(rays, area)
     jumps = rays.reference.interfaces_km(area.low[:1], area.low[1:2])[0]
     choices = {factor: area.axes(factor, jumps) for factor in far.COARSENINGS}
-    shop = _Workshop(rays, NearField(rays.model, profile, area, solver), choices)
-    tasks = [_Task(*key, shop.near.plan(*key)) for key in needed if not _is_sound(parts[key])]
+    solvers = _Solvers(rays, NearField(rays.model, profile, area, solver), choices)
+    tasks = [_Task(*key, solvers.near.plan(*key)) for key in needed if not _is_sound(parts[key])]
     if len(tasks) < len(needed):
         log.info(f"Resuming: {len(needed) - len(tasks)} of {len(needed)} grids are finished")
-    jobs = _check_room(shop.near, tasks, path, [*kept], parts.values(), jobs, scheduler)
+    jobs = _check_resources(solvers.near, tasks, path, [*kept], parts.values(), jobs, scheduler)
 
     progress(len(needed) - len(tasks), len(needed))
-    for count, grid in enumerate(distribute(_make, shop, tasks, jobs=jobs, scheduler=scheduler), 1):
+    for count, grid in enumerate(distribute(_make, solvers, tasks, jobs=jobs, scheduler=scheduler), 1):
         file.write_part(grid, recipe, parts[grid.site, grid.phase])
         progress(len(needed) - len(tasks) + count, len(needed))
     made = [file.closed_part(part) for part in parts.values()]
@@ -116,7 +153,7 @@ def make_grids(
     resources.check_disk(
         path, sum(grid.values.nbytes for grid in [*kept, *made]), "Make room, then run it again to resume"
     )
-    file.write(replace(_outline(shop, recipe), stations=[*known, *listed], grids=[*kept, *made]), path)
+    file.write(replace(_outline(solvers, recipe), stations=[*known, *listed], grids=[*kept, *made]), path)
     with suppress(OSError):
         for leftover in [*folder.glob("*.part"), *folder.glob(".*.part.*.tmp")]:
             leftover.unlink()
@@ -124,10 +161,10 @@ def make_grids(
     return GridStore(path)
 
 
-def _make(shop: _Workshop, task: _Task) -> Grid:
+def _make(solvers: _Solvers, task: _Task) -> Grid:
     if task.box is None:
-        return far.ray_grid(shop.rays, shop.near.region, shop.choices, task.site, task.phase)
-    return shop.near.solve(task.site, task.phase, task.box)
+        return far.ray_grid(solvers.rays, solvers.near.region, solvers.choices, task.site, task.phase)
+    return solvers.near.solve(task.site, task.phase, task.box)
 
 
 def _phases(given: str | Iterable[str]) -> list[str]:
@@ -189,15 +226,15 @@ def _profile(rays: RayPredictor, region: Region) -> RayPredictor:
     return rays.reference
 
 
-def _outline(shop: _Workshop, recipe: Recipe) -> Contents:
+def _outline(solvers: _Solvers, recipe: Recipe) -> Contents:
     """A store without stations."""
-    axes = {"eikonal": recipe.region.axes(), **{f"rays-{factor}": axes for factor, axes in shop.choices.items()}}
+    axes = {"eikonal": recipe.region.axes(), **{f"rays-{factor}": axes for factor, axes in solvers.choices.items()}}
     lat, lon, _ = axes["eikonal"]
-    ground = shop.rays.ground_km(lat[:, None], lon[None, :]).astype(np.float32)
-    return Contents(recipe, shop.rays.name, shop.rays.reference.model, shop.near.profile.model, axes, ground)
+    ground = solvers.rays.ground_km(lat[:, None], lon[None, :]).astype(np.float32)
+    return Contents(recipe, solvers.rays.name, solvers.rays.reference.model, solvers.near.profile.model, axes, ground)
 
 
-def _check_room(
+def _check_resources(
     near: NearField,
     tasks: list[_Task],
     path: Path,

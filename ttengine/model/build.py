@@ -36,13 +36,35 @@ def build_model(
     origin: tuple[float, float] | None = None,
     rotation: float = 0.0,
 ) -> EarthModel:
-    """A model from 3-D files, a 1-D model, "litho1.0" or a bundle, with a crust and topography if they are given.
+    """A model from files, with a crust and topography if they are given.
 
-    `reference` is a built-in name or a 1-D file; without it a file's own word counts, else ak135. `crust` is
-    CRUST1.0's folder or "litho1.0", and `topography` a netCDF map. Where files overlap, the later one holds.
+    Parameters
+    ----------
+    files
+        3-D files, a 1-D model, "litho1.0" or bundles. Where they overlap, the later one holds.
+    reference
+        A built-in name or a 1-D file. Without it a file's own word counts, else ak135.
+    crust
+        CRUST1.0's folder, or "litho1.0".
+    topography
+        A netCDF map of heights.
+    vp, vs
+        The variables that hold these speeds. These and the rest are for files that do not say.
+    wave
+        The "P" or "S" of a file with one.
+    units
+        "km/s", "m/s", "percent" or "fraction".
+    origin, rotation
+        Latitude and longitude, and an angle, all in degrees, that place a flat grid.
 
-    The rest are for files that do not say: `vp` and `vs` name variables; `wave` is the P or S of a file with one;
-    `units` is km/s, m/s, percent or fraction; `origin` (latitude, longitude) and `rotation` place a flat grid.
+    Returns
+    -------
+    EarthModel
+
+    Examples
+    --------
+    >>> ttengine.build_model("iasp91")
+    EarthModel(iasp91)
     """
     model, known = assemble(files, Hints(vp, vs, wave, units, origin, rotation), reference, crust, topography)
     report(model, known)

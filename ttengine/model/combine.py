@@ -21,7 +21,27 @@ Values = Callable[[MapAxes, Floats], Floats]
 def scale(model: EarthModel, wave: str = "P", ratio: tuple[float, float] = SHEAR_RATIO) -> EarthModel:
     """The model with the other wave's anomalies scaled from those of `wave`.
 
-    `ratio` is dlnVs/dlnVp at the surface and at the base of the mantle; it is linear in depth between them.
+    Parameters
+    ----------
+    model
+        With 3-D anomalies of `wave`.
+    wave
+        "P" or "S".
+    ratio
+        dlnVs/dlnVp at the surface and at the base of the mantle; it is linear in depth between them.
+
+    Returns
+    -------
+    EarthModel
+
+    Examples
+    --------
+    >>> nodes = pd.MultiIndex.from_product([[0, 10], [0, 10], [100, 300, 500]], names=["lat", "lon", "depth"])
+    >>> pd.DataFrame({"dvp(%)": 1.0}, nodes).to_csv("fast.csv")
+    >>> fast, plain = ttengine.build_model("fast.csv"), ttengine.build_model("ak135")
+    >>> both = ttengine.recipe.scale(fast, "P", (2.0, 2.0))
+    >>> print((both.speed("S", 5, 5, 200) / plain.speed("S", 5, 5, 200)).round(3))
+    1.02
     """
     if not (min(ratio) > 0 and max(ratio) < 20):
         raise InputError(f"dlnVs/dlnVp must lie between 0 and 20, not {ratio}")
@@ -41,8 +61,26 @@ def scale(model: EarthModel, wave: str = "P", ratio: tuple[float, float] = SHEAR
 def nest(regional: EarthModel, outer: EarthModel, *, relative: bool = False) -> EarthModel:
     """`outer`, with the regional model in its place where that has a grid, and a taper around it.
 
-    With `relative`, the regional model's mean at each depth is set to the outer model's mean over the same area,
-    since tomography from relative times does not know it.
+    Parameters
+    ----------
+    regional, outer
+        The result has the reference of `outer`.
+    relative
+        Set the regional model's mean at each depth to the outer model's mean over the same area, since tomography
+        from relative times does not know it.
+
+    Returns
+    -------
+    EarthModel
+
+    Examples
+    --------
+    >>> nodes = pd.MultiIndex.from_product([[0, 10], [0, 10], [100, 300, 500]], names=["lat", "lon", "depth"])
+    >>> pd.DataFrame({"dvp(%)": 1.0}, nodes).to_csv("fast.csv")
+    >>> fast, plain = ttengine.build_model("fast.csv"), ttengine.build_model("ak135")
+    >>> nested = ttengine.recipe.nest(fast, plain)
+    >>> (nested.speed("P", [5, 50], 5, 200) / plain.speed("P", 5, 5, 200)).round(3)
+    array([1.01, 1.  ])
     """
     inner = _like(regional, outer).volumes
     if not inner or any(volume.axes.is_global for volume in inner):
@@ -54,7 +92,28 @@ def nest(regional: EarthModel, outer: EarthModel, *, relative: bool = False) -> 
 
 
 def blend_by_depth(upper: EarthModel, lower: EarthModel, top_km: float, bottom_km: float) -> EarthModel:
-    """`upper` above the range and `lower` below it, and within it their mean, weighted linearly by depth."""
+    """`upper` above the range and `lower` below it, and within it their mean, weighted linearly by depth.
+
+    Parameters
+    ----------
+    upper, lower
+        The result has the reference of `upper`.
+    top_km, bottom_km
+        The range of depths.
+
+    Returns
+    -------
+    EarthModel
+
+    Examples
+    --------
+    >>> nodes = pd.MultiIndex.from_product([[0, 10], [0, 10], [100, 300, 500]], names=["lat", "lon", "depth"])
+    >>> pd.DataFrame({"dvp(%)": 1.0}, nodes).to_csv("fast.csv")
+    >>> fast, plain = ttengine.build_model("fast.csv"), ttengine.build_model("ak135")
+    >>> mixed, depths = ttengine.recipe.blend_by_depth(fast, plain, 200, 300), [150, 250, 350]
+    >>> (mixed.speed("P", 5, 5, depths) / plain.speed("P", 5, 5, depths)).round(3)
+    array([1.01 , 1.005, 1.   ])
+    """
     if not 0 <= top_km < bottom_km < upper.reference.mantle_base_km:
         raise InputError(f"the range of a blend must run downwards in the mantle, not from {top_km:g} to {bottom_km:g}")
     levels = np.linspace(top_km, bottom_km, 5)

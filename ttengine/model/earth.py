@@ -25,6 +25,13 @@ class EarthModel(Parts):
     """A 1-D reference, with optional 3-D volumes, crust and topography.
 
     A crust replaces the reference's own and all that the volumes hold above the Moho, so none is counted twice.
+    Get one from `build_model`.
+
+    Examples
+    --------
+    >>> model = ttengine.build_model("ak135")
+    >>> model, model.notes
+    (EarthModel(ak135), [])
     """
 
     def __post_init__(self) -> None:
@@ -67,11 +74,39 @@ class EarthModel(Parts):
         return notes
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write it as a bundle, which `ttengine.load` and `--model` take."""
+        """Write it as a bundle, which `ttengine.load` and `--model` take.
+
+        Parameters
+        ----------
+        path
+            Of the HDF5 file. One that is there is replaced.
+
+        Examples
+        --------
+        >>> ttengine.build_model("prem").save("earth.h5")
+        >>> ttengine.load("earth.h5")
+        Predictor(prem)
+        """
         bundle.write(self, Path(path))
 
     def ground_km(self, latitude: ArrayLike, longitude: ArrayLike) -> Floats:
-        """Depth of the solid surface, NaN where the model does not say."""
+        """Depth of the solid surface.
+
+        Parameters
+        ----------
+        latitude, longitude
+            Geographic, in degrees. They broadcast.
+
+        Returns
+        -------
+        ndarray
+            km below sea level; NaN where the model does not say.
+
+        Examples
+        --------
+        >>> ttengine.build_model("ak135").ground_km([0, 45], 10)
+        array([nan, nan])
+        """
         depth = np.full(np.broadcast(latitude, longitude).shape, self.reference.sea_floor_km or np.nan)
         if self.crust:
             depth = self.crust.axes.sample(self.crust.top_km[..., 0], latitude, longitude)
@@ -81,7 +116,27 @@ class EarthModel(Parts):
         return depth
 
     def speed(self, wave: str, latitude: ArrayLike, longitude: ArrayLike, depth_km: ArrayLike) -> Floats:
-        """km/s of "P" or "S". Rock goes on above the ground, in place of air and water."""
+        """The speed of a wave. Rock goes on above the ground, in place of air and water.
+
+        Parameters
+        ----------
+        wave
+            "P" or "S".
+        latitude, longitude
+            Geographic, in degrees.
+        depth_km
+            Below sea level. On a discontinuity, the speed below it counts.
+
+        Returns
+        -------
+        ndarray
+            km/s, for the broadcast of the position.
+
+        Examples
+        --------
+        >>> ttengine.build_model("ak135").speed("P", 0, 0, [10, 35])
+        array([5.8 , 8.04])
+        """
         shape = np.broadcast(latitude, longitude, depth_km).shape
         depth = np.asarray(depth_km, float)
         change = sum((grid.sample(wave, latitude, longitude, depth) for grid in self.fields), np.zeros(shape))

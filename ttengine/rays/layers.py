@@ -17,7 +17,7 @@ BALL_KM = 50.0
 """Radius of the uniform ball at the centre."""
 TOLERANCE = 5e-5
 """Relative error of slowness inside a mantle layer. Its mean is removed, so times are far closer than this."""
-NUDGE = 1e-13
+P_MARGIN = 1e-13
 """Tabulated rays lie this far on either side of a critical one."""
 MAX_LAYERS = 1500
 
@@ -40,7 +40,7 @@ class Layers:
         self.n_mantle = min(self.boundary(model.mantle_base_km), len(depth) - 1)
         self.p = self._ray_parameters()
         least = np.minimum.accumulate(np.vstack([[np.inf] * 2, self.e2.min(axis=1)]))[:-1]
-        rows = [_flatten(depth), self.e2.reshape(-1, 4), least, *self._cells(fields), *self._walls()]
+        rows = [_flatten(depth), self.e2.reshape(-1, 4), least, *self._cells(fields), *self._discontinuities()]
         self.table = _rays.Table(np.ascontiguousarray(np.column_stack(rows)), self.n_mantle, self.p)
 
     def __len__(self) -> int:
@@ -63,11 +63,11 @@ class Layers:
     def _ray_parameters(self) -> Floats:
         """One at each boundary, so that X(p) is smooth between them, and one on both sides where X may jump."""
         e = np.sqrt(self.e2)
-        nodes = [np.linspace(0, e.max(), 60)[:-1], e.ravel() * (1 + NUDGE)]
+        nodes = [np.linspace(0, e.max(), 60)[:-1], e.ravel() * (1 + P_MARGIN)]
         drop = (e[:, 0] - e[:, 1]) / np.diff(self.depth_km)[:, None]
         jump = np.vstack([[True] * 2, e[1:, 0] != e[:-1, 1]])
         kink = jump | np.vstack([[True] * 2, (drop[1:] > 1.2 * drop[:-1]) | (drop[1:] <= 0)])
-        nodes += [e[:, 0][kink] * (1 - NUDGE), e[:-1, 1][kink[1:]] * (1 - NUDGE)]
+        nodes += [e[:, 0][kink] * (1 - P_MARGIN), e[:-1, 1][kink[1:]] * (1 - P_MARGIN)]
         nodes += [(e[:, 0] + share * (e[:, 1] - e[:, 0]))[kink] for share in (0.03, 0.2, 0.5)]  # cusps hide here
         return np.unique(np.concatenate(nodes))
 
@@ -88,11 +88,11 @@ class Layers:
             across = np.where(top < DEEPEST_MOHO_KM, np.maximum(across, np.degrees(1.0)), across)
         return across, down
 
-    def _walls(self) -> tuple[Floats, Floats]:
+    def _discontinuities(self) -> tuple[Floats, Floats]:
         """Depths just inside the discontinuities above and below each layer."""
-        walls = np.concatenate([[HIGHEST_KM], self.model.jumps_km(), [RADIUS_KM]])
-        index = np.searchsorted(walls, (self.depth_km[:-1] + self.depth_km[1:]) / 2)
-        return walls[index - 1] + 0.002, walls[index] - 0.002
+        jumps = np.concatenate([[HIGHEST_KM], self.model.jumps_km(), [RADIUS_KM]])
+        index = np.searchsorted(jumps, (self.depth_km[:-1] + self.depth_km[1:]) / 2)
+        return jumps[index - 1] + 0.002, jumps[index] - 0.002
 
 
 def _flatten(depth_km: Floats) -> Floats:

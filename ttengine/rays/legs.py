@@ -8,16 +8,16 @@ import numpy as np
 from ttengine import _rays
 from ttengine.model.surface import CRUST_LAYERS
 from ttengine.phases import Phase
-from ttengine.rays.layers import NUDGE, Layers
+from ttengine.rays.layers import P_MARGIN, Layers
 
 DOWN, UP, DIVE, DIRECT = range(4)
 """Kinds of leg. A dive goes down, turns and comes up; a direct leg joins its ends without turning."""
 SOURCE, RECEIVER, SURFACE = -1, -2, -3
 """Ends of a leg that differ from ray to ray. Any other end is the number of a layer boundary."""
 
-CORE_CREEP = np.radians(60.0)
+DIFFRACTION_RANGE = np.radians(60.0)
 """How far a wave is diffracted along the core."""
-CRUSTAL_CREEP = _rays.CRUSTAL_CREEP_RAD
+CRUSTAL_RANGE = _rays.CRUSTAL_RANGE_RAD
 """How far Pg and Pb go on along the base of their layer."""
 _LOWER_CRUST = len(CRUST_LAYERS) - 1
 _IN_CRUST = {"": (0, _LOWER_CRUST + 1), "g": (0, _LOWER_CRUST), "b": (_LOWER_CRUST, _LOWER_CRUST + 1)}
@@ -41,7 +41,7 @@ class Branch:
     """Where the deeper end of a direct wave may lie."""
     slope: int = 0
     turns: bool = True
-    creeps: tuple[tuple[int, float], ...] = ()
+    head_waves: tuple[tuple[int, float], ...] = ()
     """Tabulated rays that go on along a boundary, and how far in radians."""
 
 
@@ -104,7 +104,7 @@ def _tabulated(phase: Phase, layers: Layers) -> Branch | None:
             if first >= stop:
                 return None
             low = max(low, 0.0 if stop == len(layers) else layers.least(wave, shell, stop))
-            critical = float(np.sqrt(layers.e2[first, 0, wave])) * (1 + 2 * NUDGE)
+            critical = float(np.sqrt(layers.e2[first, 0, wave])) * (1 + 2 * P_MARGIN)
             high = min(high, layers.least(wave, shell, first), critical)
         else:
             high = min(high, layers.least(wave, *bottoms))
@@ -115,11 +115,11 @@ def _tabulated(phase: Phase, layers: Layers) -> Branch | None:
     if j0 > j1:
         return None
     diffracted = phase.branch == "dif" or any(letter.endswith("dif") for letter in letters)
-    creeps = [(j0, CORE_CREEP)] if diffracted else []
+    head_waves = [(j0, DIFFRACTION_RANGE)] if diffracted else []
     if len(letters) == 1 and not diffracted:  # first arrivals also run along the bottom of a fast lid
         region = letters[0][1:]
-        far = CRUSTAL_CREEP if region in ("g", "b") else CORE_CREEP
+        far = CRUSTAL_RANGE if region in ("g", "b") else DIFFRACTION_RANGE
         lids = np.searchsorted(layers.p, layers.lids(legs[0].wave, *_region(region, layers)))
-        creeps = [(int(j), far) for j in {*lids, *[j0] * (region != "n" and low > 0)} if j0 <= j <= j1]
+        head_waves = [(int(j), far) for j in {*lids, *[j0] * (region != "n" and low > 0)} if j0 <= j <= j1]
     slope = {"ab": 1, "bc": -1}.get(phase.branch, 0)
-    return Branch(legs, (j0, j1), slope=slope, turns=not diffracted, creeps=tuple(sorted(creeps)))
+    return Branch(legs, (j0, j1), slope=slope, turns=not diffracted, head_waves=tuple(sorted(head_waves)))

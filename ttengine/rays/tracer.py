@@ -116,12 +116,12 @@ class RayPredictor(ModelPredictor):
                 chosen[inside] = number
         return [(medium, rows[chosen == number]) for number, medium in enumerate(self._media)]
 
-    def _trace(self, medium: Medium, pairs: Pairs, itemise: bool, *drawing: Any) -> Prediction:
+    def _trace(self, medium: Medium, pairs: Pairs, itemise: bool, *with_path: Any) -> Prediction:
         (plain, index), (plans, _) = self._plain(pairs.phase), medium.plans(pairs.phase)
         source = pairs.source_lat, pairs.source_lon, pairs.source_depth_km
         ends = np.column_stack([*source, pairs.station_lat, pairs.station_lon, pairs.station_depth_km])
         table, status = np.full((len(pairs), 12), np.nan), np.empty(len(pairs), np.int8)
-        _rays.trace(medium.kernel, plain, plans, index, ends, itemise, table, status, *drawing)
+        _rays.trace(medium.kernel, plain, plans, index, ends, itemise, table, status, *with_path)
         return Prediction.from_table(table, status)
 
 

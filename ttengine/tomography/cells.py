@@ -18,7 +18,20 @@ MAX_CELLS = 100_000_000
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """Their edges, evenly spaced on the map. Cells are numbered as an array (latitude, longitude, depth)."""
+    """Their edges, evenly spaced on the map. Cells are numbered as an array (latitude, longitude, depth).
+
+    Parameters
+    ----------
+    latitude, longitude
+        Edges, in degrees.
+    depth_km
+        Edges, from 0.
+
+    Examples
+    --------
+    >>> ttengine.recipe.Cells(np.arange(3.0), np.arange(4.0), np.array([0.0, 50.0])).shape
+    (2, 3, 1)
+    """
 
     latitude: Floats
     longitude: Floats
@@ -45,9 +58,25 @@ class Cells:
         depths_km: tuple[float, ...] | None = None,
         region: tuple[float, ...] | None = None,
     ) -> Self:
-        """Cells about so wide that fill a region (west, east, south, north), between these depths.
+        """Even cells that fill a region; by default, the whole mantle.
 
-        By default they fill the whole mantle.
+        Parameters
+        ----------
+        degrees
+            About their width.
+        depths_km
+            The bottoms of their layers.
+        region
+            West, east, south and north, in degrees.
+
+        Returns
+        -------
+        Cells
+
+        Examples
+        --------
+        >>> ttengine.recipe.Cells.spaced(10).shape
+        (18, 36, 15)
         """
         (west, east, south, north), depths_km = checked_region(region or GLOBE), depths_km or DEPTHS_KM
         if not degrees > 0:

@@ -33,6 +33,32 @@ def update(
 
     The change m, in percent, minimises Σ(residual/σ)² + damping² Σm² + smoothing² Σ(differences of neighbours)².
     Unless they are fixed, the sources are solved for with it, so that their errors do not pass for structure.
+
+    Parameters
+    ----------
+    model, rays
+        The rays must have been traced in this model.
+    damping, smoothing
+        Per percent.
+    fix_sources
+        Hold the hypocentres and origin times.
+    iterations
+        The most that LSQR may take.
+
+    Returns
+    -------
+    EarthModel
+
+    Examples
+    --------
+    >>> plain = ttengine.build_model("ak135")
+    >>> cells = ttengine.recipe.Cells.spaced(5, (200, 400), (0, 10, 0, 10))
+    >>> pairs = 2.5, 2.5, 300, 2.5, [2.5, 3.0, 3.5], "P", 0
+    >>> early = ttengine.load(plain).predict(*pairs).time_s - 0.1
+    >>> rays = ttengine.recipe.RaySystem.trace(plain, cells, *pairs, observed_s=early)
+    >>> faster = ttengine.recipe.update(plain, rays, fix_sources=True)
+    >>> print(faster.speed("P", 2.5, 2.5, 100) > plain.speed("P", 2.5, 2.5, 100))
+    True
     """
     if rays.model_hash != model.fingerprint:
         raise InputError(f"the residuals are against another model than {model.name}. Export them again in this one")
@@ -65,8 +91,35 @@ def update(
 def amplify(model: EarthModel, rays: RaySystem, *, factor: float = 3.0, tolerance: float = 0.01) -> EarthModel:
     """Anomalies multiplied by `factor`, as far as the rays cannot tell: the shuttle of Deal and Nolet (1996).
 
-    LSQR finds the least change that undoes the effect of the multiplication on the rays' times. It stops when the
-    effect that is left is `tolerance` of the model's own.
+    LSQR finds the least change that undoes the effect of the multiplication on the rays' times.
+
+    Parameters
+    ----------
+    model, rays
+        The model, and the rays that it was made from.
+    factor
+        Above 1, and up to 10.
+    tolerance
+        LSQR stops when the effect that is left is this fraction of the model's own.
+
+    Returns
+    -------
+    EarthModel
+
+    Examples
+    --------
+    No ray passes the north-east of this model.
+
+    >>> nodes = pd.MultiIndex.from_product([[0, 10], [0, 10], [100, 300, 500]], names=["lat", "lon", "depth"])
+    >>> pd.DataFrame({"dvp(%)": 1.0}, nodes).to_csv("fast.csv")
+    >>> fast, plain = ttengine.build_model("fast.csv"), ttengine.build_model("ak135")
+    >>> cells = ttengine.recipe.Cells.spaced(5, (200, 400), (0, 10, 0, 10))
+    >>> pairs = 2.5, 2.5, 300, 2.5, [2.5, 3.0, 3.5], "P", 0
+    >>> early = ttengine.load(fast).predict(*pairs).time_s - 0.1
+    >>> rays = ttengine.recipe.RaySystem.trace(fast, cells, *pairs, observed_s=early)
+    >>> strong = ttengine.recipe.amplify(fast, rays, factor=2)
+    >>> print((strong.speed("P", 7.5, 7.5, 300) / plain.speed("P", 7.5, 7.5, 300)).round(2))
+    1.02
     """
     if not (1 < factor <= 10 and 0 < tolerance < 1):
         raise InputError("the factor must lie above 1 and up to 10, and the tolerance between 0 and 1")
@@ -93,7 +146,31 @@ def blend_by_hits(
 ) -> EarthModel:
     """`sampled` in cells with `most` rays or more, `elsewhere` in those with `least` or fewer, and linear between.
 
-    These counts are for the upper mantle; they are doubled in the middle mantle and again in the lower.
+    Parameters
+    ----------
+    sampled, elsewhere
+        The result has the reference of `sampled`.
+    rays
+        They are counted in their own cells.
+    least, most
+        Counts for the upper mantle; they are doubled in the middle mantle and again in the lower.
+
+    Returns
+    -------
+    EarthModel
+
+    Examples
+    --------
+    >>> nodes = pd.MultiIndex.from_product([[0, 10], [0, 10], [100, 300, 500]], names=["lat", "lon", "depth"])
+    >>> pd.DataFrame({"dvp(%)": 1.0}, nodes).to_csv("fast.csv")
+    >>> fast, plain = ttengine.build_model("fast.csv"), ttengine.build_model("ak135")
+    >>> cells = ttengine.recipe.Cells.spaced(5, (200, 400), (0, 10, 0, 10))
+    >>> pairs = 2.5, 2.5, 300, 2.5, [2.5, 3.0, 3.5], "P", 0
+    >>> early = ttengine.load(fast).predict(*pairs).time_s - 0.1
+    >>> rays = ttengine.recipe.RaySystem.trace(fast, cells, *pairs, observed_s=early)
+    >>> mixed = ttengine.recipe.blend_by_hits(fast, plain, rays, 1, 2)
+    >>> (mixed.speed("P", [2.5, 7.5], 2.5, 200) / plain.speed("P", 0, 0, 200)).round(2)
+    array([1.01, 1.  ])
     """
     if not 0 <= least < most < np.inf:
         raise InputError(f"the hit counts must increase from 0 or more, not run from {least:g} to {most:g}")

@@ -37,7 +37,19 @@ _MATRICES = ("length_km", "sensitivity_s")
 
 @dataclass(frozen=True, eq=False)
 class RaySystem:
-    """A row for each ray that was traced. The matrices have a column for each cell of P, and then of S."""
+    """A row for each ray that was traced. The matrices have a column for each cell of P, and then of S.
+
+    Examples
+    --------
+    >>> plain = ttengine.build_model("ak135")
+    >>> cells = ttengine.recipe.Cells.spaced(5, (200, 400), (0, 10, 0, 10))
+    >>> pairs = 2.5, 2.5, 300, 2.5, [2.5, 3.0, 3.5], "P", 0
+    >>> early = ttengine.load(plain).predict(*pairs).time_s - 0.1
+    >>> rays = ttengine.recipe.RaySystem.trace(plain, cells, *pairs, observed_s=early)
+    >>> rays.save("rays.h5")
+    >>> ttengine.recipe.RaySystem.read("rays.h5").sensitivity_s.shape
+    (3, 16)
+    """
 
     cells: Cells
     model_hash: str
@@ -71,7 +83,37 @@ class RaySystem:
         jobs: int | None = None,
         progress: Callable[[int, int], None] | None = None,
     ) -> Self:
-        """From the seven arguments of `Predictor.predict` and observed travel times. Rays that fail are left out."""
+        """Trace rays through cells. Rays that fail are left out.
+
+        Parameters
+        ----------
+        model, cells
+            Where the rays run, and what they are counted in.
+        pairs
+            The seven arguments of `Predictor.predict`.
+        observed_s, sigma_s
+            Travel times and their standard errors.
+        source
+            A number for each ray, equal for those of one event. By default each ray has its own.
+        sphere
+            As for `load`.
+        jobs, progress
+            The number of threads; a function of the rays done and their total.
+
+        Returns
+        -------
+        RaySystem
+
+        Examples
+        --------
+        >>> plain = ttengine.build_model("ak135")
+        >>> cells = ttengine.recipe.Cells.spaced(5, (200, 400), (0, 10, 0, 10))
+        >>> pairs = 2.5, 2.5, 300, 2.5, [2.5, 3.0, 3.5], "P", 0
+        >>> early = ttengine.load(plain).predict(*pairs).time_s - 0.1
+        >>> rays = ttengine.recipe.RaySystem.trace(plain, cells, *pairs, observed_s=early)
+        >>> rays.residual_s.round(3)
+        array([-0.1, -0.1, -0.1])
+        """
         *ends, observed, sigma = (np.ravel(column) for column in np.broadcast_arrays(*pairs, observed_s, sigma_s))
         if not (np.isfinite(observed).all() and (sigma > 0).all()):
             raise InputError("observed times must be finite, and their errors above 0")
@@ -112,6 +154,7 @@ class RaySystem:
         return [wave for wave, hits in zip("PS", self.hits, strict=True) if hits.any()]
 
     def save(self, path: str | PathLike[str]) -> None:
+        """Write it to the HDF5 file at `path`. One that is there is replaced."""
         with creating(Path(path), FORMAT, VERSION, self.model_hash) as file:
             for name in ("latitude", "longitude", "depth_km"):
                 file[f"cells/{name}"] = getattr(self.cells, name)
@@ -125,6 +168,7 @@ class RaySystem:
 
     @classmethod
     def read(cls, path: str | PathLike[str]) -> Self:
+        """The system in the file at `path`, which `save` or `relocate export` wrote."""
         if not Path(path).is_file():
             raise InputError(f"{path}: no such file. `relocate export` writes one")
         with opening(Path(path), FORMAT, VERSION) as file:
