@@ -1,6 +1,7 @@
 """Builds the Cython modules, and maps `models/` into the wheel.
 
-Set TTENGINE_DEBUG=1 to build with bounds checks and symbols.
+Set TTENGINE_DEBUG=1 to build with symbols and with checks of indices: Cython's for memoryviews, the compiler's for C
+arrays, and the ray kernel's own `checked` for pointers.
 """
 
 import os
@@ -18,6 +19,8 @@ MODULES = {
 }
 # Without errno and traps the compiler may vectorise square roots and comparisons; results stay IEEE.
 FLAGS = [] if sys.platform == "win32" else ["-O3", "-fno-math-errno", "-fno-trapping-math", "-g" if DEBUG else "-g0"]
+if DEBUG and FLAGS:
+    FLAGS += ["-DTTENGINE_DEBUG", "-fsanitize=bounds", "-fsanitize-undefined-trap-on-error"]
 
 setup(
     packages=[*find_packages(include=["ttengine*", "relocate*"]), "ttengine.builtin"],
@@ -33,7 +36,7 @@ setup(
             )
             for name, source in MODULES.items()
         ],
-        build_dir="build/cython",
+        build_dir="build/cython-debug" if DEBUG else "build/cython",
         compiler_directives={
             "language_level": 3,
             "boundscheck": DEBUG,

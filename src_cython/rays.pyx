@@ -15,6 +15,7 @@ cdef extern from "rays/sampling.h" nogil:
     float wrapped(float angle, float start)
     float quick_atan2(float y, float x)
     int padded(int n)
+    int checked(int index, int size)
 
     enum: MAX_SAMPLES
 
@@ -47,6 +48,18 @@ cdef extern from "rays/sampling.h" nogil:
     double slowness_perturbation(const Samples* s, Probe* at, Offsets* gradient)
     double ellipticity(const Samples* s, float up, float ahead, const float* figure, int levels)
 
+cdef extern from "rays/graph.h" nogil:
+    enum: GRAPH_LEVELS
+    const float UNREACHED
+
+    void blend_columns(const float* south, size_t east_stride, size_t north_stride, float north, float east, int n, float* out)
+    void edge_secants(const float* z, float width, float* secant)
+    void prefetch_columns(const float* south, size_t east_stride, size_t north_stride, int n)
+    void add_levels(const float* column, const int* index, const float* share, int n, float* speed)
+    void divide_levels(const float* background, int n, float* u)
+    int best_edge(const float* secant, const float* vertical, const float* level, const float* start, const float* penalty, int k)
+    void relax_edges(const float* secant, const float* vertical, const float* level, const float* start, float* to)
+
 cdef extern from *:
     """
     #define RADIUS 6371.0
@@ -64,10 +77,18 @@ include "rays/ends.pxi"
 include "rays/path.pxi"
 include "rays/bend.pxi"
 include "rays/surface.pxi"
+include "rays/world.pxi"
+include "rays/section.pxi"
+include "rays/segment.pxi"
+include "rays/graph.pxi"
+include "rays/lateral.pxi"
+include "rays/descent.pxi"
+include "rays/valleys.pxi"
+include "rays/shortest.pxi"
 include "rays/trace.pxi"
 
 CRUSTAL_RANGE_RAD = CRUSTAL_RANGE
-SAMPLE_LIMIT = MAX_SAMPLES
+SAMPLE_LIMIT, SHELL_LIMIT, LEVEL_LIMIT, FIELD_LEVEL_LIMIT = MAX_SAMPLES, MAX_SHELLS, MAX_LEVELS, MAX_FIELD_LEVELS
 
 
 cdef class Table:
@@ -93,10 +114,11 @@ cdef class Plan:
     cdef Table table
     cdef list arrays
 
-    def __init__(self, Table table not None, branches, crust, bint water):
+    def __init__(self, Table table not None, branches, crust, bint water, bottoms):
         self.table, self.arrays = table, []
         self.phase.crust_wave, self.phase.crust0, self.phase.crust1 = crust
-        self.phase.water = water
+        self.phase.water, self.phase.first_arrival = water, bottoms is not None
+        self.phase.roof_km, self.phase.floor_km = bottoms or (0, 0)
         if len(branches) > MAX_BRANCHES or any(len(branch.legs) > MAX_LEGS for branch in branches):
             raise ValueError("too many branches or legs")
         for branch in branches:
@@ -175,6 +197,30 @@ cdef class Medium:
             self.world.figure, self.world.n_figure = &shape[0, 0], shape.shape[0]
             self.arrays.append(shape)
 
+    def undulate(self, axes, const double[::1] depth_km, const float[:, :, ::1] offsets):
+        """Move these discontinuities down by a map of offsets in km."""
+        cdef Surface* surface = &self.world.surface
+        if not 0 < depth_km.shape[0] == offsets.shape[2] <= MAX_UNDULATIONS:
+            raise ValueError("mismatched arrays")
+        surface.undulation_map, surface.undulations = read_map(axes, self.world.squash), &offsets[0, 0, 0]
+        surface.n_undulations = depth_km.shape[0]
+        for i in range(depth_km.shape[0]):
+            surface.undulating_km[i] = depth_km[i]
+        self.arrays.append(offsets)
+
+    def search_in(self, axes, const float[:, ::1] strength, levels):
+        """Search for first arrivals where this map is above 0."""
+        cdef const double[::1] z = levels.z, per_km = 1 / np.maximum(np.diff(levels.z), 1e-9), top_km = levels.top_km
+        cdef const float[:, ::1] slowness = np.ascontiguousarray(levels.slowness), share = levels.share
+        cdef const int[:, ::1] index = levels.index
+        cdef const int[::1] first = levels.first, undulation = levels.undulation
+        if z.shape[0] > MAX_LEVELS or top_km.shape[0] > MAX_SHELLS or index.shape[0] < self.world.n_fields:
+            raise ValueError("malformed levels")
+        self.world.strength_map, self.world.strength = read_map(axes, self.world.squash), &strength[0, 0]
+        self.world.levels = Levels(z.shape[0], top_km.shape[0], &z[0], &per_km[0], &slowness[0, 0], &index[0, 0], &share[0, 0],
+                                   &first[0], &top_km[0], &undulation[0], levels.cell_km)
+        self.arrays += [strength, z, per_km, top_km, slowness, share, index, first, undulation]
+
 
 def trace(Medium medium not None, list reference, list background, const int[::1] phase, const double[:, ::1] pairs,
           bint itemise, double[:, ::1] out, signed char[::1] status, float[:, :, ::1] points=None, int[::1] counts=None,
@@ -200,9 +246,11 @@ def trace(Medium medium not None, list reference, list background, const int[::1
     cdef const Phase** phases = <const Phase**>malloc((2 * count + 1) * sizeof(Phase*))
     cdef Scratch* work = <Scratch*>malloc(sizeof(Scratch))
     cdef Piece* pieces = <Piece*>malloc((MAX_LEGS * (2 * layers + 4) + MAX_CAPS + 2) * sizeof(Piece))
+    cdef void* search = malloc(sizeof(Search) if medium.world.strength != NULL else 1)
     try:
-        if phases == NULL or work == NULL or pieces == NULL:
+        if phases == NULL or work == NULL or pieces == NULL or search == NULL:
             raise MemoryError
+        work.search = search
         for i, plan in enumerate(reference + background):
             phases[i], stacks[i // count] = &plan.phase, &plan.table.stack
         work.path.pieces, work.path.fewest, work.with_path = pieces, max(fewest, 1), with_path
@@ -219,6 +267,7 @@ def trace(Medium medium not None, list reference, list background, const int[::1
         free(phases)
         free(work)
         free(pieces)
+        free(search)
 
 
 def layered_times(list plans, const int[::1] phase, const double[::1] distance, const double[::1] source_km,

@@ -4,15 +4,26 @@ import numpy as np
 
 from ttengine.model.axes import MapAxes
 from ttengine.rays.legs import Branch
+from ttengine.rays.levels import Levels
 
 CRUSTAL_RANGE_RAD: float
 SAMPLE_LIMIT: int
+SHELL_LIMIT: int
+LEVEL_LIMIT: int
+FIELD_LEVEL_LIMIT: int
 
 class Table:
     def __init__(self, rows: np.ndarray, n_mantle: int, p: np.ndarray) -> None: ...
 
 class Plan:
-    def __init__(self, table: Table, branches: Sequence[Branch], crust: tuple[int, int, int], water: bool) -> None: ...
+    def __init__(
+        self,
+        table: Table,
+        branches: Sequence[Branch],
+        crust: tuple[int, int, int],
+        water: bool,
+        bottoms: tuple[float, ...] | None,
+    ) -> None: ...
 
 class Medium:
     def __init__(
@@ -26,6 +37,8 @@ class Medium:
         strongest: float,
         squash: float,
     ) -> None: ...
+    def undulate(self, axes: MapAxes, depth_km: np.ndarray, offsets: np.ndarray) -> None: ...
+    def search_in(self, axes: MapAxes, strength: np.ndarray, levels: Levels) -> None: ...
 
 def trace(
     medium: Medium,

@@ -5,6 +5,7 @@
 cdef enum:
     N_CRUST = 7  # ice, three sediments, three crystalline layers
     BASEMENT = 4  # the first crystalline layer; its rock fills whatever lies above the column
+    MAX_UNDULATIONS = 4
     CRUST_STRIDE = 24  # a node holds 8 tops, then 7 vertical P times and 7 vertical S times, each padded to 8
 
 cdef struct Surface:
@@ -12,6 +13,10 @@ cdef struct Surface:
     const float* crust  # or NULL
     const float* relief  # km above sea level, or NULL
     double level_km  # the height of the ground where neither says
+    Map undulation_map
+    const float* undulations  # km by which discontinuities of the mantle lie deeper: [latitude, longitude, which]
+    int n_undulations
+    double undulating_km[MAX_UNDULATIONS]  # their depths in the reference
 
 cdef struct Column:
     float top[8]  # depths in km; the last is the Moho
@@ -37,6 +42,11 @@ cdef inline double moho_at(const Surface* surface, Vector point) noexcept nogil:
     cdef float depth = 0
     interpolate(&surface.crust_map, surface.crust, CRUST_STRIDE, 15, 1, &cell, &depth)  # kept in the padding
     return depth
+
+
+cdef inline void undulations_at(const Surface* surface, Vector point, float* offsets) noexcept nogil:
+    cdef Cell cell = cell_at(&surface.undulation_map, point)
+    interpolate(&surface.undulation_map, surface.undulations, surface.n_undulations, 0, surface.n_undulations, &cell, offsets)
 
 
 cdef inline double height_at(const Surface* surface, Vector point) noexcept nogil:

@@ -38,6 +38,12 @@ cdef inline double root(double value) noexcept nogil:
     return sqrt(value) if value > 0 else 0.0
 
 
+cdef inline double ramp(double value) noexcept nogil:
+    """From 0 to 1 smoothly, as the value goes from 0 to 1."""
+    value = min(max(value, 0.0), 1.0)
+    return value * value * (3 - 2 * value)
+
+
 cdef inline Level level_in(const Stack* stack, int k, double z) noexcept nogil:
     cdef const Layer* layer = stack.layers + k
     cdef double f = (z - layer.z0) / (layer.z1 - layer.z0)

@@ -32,7 +32,8 @@ cdef inline Cell cell_at(const Map* grid, Vector point) noexcept nogil:
     cell.inside = -0.501 <= row <= grid.n_lat - 0.499 and -0.501 <= column <= grid.n_lon - 0.499
     row, column = clamped(row, 0, grid.n_lat - 1), clamped(column, 0, grid.n_lon - 1)
     cdef int i = min(<int>row, grid.n_lat - 2), j = min(<int>column, grid.n_lon - 2)
-    cell.node, cell.north, cell.east = <Py_ssize_t>i * grid.n_lon + j, row - i, column - j
+    cell.node = <Py_ssize_t>checked(i, grid.n_lat - 1) * grid.n_lon + checked(j, grid.n_lon - 1)
+    cell.north, cell.east = row - i, column - j
     return cell
 
 
@@ -47,6 +48,15 @@ cdef inline void interpolate(const Map* grid, const float* values, int stride, i
         a = south[i] + cell.east * (south[i + stride] - south[i])
         b = north[i] + cell.east * (north[i + stride] - north[i])
         out[i] = a + cell.north * (b - a)
+
+
+cdef inline const float* field_values(const Field* field, int wave) noexcept nogil:
+    return field.values + <Py_ssize_t>wave * field.map.n_lat * field.map.n_lon * field.n_depth
+
+
+cdef inline const float* field_column(const Field* field, int wave, const Cell* cell) noexcept nogil:
+    """The values under a cell's south-west node."""
+    return field_values(field, wave) + cell.node * field.n_depth
 
 
 cdef Map read_map(object axes, double squash) except *:

@@ -10,6 +10,20 @@
 #endif
 #define PI_F 3.14159265358979f
 
+/* An index that must be below `size`. A build with TTENGINE_DEBUG stops at one that is not, and says where. */
+#ifdef TTENGINE_DEBUG
+#include <stdio.h>
+#include <stdlib.h>
+static inline int checked_in(long index, long size, const char *function) {
+    if (index >= 0 && index < size) return (int)index;
+    fprintf(stderr, "index %ld is not below %ld in %s\n", index, size, function);
+    abort();
+}
+#define checked(index, size) checked_in(index, size, __func__)
+#else
+#define checked(index, size) (index)
+#endif
+
 /* A NaN gives `low`, so the result is always a safe index. */
 static inline float clamped(float x, float low, float high) {
     x = x > low ? x : low;
@@ -151,9 +165,10 @@ WIDE static void add_field(const Samples *restrict s, const Field *restrict fiel
         bin[i] = (int)clamped(at->depth[i] - top, 0.0f, last);
     }
     for (int i = 0; i < n; i++) {
-        int k = field->level[bin[i]];
+        int k = checked(field->level[checked(bin[i], field->n_level)], levels - 1);
         while (field->depth[k + 1] <= at->depth[i] && k < levels - 2) k++;
-        const float *south = field->values + (size_t)node[i] * levels + k, *next = south + (size_t)map.n_lon * levels;
+        const float *south = field->values + (size_t)checked(node[i], (2L * map.n_lat - 1) * map.n_lon - 1) * levels + k;
+        const float *next = south + (size_t)map.n_lon * levels;
         memcpy(&pair[0][2 * i], south, 2 * sizeof(float));
         memcpy(&pair[1][2 * i], south + levels, 2 * sizeof(float));
         memcpy(&pair[2][2 * i], next, 2 * sizeof(float));

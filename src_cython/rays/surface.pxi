@@ -34,6 +34,23 @@ cdef double crust_correction(const Surface* surface, const Frame* frame, const C
     return column_delay(&column, leg.wave, p, true_km, lower, q) - column_delay(used, leg.wave, p, used_km, lower, q)
 
 
+cdef double end_correction(const Surface* surface, const Frame* frame, const Ends* ends, const Stretch* leg, bint at_receiver,
+                           double p, double above, double below, double aside) noexcept nogil:
+    """`crust_correction` under the source or the receiver, alike for both."""
+    cdef const Level* level = &leg.end if at_receiver else &leg.start
+    cdef const Level* far = &leg.start if at_receiver else &leg.end
+    cdef const Column* column = ends.receiver if at_receiver else ends.source
+    cdef double own_km = ends.receiver_km if at_receiver else ends.source_km, lowest = INFINITY, share = 1
+    cdef double far_km = ends.source_km if at_receiver else ends.receiver_km
+    if own_km >= DEEPEST_MOHO:
+        return 0
+    if leg.kind == DIRECT:  # a steep ray meets only what lies between its ends; a level one, the whole crust
+        share = ramp(10 * p * p / (level if level.z > far.z else far).e2[leg.wave] - 7.5)
+        if level.z <= far.z:
+            lowest, share = far_km + share * DEEPEST_MOHO, 1
+    return share * crust_correction(surface, frame, column, leg, level, p, above, below, aside, own_km, own_km, lowest)
+
+
 cdef Terms surface_terms(const Surface* surface, const double* top_slowness, const Arrival* arrival, const Path* path,
                          const Frame* frame, const Ends* ends, bint near_source, double ahead, double aside) noexcept nogil:
     """The terms either near the source, moved by `ahead` and `aside` radians, or all the others."""
@@ -59,10 +76,8 @@ cdef Terms surface_terms(const Surface* surface, const double* top_slowness, con
             if branch.legs[i].start == SURFACE:
                 terms.crust += crust_correction(surface, frame, ends.source, leg, &leg.start, p, start, start + head, aside,
                                         sea_km, -height, INFINITY)
-            elif branch.legs[i].start == SOURCE and ends.source_km < DEEPEST_MOHO and (
-                    leg.kind != DIRECT or leg.start.z < leg.end.z or p * p > 0.8 * leg.start.e2[leg.wave]):
-                terms.crust += crust_correction(surface, frame, ends.source, leg, &leg.start, p, start, start + head, aside,
-                                        ends.source_km, ends.source_km, INFINITY)
+            elif branch.legs[i].start == SOURCE:
+                terms.crust += end_correction(surface, frame, ends, leg, False, p, start, start + head, aside)
         if near_source == (i == 0 and depth_phase):
             lowest = ends.source_km if branch.legs[i].start == SOURCE and leg.kind == UP else INFINITY
             if branch.legs[i].end == SURFACE:
@@ -74,10 +89,7 @@ cdef Terms surface_terms(const Surface* surface, const double* top_slowness, con
                     terms.crust += crust_correction(surface, frame, ends.source, leg, &leg.end, p, end, end - tail, aside,
                                             sea_km, -height, lowest)
             elif crust and branch.legs[i].end == RECEIVER:
-                if leg.kind == DIRECT and leg.start.z > leg.end.z:
-                    lowest = ends.source_km
-                terms.crust += crust_correction(surface, frame, ends.receiver, leg, &leg.end, p, end, end - tail, aside,
-                                        ends.receiver_km, ends.receiver_km, lowest)
+                terms.crust += end_correction(surface, frame, ends, leg, True, p, end, end - tail, aside)
         start = end
     if crust:  # the columns have counted the bounce point's height
         terms.crust -= terms.bounce
@@ -122,3 +134,34 @@ cdef double moho_detour(const Surface* surface, const Samples* s, const Path* pa
         a = RADIUS * (angle[i] - angle[i - 1])
         extra += hypot(a, drop[i] - drop[i - 1]) - a
     return min(extra * path.p / RADIUS, through)
+
+
+cdef double undulation_delay(const Surface* surface, const Route* route, const Path* path, const Frame* frame, double source_km,
+                             double* q) noexcept nogil:
+    """What the mantle's discontinuities add by lying off their depths. `q` is that at the source, and may change."""
+    cdef float offsets[MAX_UNDULATIONS]
+    cdef const Piece* piece
+    cdef const Layer* below
+    cdef double delay = 0, angle, radius, upper, lower
+    cdef int which, i, wave
+    for which in range(surface.n_undulations):
+        below, radius = route.stack.layers + level_at(route.stack, surface.undulating_km[which] + 1e-6).k, (
+            RADIUS - surface.undulating_km[which])
+        angle = 0
+        for i in range(path.n):
+            piece = path.pieces + i
+            angle += piece.sigma * path.p * path.scale
+            if piece.layer == below - 1 and piece.q1 > 0 and i + 1 < path.n or piece.layer == below and piece.q1 < 0 and (
+                    i + 1 < path.n and piece[1].layer == below - 1):
+                wave = max(piece.wave, 0)
+                upper, lower = root((below - 1).bottom[wave] - path.p * path.p), root(below.top[wave] - path.p * path.p)
+                undulations_at(surface, point_along(frame, angle), offsets)
+                delay += offsets[which] / radius * (upper - lower if piece[1].layer == below or piece.q1 < 0 else 2 * upper)
+        if fabs(source_km - surface.undulating_km[which]) < 60:  # it may lie between the two depths
+            undulations_at(surface, frame.up, offsets)
+            angle, wave = source_km - surface.undulating_km[which], route.legs[0].wave
+            if (angle >= 0) != (angle >= offsets[which]):
+                upper, lower = root((below - 1).bottom[wave] - path.p * path.p), root(below.top[wave] - path.p * path.p)
+                delay += copysign(offsets[which] - angle, q[0]) / radius * (upper - lower)
+                q[0] += copysign(upper - lower, q[0] * offsets[which])
+    return delay

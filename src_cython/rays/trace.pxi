@@ -3,54 +3,6 @@
 # T = min over arrivals of (tau + p D) + bending + crust + bounce + ellipticity. dT/d(source) is minus the slowness
 # vector with which the ray leaves the source.
 
-cdef enum:  # as in ttengine.predictor.Status
-    OK = 0
-    NO_SUCH_ARRIVAL = 2
-    NOT_CONVERGED = 6
-    NO_WATER = 7
-
-cdef enum:
-    MAX_BRANCHES = 4
-    MAX_FIELDS = 8
-
-cdef struct Phase:
-    int n
-    Branch branches[MAX_BRANCHES]
-    int crust_wave, crust0, crust1  # it may also run in these layers of a laterally varying crust
-    bint water  # it bounces off the sea surface
-
-cdef struct World:
-    Surface surface
-    Field fields[MAX_FIELDS]
-    int n_fields
-    double strongest  # the greatest relative anomaly
-    double top_slowness[2]  # of the reference
-    double squash  # tan(geocentric latitude) / tan(geographic latitude)
-    const float* figure  # NULL on a sphere
-    int n_figure
-
-cdef struct Answer:  # a row of the output
-    double time, time_1d, ellipticity, elevation, bounce
-    double distance, azimuth, slowness, takeoff
-    double north, east, down  # dT/d(source), s/km
-
-cdef struct Scratch:
-    Route routes[MAX_BRANCHES]
-    Guide guides[N_CRUST]
-    Column source, receiver
-    Arrivals found
-    Path path
-    Samples samples
-    Offsets offsets
-    Frame frame  # of the ray last followed
-    bint with_path  # the samples and offsets of the earliest ray are wanted
-
-cdef struct Timed:  # an arrival with all that the 3-D model adds
-    double time, bent, ellipticity, bounce  # `bent` is the time with only the volumes' share
-    double p, q  # at the source, s/rad
-    double ahead, left  # dT/d(source), s/rad
-    int status
-
 
 cdef void find_arrivals(const Stack* stack, const Phase* phase, const Ends* ends, double distance, Scratch* work) noexcept nogil:
     # From a source in the crust, a steep ray that only touches the mantle is a reflection, not a refraction.
@@ -74,7 +26,7 @@ cdef double first_time(const Stack* stack, const Phase* phase, double source_km,
 cdef void find_under_crust(const World* world, const Stack* stack, const Phase* phase, Ends* ends, const Frame* frame,
                            double distance, Scratch* work) noexcept nogil:
     # Near ends share one column, which makes theirs a plain layered problem that always has an answer.
-    cdef double inset = min(0.5 * distance, 30 / RADIUS) if distance < 10 * DEGREE else 0
+    cdef double inset = min(0.5 * distance, 30 / RADIUS) * (1 - ramp(distance / (4 * DEGREE) - 1.5))
     cdef Column mean, column
     cdef int i, k, count, wave = phase.crust_wave
     column_at(&world.surface, point_along(frame, inset), &work.source)
@@ -115,7 +67,7 @@ cdef Timed perturb_arrival(const World* world, const Phase* phase, const Arrival
     if surface.relief != NULL or surface.crust != NULL or surface.level_km != 0:
         for i in range(route.n):
             bounces = bounces or route.branch.legs[i].end == SURFACE
-    if world.figure != NULL or world.n_fields or crust or bounces or work.with_path:
+    if world.figure != NULL or world.n_fields or crust or bounces or surface.n_undulations or work.with_path:
         build_path(arrival, &work.path)
         sample(&work.path, arrival.time, &work.samples)
     if work.with_path:
@@ -134,6 +86,8 @@ cdef Timed perturb_arrival(const World* world, const Phase* phase, const Arrival
         timed.p, timed.ahead, timed.left = p + change, -p - change, bent.aside
         if not bent.converged:
             timed.status = NOT_CONVERGED
+    if surface.n_undulations and mantle:
+        timed.time += undulation_delay(surface, route, &work.path, &frame, ends.source_km, &timed.q)
     near.water_km = 0
     if crust or bounces:
         near = surface_terms(surface, world.top_slowness, arrival, &work.path, &frame, ends, True, 0, 0)
@@ -185,6 +139,28 @@ cdef Timed earliest(const World* world, const Phase* phase, const Ends* ends, co
     return best
 
 
+cdef Timed first_of_all(const World* world, const Phase* phase, const Ends* ends, const Frame* frame, double distance,
+                        Scratch* work) noexcept nogil:
+    """The searched ray in strong structure, the bent one elsewhere, and a blend of their times between."""
+    cdef double share = search_share(world, frame, distance, ends.source_km, ends.receiver_km) if phase.first_arrival else 0
+    if share == 0:
+        return earliest(world, phase, ends, frame, distance, work)
+    cdef Timed found = search_ray(world, phase, ends, frame, distance, work)
+    if share == 1 and isfinite(found.time):
+        return found
+    cdef Timed bent = earliest(world, phase, ends, frame, distance, work)
+    if isfinite(found.time):
+        bent.time, bent.p, bent.q = blend(bent.time, found.time, share), blend(bent.p, found.p, share), blend(bent.q, found.q, share)
+        bent.ahead, bent.left = blend(bent.ahead, found.ahead, share), blend(bent.left, found.left, share)
+        bent.ellipticity = blend(bent.ellipticity, found.ellipticity, share)
+        bent.status = found.status if share > 0.5 else bent.status
+    return bent
+
+
+cdef inline double blend(double a, double b, double share) noexcept nogil:
+    return a + share * (b - a)
+
+
 cdef inline Vector direction(double latitude, double longitude, double squash, Vector* north, Vector* east) noexcept nogil:
     cdef double s = sin(latitude * DEGREE) * squash, c = cos(latitude * DEGREE), scale = 1 / sqrt(s * s + c * c)
     cdef double x = cos(longitude * DEGREE), y = sin(longitude * DEGREE)
@@ -215,7 +191,9 @@ cdef int trace_pair(const World* world, const Stack* reference, const Phase* pla
     cdef Ends ends = Ends(pair[2], pair[5], NULL, NULL, N_CRUST)
     # The margin is by how much the terms other than the volumes' may differ between branches.
     work.found.share, work.found.margin = world.strongest, 0.05 + 0.45 * (world.surface.crust != NULL)
-    if world.surface.crust == NULL and phase.branches[0].n_legs == 1:  # only the ellipticity, which grows with the path
+    if world.surface.n_undulations:
+        work.found.margin += 1.5
+    elif world.surface.crust == NULL and phase.branches[0].n_legs == 1:  # only the ellipticity, which grows with the path
         work.found.margin *= min(0.02 + 5 * distance, 1.0)
     if world.surface.crust != NULL:
         find_under_crust(world, background, phase, &ends, &frame, distance, work)
@@ -224,7 +202,7 @@ cdef int trace_pair(const World* world, const Stack* reference, const Phase* pla
     if work.found.n == 0:
         return NO_SUCH_ARRIVAL
     cdef double layered = work.found.items[0].time, radius = RADIUS - pair[2], raised
-    cdef Timed best = earliest(world, phase, &ends, &frame, distance, work)
+    cdef Timed best = first_of_all(world, phase, &ends, &frame, distance, work)
     if best.status == NO_WATER:
         return NO_WATER
     if not isfinite(best.time + best.ahead + best.left + best.q):

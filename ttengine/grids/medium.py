@@ -19,8 +19,11 @@ def _vertical_times(model: EarthModel, wave: str, latitude: Floats, longitude: F
     jumps = np.unique(np.concatenate([axis[1:][np.diff(axis) == 0] for axis in levels]))
     cuts = np.append(depth_km, jumps[(jumps > depth_km[0]) & (jumps < depth_km[-1])])[None, None]
     lat, lon = latitude[:, None], longitude[None, :]
-    if crust := model.crust:
-        tops = np.clip(crust.axes.sample(crust.top_km, lat, lon), depth_km[0], depth_km[-1])
+    surfaces = [crust.axes.sample(crust.top_km, lat, lon)] if (crust := model.crust) else []
+    if moved := model.undulations:
+        surfaces.append(moved.depth_km + moved.axes.sample(moved.offset_km, lat, lon))
+    if surfaces:
+        tops = np.clip(np.concatenate(surfaces, -1), depth_km[0], depth_km[-1])
         cuts = np.concatenate([np.broadcast_to(cuts, (*tops.shape[:2], cuts.shape[-1])), tops], axis=-1)
     order = np.argsort(cuts, axis=-1, kind="stable")
     cuts = np.take_along_axis(cuts, order, -1)
@@ -35,7 +38,7 @@ def cell_slowness(model: EarthModel, wave: str, axes: Axes, step_km: float) -> F
     slowness = np.empty((len(lat), len(lon), len(depth)), np.float32)
     edges = np.append(depth - step_km / 2, depth[-1] + step_km / 2)
     rows = max(_POINTS_AT_ONCE // slowness[0].size, 1)
-    if not (model.volumes or model.crust):
+    if not (model.volumes or model.crust or model.undulations):
         lat, lon, rows = lat[:1], lon[:1], len(lat)
     for first in range(0, len(lat), rows):
         times = _vertical_times(model, wave, lat[first : first + rows], lon, edges)

@@ -99,7 +99,7 @@ class NearField:
 
     def solve(self, site: Site, wave: str, box: Box) -> Grid:
         share = np.zeros((1, *self.region.shape()), np.float32)
-        if self.model.volumes or self.model.crust:
+        if self.model.volumes or self.model.crust or self.model.undulations:
             share += self._ratio(site, wave, box) - 1
         if not self.profile.sphere:
             share += self._ellipticity(site, wave)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from ttengine.model.formats.crust1 import read_crust1
 from ttengine.model.formats.hints import BUILD, Hints
 from ttengine.model.radial import RadialModel
 from ttengine.model.radial_files import BUILT_IN, is_radial, mean_profile, read_radial
-from ttengine.model.surface import Crust
+from ttengine.model.surface import Crust, Undulations
 from ttengine.model.volume import GridFile, Volume, make_volume
 
 Source = str | PathLike[str]
@@ -114,7 +115,8 @@ def assemble(
         from ttengine.model.formats.netcdf import read_topography
 
         relief = read_topography(_existing(topography))
-    model = EarthModel(base, tuple(volumes), layers, relief, tuple(dict.fromkeys(remarks)))
+    moved = rebased_undulations(next((part.undulations for part in bundles if part.undulations), None), base)
+    model = EarthModel(base, tuple(volumes), layers, relief, tuple(dict.fromkeys(remarks)), undulations=moved)
     return model, [note for part in bundles for note in notes(part)]
 
 
@@ -122,6 +124,19 @@ def rebased(volumes: Sequence[Volume], old: RadialModel, new: RadialModel) -> tu
     """The same speeds, against another reference."""
     same = EarthModel(old).fingerprint == EarthModel(new).fingerprint
     return tuple(volume if same else volume.rebased(old, new) for volume in volumes)
+
+
+def rebased_undulations(moved: Undulations | None, new: RadialModel) -> Undulations | None:
+    """The same surfaces, as offsets from the nearest discontinuities of another reference."""
+    if moved is None:
+        return None
+    jumps = np.append(new.jumps_km(), np.inf)
+    nearest = jumps[abs(jumps - moved.depth_km[:, None]).argmin(axis=1)]
+    if (far := abs(nearest - moved.depth_km) > 25).any():
+        raise InputError(
+            f"{new.name} has no discontinuity near {moved.depth_km[far][0]:g} km, where {moved.name} has one"
+        )
+    return replace(moved, depth_km=nearest, offset_km=moved.offset_km + (moved.depth_km - nearest).astype(np.float32))
 
 
 def notes(model: EarthModel) -> list[str]:

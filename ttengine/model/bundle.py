@@ -10,17 +10,19 @@ import numpy as np
 from ttengine.base.errors import InputError
 from ttengine.base.io.stored import creating, numbers, opening
 from ttengine.model.axes import MapAxes
-from ttengine.model.parts import Parts
+from ttengine.model.parts import OPTIONAL, Parts
 from ttengine.model.radial import RadialModel
-from ttengine.model.surface import Crust, Topography
+from ttengine.model.surface import Crust, Topography, Undulations
 from ttengine.model.volume import Volume
 
-FORMAT, VERSION = "ttengine-model", 1
+FORMAT, VERSION = "ttengine-model", 2
 Whole = TypeVar("Whole", bound=Parts)
 
 
 def write(model: Parts, path: Path) -> None:
-    with creating(path, FORMAT, VERSION, model.fingerprint) as file:
+    """As version 1 if it has none of the `OPTIONAL` parts, so that earlier releases can open it too."""
+    version = VERSION if any(getattr(model, name) is not None for name in OPTIONAL) else 1
+    with creating(path, FORMAT, version, model.fingerprint) as file:
         write_group(model, file)
 
 
@@ -56,6 +58,8 @@ def write_group(model: Parts, root: h5py.Group) -> None:
         add("crust", crust.name, crust.axes, top_km=crust.top_km, vp=crust.vp, vs=crust.vs)
     if relief := model.topography:
         add("topography", relief.name, relief.axes, height_km=relief.height_km)
+    if moved := model.undulations:
+        add("undulations", moved.name, moved.axes, depth_km=moved.depth_km, offset_km=moved.offset_km)
 
 
 def read_group(root: h5py.Group, kind: type[Whole]) -> Whole:
@@ -71,9 +75,12 @@ def read_group(root: h5py.Group, kind: type[Whole]) -> Whole:
     moho = float(group.attrs["moho_km"]) if "moho_km" in group.attrs else None
     reference = RadialModel(str(group.attrs["name"]), depth, vp, vs, moho, float(group.attrs["sea_floor_km"]))
     volumes = tuple(volume(root[f"volumes/{number}"]) for number in range(len(root.get("volumes", ()))))
-    crust = relief = None
+    crust = relief = moved = None
     if group := root.get("crust"):
         crust = Crust(*head(group), *(numbers(group, key, np.float32) for key in ("top_km", "vp", "vs")))
     if group := root.get("topography"):
         relief = Topography(*head(group), numbers(group, "height_km", np.float32))
-    return kind(reference, volumes, crust, relief, tuple(map(str, json.loads(root.attrs["remarks"]))))
+    if group := root.get("undulations"):
+        moved = Undulations(*head(group), numbers(group, "depth_km"), numbers(group, "offset_km", np.float32))
+    remarks = tuple(map(str, json.loads(root.attrs["remarks"])))
+    return kind(reference, volumes, crust, relief, remarks, undulations=moved)

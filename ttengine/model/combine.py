@@ -9,7 +9,7 @@ from ttengine.base.arrays import Floats
 from ttengine.base.errors import InputError
 from ttengine.geometry import HIGHEST_KM, RADIUS_KM
 from ttengine.model.axes import MAX_NODES, MapAxes, merge_levels
-from ttengine.model.build import rebased
+from ttengine.model.build import rebased, rebased_undulations
 from ttengine.model.earth import EarthModel
 from ttengine.model.fields import Field, is_supplemented
 from ttengine.model.volume import SHEAR_RATIO, Volume, shear_ratio
@@ -208,7 +208,8 @@ def _joined(main: EarthModel, other: EarthModel, volumes: tuple[Volume, ...], re
             raise InputError(f"{other.name} has no 3-D volume, and another reference than {main.reference.name}")
         remarks.append(f"the speeds of {other.name} are kept, and are now held against {main.reference.name}")
     crust, relief = main.crust or other.crust, main.topography or other.topography
-    return EarthModel(main.reference, volumes, crust, relief, tuple(remarks))
+    moved = main.undulations or rebased_undulations(other.undulations, main.reference)
+    return replace(main, volumes=volumes, crust=crust, topography=relief, remarks=tuple(remarks), undulations=moved)
 
 
 def _levelled(volume: Volume, outer: EarthModel) -> Volume:

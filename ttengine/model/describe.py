@@ -27,6 +27,9 @@ def describe(model: EarthModel) -> str:
         rows += [("crust", f"{crust.name}: {_extent(crust.axes)}"), ("", f"Moho {_span(crust.moho_km)} km deep")]
     if relief := model.topography:
         rows += [("topography", f"{relief.name}: {_extent(relief.axes)}"), ("", f"{_span(1000 * relief.height_km)} m")]
+    if moved := model.undulations:
+        for depth, offset in zip(moved.depth_km, np.moveaxis(moved.offset_km, -1, 0), strict=True):
+            rows.append(("undulation", f"the discontinuity at {depth:g} km lies {_span(depth + offset)} km deep"))
     rows += [("note", note) for note in notes(model)]
     return labelled(rows)
 

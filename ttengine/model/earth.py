@@ -39,6 +39,11 @@ class EarthModel(Parts):
             raise InputError(f"a model holds at most {MAX_VOLUMES} velocity grids, not {len(self.volumes)}")
         if self.crust and self.reference.moho_km > DEEPEST_MOHO_KM:
             raise InputError(f"{self.reference.name} has no Moho above {DEEPEST_MOHO_KM:g} km to put a crust on")
+        for depth in self.undulations.depth_km if self.undulations else ():
+            if depth not in self.reference.jumps_km() or not 160 <= depth <= 1100:
+                raise InputError(
+                    f"{self.reference.name} has no discontinuity of the mantle at {depth:g} km to undulate"
+                )
 
     @property
     def name(self) -> str:
@@ -139,8 +144,9 @@ class EarthModel(Parts):
         """
         shape = np.broadcast(latitude, longitude, depth_km).shape
         depth = np.asarray(depth_km, float)
-        change = sum((grid.sample(wave, latitude, longitude, depth) for grid in self.fields), np.zeros(shape))
-        speed = self.background.speed(wave, depth) * (1 + change)
+        rock = self.undulations.reference_depth(latitude, longitude, depth) if self.undulations else depth
+        change = sum((grid.sample(wave, latitude, longitude, rock) for grid in self.fields), np.zeros(shape))
+        speed = self.background.speed(wave, rock) * (1 + change)
         if self.crust:
             top = self.crust.axes.sample(self.crust.top_km, latitude, longitude)
             times = self.crust.axes.sample(self.crust.vertical_times(wave), latitude, longitude)

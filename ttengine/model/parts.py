@@ -7,8 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from ttengine.model.radial import RadialModel
-from ttengine.model.surface import Crust, Topography
+from ttengine.model.surface import Crust, Topography, Undulations
 from ttengine.model.volume import Volume
+
+OPTIONAL = ("undulations",)
+"""Parts that the first version of the bundle lacks. They enter a fingerprint only if they are there."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +24,7 @@ class Parts:
     topography: Topography | None = None
     remarks: tuple[str, ...] = ()
     """What was assumed in reading it."""
+    undulations: Undulations | None = None
 
     @cached_property
     def fingerprint(self) -> str:
@@ -29,7 +33,7 @@ class Parts:
 
         def add(part: object) -> None:
             if is_dataclass(part):
-                add(tuple(getattr(part, item.name) for item in fields(part) if item.name not in ("name", "remarks")))
+                add(tuple(getattr(part, item.name) for item in fields(part) if item.name != "name"))
             elif isinstance(part, tuple):
                 digest.update(f"({len(part)}".encode())
                 for item in part:
@@ -41,5 +45,9 @@ class Parts:
             else:
                 digest.update(b"-")
 
-        add(self)
+        add((self.reference, self.volumes, self.crust, self.topography))
+        for name in OPTIONAL:
+            if (part := getattr(self, name)) is not None:
+                digest.update(name.encode())
+                add(part)
         return digest.hexdigest()[:16]

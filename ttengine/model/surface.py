@@ -1,8 +1,9 @@
-"""What varies laterally at the top of the Earth: topography, and a layered crust."""
+"""Surfaces that vary laterally: topography, a layered crust, and discontinuities of the mantle."""
 
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ttengine.base.arrays import Floats
 from ttengine.base.errors import InputError
@@ -13,6 +14,8 @@ CRUST_LAYERS = ("ice", "upper sediments", "middle sediments", "lower sediments",
 BASEMENT = 4
 """The first crystalline layer. Its rock fills the space between the crust and a station above it."""
 DEEPEST_MOHO_KM = 100.0
+MOST_UNDULATION_KM = 60.0
+MAX_UNDULATIONS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,37 @@ class Topography:
     def __post_init__(self) -> None:
         if self.height_km.shape != self.axes.shape or not ((self.height_km > -12) & (self.height_km < 10)).all():
             raise InputError("topography must fill its grid, with heights from -12000 to 10000 m")
+
+
+@dataclass(frozen=True, eq=False)
+class Undulations:
+    """How much deeper some discontinuities of the reference lie, bilinear between the nodes of a global grid.
+
+    Volumes keep the reference's depths. Where a discontinuity has moved, the rock next to it fills the gap.
+    """
+
+    name: str
+    axes: MapAxes
+    depth_km: Floats
+    """In the reference."""
+    offset_km: Floats
+    """(latitude, longitude, discontinuity)"""
+
+    def __post_init__(self) -> None:
+        if not 0 < len(self.depth_km) <= MAX_UNDULATIONS or self.offset_km.shape != (
+            *self.axes.shape,
+            len(self.depth_km),
+        ):
+            raise InputError(f"1 to {MAX_UNDULATIONS} discontinuities may undulate, each with a value at every node")
+        if not (abs(self.offset_km) < MOST_UNDULATION_KM).all():
+            raise InputError(f"a discontinuity must lie within {MOST_UNDULATION_KM:g} km of the reference's")
+
+    def reference_depth(self, latitude: ArrayLike, longitude: ArrayLike, depth_km: Floats) -> Floats:
+        """The depth in the reference and the volumes whose rock lies at a point."""
+        offsets = np.moveaxis(self.axes.sample(self.offset_km, latitude, longitude), -1, 0)
+        for jump, offset in zip(self.depth_km, offsets, strict=True):
+            depth_km = np.where(depth_km < jump + offset, np.minimum(depth_km, jump - 1e-6), np.maximum(depth_km, jump))
+        return depth_km
 
 
 @dataclass(frozen=True, eq=False)

@@ -47,17 +47,18 @@ class Branch:
 
 def plan(phase: Phase, layers: Layers) -> _rays.Plan:
     """All branches of a phase. It has none if the model lacks a boundary that it needs."""
-    branches, crust = [], (0, 0, 0)
+    branches, crust, bottoms = [], (0, 0, 0), None
     if len(phase.letters) == 1:
         letter = phase.letters[0]
         wave, region = _wave(letter), letter[1:]
         if region != "dif":
             branches.append(Branch([Leg(DIRECT, wave, SOURCE, RECEIVER)], layers=_region(region, layers)))
-        if region in _IN_CRUST:
-            crust = (wave, *_IN_CRUST[region])
+        crust = (wave, *_IN_CRUST.get(region, (0, 0)))
+        if letter[0] in "PS" and region != "dif":
+            bottoms = tuple(layers.depth_km[[*_region(region, layers)]])
     if phase.letters not in (("p",), ("s",)) and (branch := _tabulated(phase, layers)):
         branches.append(branch)
-    return _rays.Plan(layers.table, branches, crust, phase.water)
+    return _rays.Plan(layers.table, branches, crust, phase.water, bottoms)
 
 
 def _wave(letter: str) -> int:

@@ -18,6 +18,7 @@ from ttengine.model.surface import Crust
 from ttengine.rays import legs
 from ttengine.rays.figure import flattening
 from ttengine.rays.layers import Layers
+from ttengine.rays.levels import make_levels, strength
 
 GLOBAL_MEAN = 0.005
 REGIONAL_MEAN = 0.015
@@ -51,7 +52,13 @@ class Medium:
     """A 1-D background that rays start from, and the fields that bend them."""
 
     def __init__(
-        self, model: EarthModel, background: RadialModel, fields: Sequence[Field], sphere: bool, box: MapAxes | None
+        self,
+        model: EarthModel,
+        background: RadialModel,
+        fields: Sequence[Field],
+        sphere: bool,
+        box: MapAxes | None,
+        strong: tuple[MapAxes, Floats] | None,
     ) -> None:
         self.box = box
         """It serves the pairs with both ends in here; None for all."""
@@ -67,6 +74,12 @@ class Medium:
             sum(float(max(field.values.max(), -field.values.min())) for field in fields),
             squash(sphere),
         )
+        if undulations := model.undulations:
+            self.kernel.undulate(
+                undulations.axes, undulations.depth_km, np.ascontiguousarray(undulations.offset_km, "f4")
+            )
+        if strong:
+            self.kernel.search_in(*strong, make_levels(background, fields, undulations))
 
 
 def make_media(model: EarthModel, sphere: bool) -> list[Medium]:
@@ -74,14 +87,14 @@ def make_media(model: EarthModel, sphere: bool) -> list[Medium]:
 
     Perturbation theory is only as good as the ray that it starts from, so a volume's mean joins the background.
     """
-    background, fields = model.background, model.fields
+    background, fields, strong = model.background, model.fields, strength(model.fields, model.undulations)
     for number, field in enumerate(model.fields):
         if field.axes.is_global and abs(mean := fields[number].mean()).max() > GLOBAL_MEAN:
             background, fields = _absorb(background, fields, number, mean)
-    media = [Medium(model, background, fields, sphere, None)]
+    media = [Medium(model, background, fields, sphere, None, strong)]
     for number, field in enumerate(fields):
         if not field.axes.is_global and abs(mean := field.mean()).max() > REGIONAL_MEAN:
-            media.append(Medium(model, *_absorb(background, fields, number, mean), sphere, field.volume.axes))
+            media.append(Medium(model, *_absorb(background, fields, number, mean), sphere, field.volume.axes, strong))
     return media
 
 

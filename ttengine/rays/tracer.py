@@ -52,7 +52,7 @@ class RayPredictor(ModelPredictor):
     @cached_property
     def reference(self) -> "RayPredictor":
         model = self.model
-        if model.volumes or model.crust or model.topography:
+        if model.volumes or model.crust or model.topography or model.undulations:
             return RayPredictor(EarthModel(model.reference), sphere=self.sphere)
         return self
 
@@ -77,6 +77,10 @@ class RayPredictor(ModelPredictor):
     def interfaces_km(self, latitude: Floats, longitude: Floats) -> Floats:
         jumps = np.unique(np.concatenate([medium.plans.layers.model.jumps_km(0.02) for medium in self._media]))
         depths = np.broadcast_to(jumps, (len(latitude), len(jumps)))
+        if moved := self.model.undulations:
+            depths = depths + moved.axes.sample(moved.offset_km, latitude, longitude) @ (
+                moved.depth_km[:, None] == jumps
+            )
         if crust := self.model.crust:  # the base of the sediments and the Moho
             return np.column_stack(
                 [crust.axes.sample(crust.top_km[..., BASEMENT :: 7 - BASEMENT], latitude, longitude), depths]
