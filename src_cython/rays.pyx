@@ -15,6 +15,7 @@ cdef extern from "rays/sampling.h" nogil:
     float wrapped(float angle, float start)
     float quick_atan2(float y, float x)
     int padded(int n)
+    int checked(int index, int size)
 
     enum: MAX_SAMPLES
 
@@ -44,17 +45,29 @@ cdef extern from "rays/sampling.h" nogil:
     void complete(Samples* s, float p)
     void displace(const Samples* s, const Offsets* offsets, const float* frame, float squash, Probe* at)
     void add_field(const Samples* s, const Field* field, Probe* at)
-    double pull(const Samples* s, Probe* at, Offsets* force)
+    double slowness_perturbation(const Samples* s, Probe* at, Offsets* gradient)
     double ellipticity(const Samples* s, float up, float ahead, const float* figure, int levels)
+
+cdef extern from "rays/graph.h" nogil:
+    enum: GRAPH_LEVELS
+    const float UNREACHED
+
+    void blend_columns(const float* south, size_t east_stride, size_t north_stride, float north, float east, int n, float* out)
+    void edge_secants(const float* z, float width, float* secant)
+    void prefetch_columns(const float* south, size_t east_stride, size_t north_stride, int n)
+    void add_levels(const float* column, const int* index, const float* share, int n, float* speed)
+    void divide_levels(const float* background, int n, float* u)
+    int best_edge(const float* secant, const float* vertical, const float* level, const float* start, const float* penalty, int k)
+    void relax_edges(const float* secant, const float* vertical, const float* level, const float* start, float* to)
 
 cdef extern from *:
     """
     #define RADIUS 6371.0
     #define DEGREE (3.14159265358979323846 / 180)
     #define DEEPEST_MOHO 100.0
-    #define CRUSTAL_CREEP (12 * DEGREE)
+    #define CRUSTAL_RANGE (12 * DEGREE)
     """
-    const double RADIUS, DEGREE, DEEPEST_MOHO, CRUSTAL_CREEP
+    const double RADIUS, DEGREE, DEEPEST_MOHO, CRUSTAL_RANGE
 
 include "rays/layers.pxi"
 include "rays/route.pxi"
@@ -64,10 +77,18 @@ include "rays/ends.pxi"
 include "rays/path.pxi"
 include "rays/bend.pxi"
 include "rays/surface.pxi"
+include "rays/world.pxi"
+include "rays/section.pxi"
+include "rays/segment.pxi"
+include "rays/graph.pxi"
+include "rays/lateral.pxi"
+include "rays/descent.pxi"
+include "rays/valleys.pxi"
+include "rays/shortest.pxi"
 include "rays/trace.pxi"
 
-CRUSTAL_CREEP_RAD = CRUSTAL_CREEP
-SAMPLE_LIMIT = MAX_SAMPLES
+CRUSTAL_RANGE_RAD = CRUSTAL_RANGE
+SAMPLE_LIMIT, SHELL_LIMIT, LEVEL_LIMIT, FIELD_LEVEL_LIMIT = MAX_SAMPLES, MAX_SHELLS, MAX_LEVELS, MAX_FIELD_LEVELS
 
 
 cdef class Table:
@@ -93,10 +114,11 @@ cdef class Plan:
     cdef Table table
     cdef list arrays
 
-    def __init__(self, Table table not None, branches, crust, bint water):
+    def __init__(self, Table table not None, branches, crust, bint water, bottoms):
         self.table, self.arrays = table, []
         self.phase.crust_wave, self.phase.crust0, self.phase.crust1 = crust
-        self.phase.water = water
+        self.phase.water, self.phase.first_arrival = water, bottoms is not None
+        self.phase.roof_km, self.phase.floor_km = bottoms or (0, 0)
         if len(branches) > MAX_BRANCHES or any(len(branch.legs) > MAX_LEGS for branch in branches):
             raise ValueError("too many branches or legs")
         for branch in branches:
@@ -133,9 +155,9 @@ cdef class Plan:
         table[:branch.j0], table[branch.j1:] = table[branch.j0], table[branch.j1]
         blocks = np.lib.stride_tricks.sliding_window_view(table[:, 0], BLOCK + 1)[::BLOCK]
         cdef double[:, ::1] spans = np.column_stack([blocks.min(axis=1), blocks.max(axis=1)])
-        cdef double[:, ::1] creeps = np.array([*given.creeps, (0, 0)], dtype=float)
-        self.arrays += [sums, spans, creeps]
-        branch.sums, branch.spans, branch.creeps, branch.n_creeps = &sums[0, 0], &spans[0, 0], &creeps[0, 0], len(given.creeps)
+        cdef double[:, ::1] head_waves = np.array([*given.head_waves, (0, 0)], dtype=float)
+        self.arrays += [sums, spans, head_waves]
+        branch.sums, branch.spans, branch.head_waves, branch.n_head_waves = &sums[0, 0], &spans[0, 0], &head_waves[0, 0], len(given.head_waves)
         branch.reach = M_PI if route.n == 1 or not branch.turns else min(table[:, 0].max() + 1, 6 * M_PI)
 
 
@@ -175,6 +197,30 @@ cdef class Medium:
             self.world.figure, self.world.n_figure = &shape[0, 0], shape.shape[0]
             self.arrays.append(shape)
 
+    def undulate(self, axes, const double[::1] depth_km, const float[:, :, ::1] offsets):
+        """Move these discontinuities down by a map of offsets in km."""
+        cdef Surface* surface = &self.world.surface
+        if not 0 < depth_km.shape[0] == offsets.shape[2] <= MAX_UNDULATIONS:
+            raise ValueError("mismatched arrays")
+        surface.undulation_map, surface.undulations = read_map(axes, self.world.squash), &offsets[0, 0, 0]
+        surface.n_undulations = depth_km.shape[0]
+        for i in range(depth_km.shape[0]):
+            surface.undulating_km[i] = depth_km[i]
+        self.arrays.append(offsets)
+
+    def search_in(self, axes, const float[:, ::1] strength, levels):
+        """Search for first arrivals where this map is above 0."""
+        cdef const double[::1] z = levels.z, per_km = 1 / np.maximum(np.diff(levels.z), 1e-9), top_km = levels.top_km
+        cdef const float[:, ::1] slowness = np.ascontiguousarray(levels.slowness), share = levels.share
+        cdef const int[:, ::1] index = levels.index
+        cdef const int[::1] first = levels.first, undulation = levels.undulation
+        if z.shape[0] > MAX_LEVELS or top_km.shape[0] > MAX_SHELLS or index.shape[0] < self.world.n_fields:
+            raise ValueError("malformed levels")
+        self.world.strength_map, self.world.strength = read_map(axes, self.world.squash), &strength[0, 0]
+        self.world.levels = Levels(z.shape[0], top_km.shape[0], &z[0], &per_km[0], &slowness[0, 0], &index[0, 0], &share[0, 0],
+                                   &first[0], &top_km[0], &undulation[0], levels.cell_km)
+        self.arrays += [strength, z, per_km, top_km, slowness, share, index, first, undulation]
+
 
 def trace(Medium medium not None, list reference, list background, const int[::1] phase, const double[:, ::1] pairs,
           bint itemise, double[:, ::1] out, signed char[::1] status, float[:, :, ::1] points=None, int[::1] counts=None,
@@ -188,8 +234,8 @@ def trace(Medium medium not None, list reference, list background, const int[::1
     if pairs.shape[1] != 6 or out.shape[1] * sizeof(double) != sizeof(Answer) or len(background) != count or not (
             phase.shape[0] == out.shape[0] == status.shape[0] == n):
         raise ValueError("mismatched arrays")
-    cdef bint drawing = points is not None
-    if drawing and (counts is None or counts.shape[0] != n or points.shape[0] != n or points.shape[1] != MAX_SAMPLES
+    cdef bint with_path = points is not None
+    if with_path and (counts is None or counts.shape[0] != n or points.shape[0] != n or points.shape[1] != MAX_SAMPLES
                     or points.shape[2] != 6):
         raise ValueError("mismatched arrays")
     cdef const Stack* stacks[2]
@@ -200,25 +246,28 @@ def trace(Medium medium not None, list reference, list background, const int[::1
     cdef const Phase** phases = <const Phase**>malloc((2 * count + 1) * sizeof(Phase*))
     cdef Scratch* work = <Scratch*>malloc(sizeof(Scratch))
     cdef Piece* pieces = <Piece*>malloc((MAX_LEGS * (2 * layers + 4) + MAX_CAPS + 2) * sizeof(Piece))
+    cdef void* search = malloc(sizeof(Search) if medium.world.strength != NULL else 1)
     try:
-        if phases == NULL or work == NULL or pieces == NULL:
+        if phases == NULL or work == NULL or pieces == NULL or search == NULL:
             raise MemoryError
+        work.search = search
         for i, plan in enumerate(reference + background):
             phases[i], stacks[i // count] = &plan.phase, &plan.table.stack
-        work.path.pieces, work.path.fewest, work.drawing = pieces, max(fewest, 1), drawing
+        work.path.pieces, work.path.fewest, work.with_path = pieces, max(fewest, 1), with_path
         with nogil:
             for i in range(n):
                 if 0 <= phase[i] < count:
                     status[i] = trace_pair(&medium.world, stacks[0], phases[phase[i]], stacks[1], phases[count + phase[i]],
                                            &pairs[i, 0], itemise, work, <Answer*>&out[i, 0])
-                    if drawing and status[i] == OK:
-                        counts[i] = draw(&medium.world, work, &points[i, 0, 0])
+                    if with_path and status[i] == OK:
+                        counts[i] = write_path(&medium.world, work, &points[i, 0, 0])
                 else:
                     status[i] = trace_pair(&medium.world, NULL, NULL, NULL, NULL, &pairs[i, 0], False, work, <Answer*>&out[i, 0])
     finally:
         free(phases)
         free(work)
         free(pieces)
+        free(search)
 
 
 def layered_times(list plans, const int[::1] phase, const double[::1] distance, const double[::1] source_km,

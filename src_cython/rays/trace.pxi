@@ -1,52 +1,7 @@
 # One source, one station, one phase: from the 1-D arrivals to the earliest in 3-D.
-
-cdef enum:  # as in ttengine.predictor.Status
-    OK = 0
-    NO_SUCH_ARRIVAL = 2
-    NOT_CONVERGED = 6
-    NO_WATER = 7
-
-cdef enum:
-    MAX_BRANCHES = 4
-    MAX_FIELDS = 8
-
-cdef struct Phase:
-    int n
-    Branch branches[MAX_BRANCHES]
-    int crust_wave, crust0, crust1  # it may also run in these layers of a laterally varying crust
-    bint water  # it bounces off the sea surface
-
-cdef struct World:
-    Surface surface
-    Field fields[MAX_FIELDS]
-    int n_fields
-    double strongest  # the greatest relative anomaly
-    double top_slowness[2]  # of the reference
-    double squash  # tan(geocentric latitude) / tan(geographic latitude)
-    const float* figure  # NULL on a sphere
-    int n_figure
-
-cdef struct Answer:  # a row of the output
-    double time, time_1d, ellipticity, elevation, bounce
-    double distance, azimuth, slowness, takeoff
-    double north, east, down  # dT/d(source), s/km
-
-cdef struct Scratch:
-    Route routes[MAX_BRANCHES]
-    Guide guides[N_CRUST]
-    Column source, receiver
-    Arrivals found
-    Path path
-    Samples samples
-    Offsets offsets
-    Frame frame  # of the ray last followed
-    bint drawing  # the samples and offsets of the earliest ray are wanted
-
-cdef struct Timed:  # an arrival with all that the 3-D model adds
-    double time, bent, ellipticity, bounce  # `bent` is the time with only the volumes' share
-    double p, q  # at the source, s/rad
-    double ahead, left  # dT/d(source), s/rad
-    int status
+#
+# T = min over arrivals of (tau + p D) + bending + crust + bounce + ellipticity. dT/d(source) is minus the slowness
+# vector with which the ray leaves the source.
 
 
 cdef void find_arrivals(const Stack* stack, const Phase* phase, const Ends* ends, double distance, Scratch* work) noexcept nogil:
@@ -71,14 +26,14 @@ cdef double first_time(const Stack* stack, const Phase* phase, double source_km,
 cdef void find_under_crust(const World* world, const Stack* stack, const Phase* phase, Ends* ends, const Frame* frame,
                            double distance, Scratch* work) noexcept nogil:
     # Near ends share one column, which makes theirs a plain layered problem that always has an answer.
-    cdef double inset = min(0.5 * distance, 30 / RADIUS) if distance < 10 * DEGREE else 0
+    cdef double inset = min(0.5 * distance, 30 / RADIUS) * (1 - ramp(distance / (4 * DEGREE) - 1.5))
     cdef Column mean, column
     cdef int i, k, count, wave = phase.crust_wave
     column_at(&world.surface, point_along(frame, inset), &work.source)
     column_at(&world.surface, point_along(frame, distance - inset), &work.receiver)
     ends.source, ends.receiver = &work.source, &work.receiver
     find_arrivals(stack, phase, ends, distance, work)
-    if phase.crust0 == phase.crust1 or ends.source_km >= work.source.top[N_CRUST] or distance > 2 * CRUSTAL_CREEP:
+    if phase.crust0 == phase.crust1 or ends.source_km >= work.source.top[N_CRUST] or distance > 2 * CRUSTAL_RANGE:
         return
     if work.found.n and distance > 6 * DEGREE:  # far beyond the crossover, even under Tibet
         return
@@ -96,9 +51,9 @@ cdef void find_under_crust(const World* world, const Stack* stack, const Phase* 
         solve_in_crust(ends, &mean, wave, k, distance, &work.guides[k], &work.found)
 
 
-cdef Timed follow(const World* world, const Phase* phase, const Arrival* arrival, const Ends* ends, const Frame* towards,
-                  double distance, double to_beat, Scratch* work) noexcept nogil:
-    """Add the 3-D terms and the ellipticity to one 1-D arrival, unless its bent time is far behind `to_beat`."""
+cdef Timed perturb_arrival(const World* world, const Phase* phase, const Arrival* arrival, const Ends* ends, const Frame* towards,
+                  double distance, double time_limit, Scratch* work) noexcept nogil:
+    """Add the 3-D terms and the ellipticity to one 1-D arrival, unless its bent time is far behind `time_limit`."""
     cdef const Route* route = arrival.route
     cdef double p = arrival.p, q = vertical_slowness(route, p), e2, eps = 0, change, base
     cdef double way = -1 if fmod(arrival.distance, 2 * M_PI) > M_PI + 1e-9 else 1
@@ -112,14 +67,14 @@ cdef Timed follow(const World* world, const Phase* phase, const Arrival* arrival
     if surface.relief != NULL or surface.crust != NULL or surface.level_km != 0:
         for i in range(route.n):
             bounces = bounces or route.branch.legs[i].end == SURFACE
-    if world.figure != NULL or world.n_fields or crust or bounces or work.drawing:
-        walk(arrival, &work.path)
+    if world.figure != NULL or world.n_fields or crust or bounces or surface.n_undulations or work.with_path:
+        build_path(arrival, &work.path)
         sample(&work.path, arrival.time, &work.samples)
-    if work.drawing:
+    if work.with_path:
         work.frame = frame
         memset(&work.offsets, 0, sizeof(Offsets))
     if world.n_fields and work.samples.source >= 0 and arrival.time > 1e-6:
-        bent = bend(&work.path, &work.samples, &frame, world.fields, world.n_fields, to_beat - arrival.time, &work.offsets)
+        bent = bend(&work.path, &work.samples, &frame, world.fields, world.n_fields, time_limit - arrival.time, &work.offsets)
         timed.time = timed.bent = arrival.time + bent.delay
         if timed.time == INFINITY:
             return timed
@@ -131,6 +86,8 @@ cdef Timed follow(const World* world, const Phase* phase, const Arrival* arrival
         timed.p, timed.ahead, timed.left = p + change, -p - change, bent.aside
         if not bent.converged:
             timed.status = NOT_CONVERGED
+    if surface.n_undulations and mantle:
+        timed.time += undulation_delay(surface, route, &work.path, &frame, ends.source_km, &timed.q)
     near.water_km = 0
     if crust or bounces:
         near = surface_terms(surface, world.top_slowness, arrival, &work.path, &frame, ends, True, 0, 0)
@@ -140,10 +97,10 @@ cdef Timed follow(const World* world, const Phase* phase, const Arrival* arrival
         timed.time += timed.bounce + near.crust + far.crust
         base = near.crust + near.bounce + change * near.water_km
         if base != 0 or ends.source_km < DEEPEST_MOHO:
-            moved = surface_terms(surface, world.top_slowness, arrival, &work.path, &frame, ends, True, PROBE, 0)
-            timed.ahead += (moved.crust + moved.bounce + change * moved.water_km - base) / PROBE
-            moved = surface_terms(surface, world.top_slowness, arrival, &work.path, &frame, ends, True, 0, PROBE)
-            timed.left += (moved.crust + moved.bounce + change * moved.water_km - base) / PROBE
+            moved = surface_terms(surface, world.top_slowness, arrival, &work.path, &frame, ends, True, DIFFERENCE_STEP, 0)
+            timed.ahead += (moved.crust + moved.bounce + change * moved.water_km - base) / DIFFERENCE_STEP
+            moved = surface_terms(surface, world.top_slowness, arrival, &work.path, &frame, ends, True, 0, DIFFERENCE_STEP)
+            timed.left += (moved.crust + moved.bounce + change * moved.water_km - base) / DIFFERENCE_STEP
     if crust and route.n == 1 and distance < 25 * DEGREE:
         timed.time += moho_detour(surface, &work.samples, &work.path, &frame, &route.legs[0])
     if phase.water and near.water_km <= 0:
@@ -159,7 +116,7 @@ cdef Timed earliest(const World* world, const Phase* phase, const Ends* ends, co
                     Scratch* work) noexcept nogil:
     """Follow each arrival that the 3-D model could make the first."""
     cdef const Arrival* arrivals = work.found.items
-    cdef Timed best = follow(world, phase, arrivals, ends, frame, distance, INFINITY, work), other
+    cdef Timed best = perturb_arrival(world, phase, arrivals, ends, frame, distance, INFINITY, work), other
     cdef double time = arrivals[0].time
     cdef double margin = work.found.margin
     cdef double window = min(world.strongest * time, max(0.012 * time, 3.0)) + margin
@@ -174,12 +131,34 @@ cdef Timed earliest(const World* world, const Phase* phase, const Ends* ends, co
                     arrivals[i].route.stack == arrivals[j].route.stack):
                 break  # the same ray, in effect
         else:
-            other = follow(world, phase, arrivals + i, ends, frame, distance, max(best.time, best.bent) + margin, work)
+            other = perturb_arrival(world, phase, arrivals + i, ends, frame, distance, max(best.time, best.bent) + margin, work)
             if other.time < best.time:
                 best, winner = other, i
-    if work.drawing and work.found.n > 1:
-        follow(world, phase, arrivals + winner, ends, frame, distance, INFINITY, work)
+    if work.with_path and work.found.n > 1:
+        perturb_arrival(world, phase, arrivals + winner, ends, frame, distance, INFINITY, work)
     return best
+
+
+cdef Timed first_of_all(const World* world, const Phase* phase, const Ends* ends, const Frame* frame, double distance,
+                        Scratch* work) noexcept nogil:
+    """The searched ray in strong structure, the bent one elsewhere, and a blend of their times between."""
+    cdef double share = search_share(world, frame, distance, ends.source_km, ends.receiver_km) if phase.first_arrival else 0
+    if share == 0:
+        return earliest(world, phase, ends, frame, distance, work)
+    cdef Timed found = search_ray(world, phase, ends, frame, distance, work)
+    if share == 1 and isfinite(found.time):
+        return found
+    cdef Timed bent = earliest(world, phase, ends, frame, distance, work)
+    if isfinite(found.time):
+        bent.time, bent.p, bent.q = blend(bent.time, found.time, share), blend(bent.p, found.p, share), blend(bent.q, found.q, share)
+        bent.ahead, bent.left = blend(bent.ahead, found.ahead, share), blend(bent.left, found.left, share)
+        bent.ellipticity = blend(bent.ellipticity, found.ellipticity, share)
+        bent.status = found.status if share > 0.5 else bent.status
+    return bent
+
+
+cdef inline double blend(double a, double b, double share) noexcept nogil:
+    return a + share * (b - a)
 
 
 cdef inline Vector direction(double latitude, double longitude, double squash, Vector* north, Vector* east) noexcept nogil:
@@ -212,7 +191,9 @@ cdef int trace_pair(const World* world, const Stack* reference, const Phase* pla
     cdef Ends ends = Ends(pair[2], pair[5], NULL, NULL, N_CRUST)
     # The margin is by how much the terms other than the volumes' may differ between branches.
     work.found.share, work.found.margin = world.strongest, 0.05 + 0.45 * (world.surface.crust != NULL)
-    if world.surface.crust == NULL and phase.branches[0].n_legs == 1:  # only the ellipticity, which grows with the path
+    if world.surface.n_undulations:
+        work.found.margin += 1.5
+    elif world.surface.crust == NULL and phase.branches[0].n_legs == 1:  # only the ellipticity, which grows with the path
         work.found.margin *= min(0.02 + 5 * distance, 1.0)
     if world.surface.crust != NULL:
         find_under_crust(world, background, phase, &ends, &frame, distance, work)
@@ -221,7 +202,7 @@ cdef int trace_pair(const World* world, const Stack* reference, const Phase* pla
     if work.found.n == 0:
         return NO_SUCH_ARRIVAL
     cdef double layered = work.found.items[0].time, radius = RADIUS - pair[2], raised
-    cdef Timed best = earliest(world, phase, &ends, &frame, distance, work)
+    cdef Timed best = first_of_all(world, phase, &ends, &frame, distance, work)
     if best.status == NO_WATER:
         return NO_WATER
     if not isfinite(best.time + best.ahead + best.left + best.q):
@@ -240,7 +221,7 @@ cdef int trace_pair(const World* world, const Stack* reference, const Phase* pla
     return best.status
 
 
-cdef int draw(const World* world, const Scratch* work, float* out) noexcept nogil:
+cdef int write_path(const World* world, const Scratch* work, float* out) noexcept nogil:
     """Write latitude, longitude, depth, length (km), time and wave for each sample of the last ray; return how many."""
     cdef const Samples* s = &work.samples
     cdef Vector point

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from ttengine.model.formats.crust1 import read_crust1
 from ttengine.model.formats.hints import BUILD, Hints
 from ttengine.model.radial import RadialModel
 from ttengine.model.radial_files import BUILT_IN, is_radial, mean_profile, read_radial
-from ttengine.model.surface import Crust
+from ttengine.model.surface import Crust, Undulations
 from ttengine.model.volume import GridFile, Volume, make_volume
 
 Source = str | PathLike[str]
@@ -36,13 +37,35 @@ def build_model(
     origin: tuple[float, float] | None = None,
     rotation: float = 0.0,
 ) -> EarthModel:
-    """A model from 3-D files, a 1-D model, "litho1.0" or a bundle, with a crust and topography if they are given.
+    """A model from files, with a crust and topography if they are given.
 
-    `reference` is a built-in name or a 1-D file; without it a file's own word counts, else ak135. `crust` is
-    CRUST1.0's folder or "litho1.0", and `topography` a netCDF map. Where files overlap, the later one holds.
+    Parameters
+    ----------
+    files
+        3-D files, a 1-D model, "litho1.0" or bundles. Where they overlap, the later one holds.
+    reference
+        A built-in name or a 1-D file. Without it a file's own word counts, else ak135.
+    crust
+        CRUST1.0's folder, or "litho1.0".
+    topography
+        A netCDF map of heights.
+    vp, vs
+        The variables that hold these speeds. These and the rest are for files that do not say.
+    wave
+        The "P" or "S" of a file with one.
+    units
+        "km/s", "m/s", "percent" or "fraction".
+    origin, rotation
+        Latitude and longitude, and an angle, all in degrees, that place a flat grid.
 
-    The rest are for files that do not say: `vp` and `vs` name variables; `wave` is the P or S of a file with one;
-    `units` is km/s, m/s, percent or fraction; `origin` (latitude, longitude) and `rotation` place a flat grid.
+    Returns
+    -------
+    EarthModel
+
+    Examples
+    --------
+    >>> ttengine.build_model("iasp91")
+    EarthModel(iasp91)
     """
     model, known = assemble(files, Hints(vp, vs, wave, units, origin, rotation), reference, crust, topography)
     report(model, known)
@@ -92,7 +115,8 @@ def assemble(
         from ttengine.model.formats.netcdf import read_topography
 
         relief = read_topography(_existing(topography))
-    model = EarthModel(base, tuple(volumes), layers, relief, tuple(dict.fromkeys(remarks)))
+    moved = rebased_undulations(next((part.undulations for part in bundles if part.undulations), None), base)
+    model = EarthModel(base, tuple(volumes), layers, relief, tuple(dict.fromkeys(remarks)), undulations=moved)
     return model, [note for part in bundles for note in notes(part)]
 
 
@@ -100,6 +124,19 @@ def rebased(volumes: Sequence[Volume], old: RadialModel, new: RadialModel) -> tu
     """The same speeds, against another reference."""
     same = EarthModel(old).fingerprint == EarthModel(new).fingerprint
     return tuple(volume if same else volume.rebased(old, new) for volume in volumes)
+
+
+def rebased_undulations(moved: Undulations | None, new: RadialModel) -> Undulations | None:
+    """The same surfaces, as offsets from the nearest discontinuities of another reference."""
+    if moved is None:
+        return None
+    jumps = np.append(new.jumps_km(), np.inf)
+    nearest = jumps[abs(jumps - moved.depth_km[:, None]).argmin(axis=1)]
+    if (far := abs(nearest - moved.depth_km) > 25).any():
+        raise InputError(
+            f"{new.name} has no discontinuity near {moved.depth_km[far][0]:g} km, where {moved.name} has one"
+        )
+    return replace(moved, depth_km=nearest, offset_km=moved.offset_km + (moved.depth_km - nearest).astype(np.float32))
 
 
 def notes(model: EarthModel) -> list[str]:

@@ -52,7 +52,7 @@ class RayPredictor(ModelPredictor):
     @cached_property
     def reference(self) -> "RayPredictor":
         model = self.model
-        if model.volumes or model.crust or model.topography:
+        if model.volumes or model.crust or model.topography or model.undulations:
             return RayPredictor(EarthModel(model.reference), sphere=self.sphere)
         return self
 
@@ -77,6 +77,10 @@ class RayPredictor(ModelPredictor):
     def interfaces_km(self, latitude: Floats, longitude: Floats) -> Floats:
         jumps = np.unique(np.concatenate([medium.plans.layers.model.jumps_km(0.02) for medium in self._media]))
         depths = np.broadcast_to(jumps, (len(latitude), len(jumps)))
+        if moved := self.model.undulations:
+            depths = depths + moved.axes.sample(moved.offset_km, latitude, longitude) @ (
+                moved.depth_km[:, None] == jumps
+            )
         if crust := self.model.crust:  # the base of the sediments and the Moho
             return np.column_stack(
                 [crust.axes.sample(crust.top_km[..., BASEMENT :: 7 - BASEMENT], latitude, longitude), depths]
@@ -116,12 +120,12 @@ class RayPredictor(ModelPredictor):
                 chosen[inside] = number
         return [(medium, rows[chosen == number]) for number, medium in enumerate(self._media)]
 
-    def _trace(self, medium: Medium, pairs: Pairs, itemise: bool, *drawing: Any) -> Prediction:
+    def _trace(self, medium: Medium, pairs: Pairs, itemise: bool, *with_path: Any) -> Prediction:
         (plain, index), (plans, _) = self._plain(pairs.phase), medium.plans(pairs.phase)
         source = pairs.source_lat, pairs.source_lon, pairs.source_depth_km
         ends = np.column_stack([*source, pairs.station_lat, pairs.station_lon, pairs.station_depth_km])
         table, status = np.full((len(pairs), 12), np.nan), np.empty(len(pairs), np.int8)
-        _rays.trace(medium.kernel, plain, plans, index, ends, itemise, table, status, *drawing)
+        _rays.trace(medium.kernel, plain, plans, index, ends, itemise, table, status, *with_path)
         return Prediction.from_table(table, status)
 
 
