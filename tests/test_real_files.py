@@ -40,6 +40,13 @@ BULLETINS = {
     "local/nonlinloc_alaska/*phases.hyp": (7, 274),
     "local/nonlinloc_alaska/*.loc.hyp": (7, 0),
     "local/alpine_fault/sfiles.tar.gz": (50, 712),
+    "catalogues/neic_2005_10": (2887, 124_409),
+    "gt/sites": (63, 8356),
+    "formats/mchedr200510.dat.gz": (2887, 124_409),
+    "formats/comcat/*": (6, 4636),
+    "formats/engdahl_sc3ml.tar.gz": (11, 4452),
+    "formats/hyposat/*": (4, 307),
+    "formats/iloc_tests/*": (5, 6254),
 }
 STATIONS = {
     "stations/isc_stalist.gz": r"^\S",
@@ -86,6 +93,8 @@ OTHERS = {
     "models/samples/nonlinloc/*": build_model,
     "models/samples/simulps/*": lambda path: build_model(path, **ORIGIN),
     "models/samples/tomodd/MOD": build_model,
+    "models/regional/[!U]*": build_model,
+    "models/regional/U*": lambda path: build_model(path, vp="4", vs="5", units="km/s"),
 }
 REFUSED = {"models/samples/*/KEA20*": "3-D", "models/samples/geocsv/header_3D.csv": "no rows"}
 """A map of the Moho is no model of speeds."""
@@ -114,7 +123,7 @@ def files(data, pattern):
 def test_bulletins(data, pattern):
     got, (events, arrivals) = read_bulletin(data / pattern), BULLETINS[pattern]
     assert (len(got.events), len(got.arrivals)) == (events, arrivals)
-    assert got.arrivals.excluded.str.contains(", line").sum() == DAMAGED_ROWS.get(pattern, 0)
+    assert got.arrivals.get("excluded", got.arrivals.phase).str.contains(", line").sum() == DAMAGED_ROWS.get(pattern, 0)
 
 
 @pytest.mark.parametrize("pattern", STATIONS)

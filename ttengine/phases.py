@@ -31,11 +31,15 @@ _SPELLINGS = {
     "PcS": "PCS pcs",
     "ScP": "SCP scp",
     "ScS": "SCS scs",
+    "PP": "PR1",
+    "SS": "SR1",
+    "PgPg": "PGPG",
+    "SgSg": "SGSG",
     "PnPn": "PNPN",
     "SnSn": "SNSN",
-    "PKPdf": "PKP pkp PKIKP PKPDF pkpdf P'",
-    "PKPab": "PKP2 PKPAB pkpab",
-    "PKPbc": "PKP1 PKPBC pkpbc",
+    "PKPdf": "PKP pkp PKIKP PKPDF pkpdf PKPabc P'",
+    "PKPab": "PKP2 pkp2 PKPAB pkpab",
+    "PKPbc": "PKP1 pkp1 PKPBC pkpbc",
     "PKPdif": "PKPdiff",
     "PKiKP": "PKPcd PKPCD",
     "pPKPdf": "pPKP pPKIKP APKP",
@@ -92,8 +96,13 @@ def parse(name: str) -> Phase | None:
 def standard_name(reported: str) -> str:
     """The IASPEI spelling of a reported name. An unknown name comes back as it is, trimmed."""
     name = reported.strip()
-    for candidate in (name, re.sub(r"^[eiEI](?=[PS])", "", name)):  # an onset mark: iP, ePn
-        candidate = ALIASES.get(candidate, candidate)
+    plain = re.sub(r"[()?]", "", name)  # marks of doubt
+    bare = re.sub(r"^[eiqEIQ+-][ _]?(?=[PSps])", "", plain)  # of onset: iP, ePn
+    unsigned = re.sub(r"(?<=.)([cdur]{1,2}|[CDU+-])$", "", bare)  # of first motion: Pc, iPnd
+    for candidate in (name, plain, bare, bare[:-1] * (len(bare) - len(unsigned) == 2), unsigned):
+        candidate = ALIASES.get(candidate, candidate.replace("diff", "dif"))
+        if candidate in ("p", "s") and candidate != name:
+            return candidate.upper()
         if candidate == P_OR_PKP or parse(candidate):
             return candidate
     return name

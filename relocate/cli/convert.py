@@ -20,12 +20,12 @@ def convert(
     bulletins: tuple[str, ...], stations: tuple[Path, ...], name: str, output: Path, author: str | None, force: bool
 ) -> None:
     """Write bulletins, or a result, in another format."""
-    from relocate.read import expand, read_bulletin
-    from relocate.write.formats import check_target, write_bulletin
+    from relocate.read import expand
+    from relocate.runs.convert import convert_bulletins
+    from relocate.write.formats import check_target
 
     paths = expand(bulletins)
     check_distinct(output, *paths, *stations)
     check_target(output, name, force)
-    bulletin = read_bulletin(*paths, stations=stations, author=author)
-    write_bulletin(bulletin, output, name, force=force)
-    say(f"Read {len(bulletin.events):,} events and {len(bulletin.arrivals):,} arrivals; written to {output}")
+    events, arrivals = convert_bulletins(paths, stations, author, output, name, force)
+    say(f"Read {events:,} events and {arrivals:,} arrivals; written to {output}")

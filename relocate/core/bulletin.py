@@ -2,62 +2,26 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from relocate.core.columns import (
+    ARRIVALS,
+    EVENTS,
+    arrival_blocks,
+    conform,
+    event_blocks,
+    exclude as exclude,
+    values,
+)
 from ttengine.base.arrays import Bools, Floats, Ints
 from ttengine.base.errors import InputError
-from ttengine.base.io.schema import Column, Schema
-from ttengine.base.io.table import read_table
 from ttengine.stations import read_stations
 from ttengine.stations.codes import bare_codes
-from ttengine.stations.table import ELEVATION, LATITUDE, LONGITUDE, STATIONS
-
-_EVENT_ID = "eventid evid event source_id event_index event_idx"
-EXCLUDED = Column("excluded", "text")
-"""Why a row must not be used: it could not be read, or its bulletin rejects it. Blank for a good row."""
-EVENTS = (
-    Column("event_id", "text", required=True, filled=True, aliases=f"{_EVENT_ID} id idx"),
-    Column("time", "time", required=True, aliases="origin_time source_origin_time datetime"),
-    Column("latitude", required=True, aliases="lat source_latitude_deg", **LATITUDE),
-    Column("longitude", required=True, aliases="lon long source_longitude_deg", **LONGITUDE),
-    Column(
-        "depth_km", "number", required=True, aliases="depth source_depth_km", limits=(-10, 2900), hint="Is it in km?"
-    ),
-    Column("depth_fixed", "flag", aliases="depfix"),
-    Column("median_time", "time"),  # over all the origins that were reported
-    *(Column(f"median_{name}", "number") for name in ("latitude", "longitude", "depth_km")),
-    *(Column(f"reported_{name}", "number") for name in ("mb", "ms")),
-    EXCLUDED,
-)
-ARRIVALS = (
-    Column("event_id", "text", required=True, filled=True, aliases=_EVENT_ID),
-    Column("station", "text", required=True, filled=True, aliases="sta station_code station_id trace_id"),
-    Column("network", "text", aliases="net network_code station_network_code"),
-    Column("phase", "text", required=True, aliases="phase_type phase_hint iscphase phase_name"),
-    Column("time", "time", required=True, aliases="arrival_time pick_time phase_time peak_time"),
-    Column("uncertainty_s", "number", aliases="uncertainty"),  # the whole standard error
-    Column("pick_error_s", "number"),  # added in quadrature to the method's default
-    Column("station_correction_s", "number"),  # taken off the time before it is compared with a model
-    Column("station_latitude", **LATITUDE),  # these three serve where the station is in no list
-    Column("station_longitude", **LONGITUDE),
-    Column("station_elevation_m", **ELEVATION),
-    *(Column(name, "number") for name in ("backazimuth_deg", "slowness_s_deg", "amplitude_nm", "period_s")),
-    Column("pick_weight", "number"),  # the analyst's weight or the picker's probability; 1 is full weight
-    Column("bad_clock", "flag"),  # only its time after another such pick at its station holds, as S-P
-    EXCLUDED,
-)
-_TYPES = {
-    "text": "str",
-    "number": "float64",
-    "time": "datetime64[us, UTC]",
-    "date": "datetime64[us, UTC]",
-    "flag": "bool",
-}
-_BLANKS = {"text": "", "number": np.nan, "time": pd.NaT, "date": pd.NaT, "flag": False}
+from ttengine.stations.table import STATIONS
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +29,22 @@ class Bulletin:
     """Three tables with the columns of `events.csv`, `arrivals.csv` and `stations.csv`; others pass through.
 
     Make one with `read_bulletin` or `Bulletin.from_frames`, which check the rows.
+
+    Parameters
+    ----------
+    events
+        `event_id`, `time` (UTC), `latitude` and `longitude` (degrees), `depth_km` (down from sea level).
+    arrivals
+        `event_id`, `station`, `phase` and `time`; perhaps `network`, `location`, `channel`, `pick_error_s`,
+        `uncertainty_s`, `pick_weight`, `bad_clock` and `excluded`.
+    stations
+        `station`, `latitude` and `longitude`; perhaps `elevation_m`, of the sensor, and `network`, `start`, `end`.
+
+    Examples
+    --------
+    >>> picks = pd.DataFrame({"event_id": "a", "station": ["ABC", "DEF"], "phase": "P", "time": "2020-01-02 03:04:09"})
+    >>> relocate.Bulletin.from_frames(None, picks)
+    Bulletin(1 events, 2 arrivals, 0 stations)
     """
 
     events: pd.DataFrame
@@ -77,13 +57,15 @@ class Bulletin:
 
     @classmethod
     def from_frames(
-        cls, events: pd.DataFrame, arrivals: pd.DataFrame, stations: pd.DataFrame | None = None
+        cls, events: pd.DataFrame | None, arrivals: pd.DataFrame, stations: pd.DataFrame | None = None
     ) -> "Bulletin":
-        """From DataFrames, which may spell names, times and numbers as the files may."""
-        name = "events" if isinstance(events, pd.DataFrame) else str(events)
-        events = exclude(*read_table(events, EVENTS, "events"))
-        check_unique(events["event_id"], name)
-        arrivals = exclude(*read_table(arrivals, ARRIVALS, "arrivals"))
+        """From DataFrames, which may spell names, units, times and numbers as the files may.
+
+        With no `events`, each `event_id` of the arrivals is an event that starts from its picks.
+        """
+        arrivals = stack(arrival_blocks(arrivals))
+        events = events_named(arrivals["event_id"]) if events is None else stack(event_blocks(events))
+        check_unique(events["event_id"], "events")
         return Bulletin(events, arrivals, pd.DataFrame() if stations is None else read_stations(stations))
 
     def event_rows(self) -> Ints:
@@ -100,23 +82,10 @@ class Bulletin:
         )
 
 
-def conform(frame: pd.DataFrame, schema: Schema, name: str) -> pd.DataFrame:
-    """With rows numbered from 0, the required columns present, and the known ones in their types."""
-    changes = {}
-    for column in schema:
-        dtype = _TYPES[column.kind]
-        if column.name not in frame:
-            if column.required and len(frame):
-                raise InputError(f"{name} has no column {column.name}")
-            if column.required:
-                changes[column.name] = pd.Series([], dtype=dtype)
-        elif (values := frame[column.name]).dtype != dtype or (column.kind == "text" and values.hasnans):
-            if dtype.startswith("datetime"):
-                changes[column.name] = pd.to_datetime(values, utc=True).astype(dtype)
-            else:
-                changes[column.name] = values.astype(object).where(values.notna(), _BLANKS[column.kind]).astype(dtype)
-    frame = frame.assign(**changes) if changes else frame
-    return frame if frame.index.equals(pd.RangeIndex(len(frame))) else frame.reset_index(drop=True)
+def events_named(ids: pd.Series) -> pd.DataFrame:
+    """An event with no origin for each id. Associators leave the id of a stray pick blank, or make it -1."""
+    unique = ids[~ids.isin(["", "-1"])].drop_duplicates().to_frame("event_id")
+    return conform(unique.assign(time=pd.NaT, latitude=np.nan, longitude=np.nan, depth_km=np.nan), EVENTS, "events")
 
 
 def stack(frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
@@ -147,12 +116,7 @@ def stations_named(stations: pd.DataFrame, codes: ArrayLike) -> pd.DataFrame:
     """The rows with these codes, in any letter case, whole or within a joined code."""
     whole = pd.Index(codes, dtype="str").unique().str.upper()
     inner = pd.Index(bare_codes(whole.to_frame(name="station"))["station"])
-    return stations[among(stations["station"].str.upper(), whole.append(inner))]
-
-
-def values(frame: pd.DataFrame, name: str, blank: Any = np.nan) -> np.ndarray:
-    """A column as an array, or `blank` if the table lacks it."""
-    return frame[name].to_numpy() if name in frame else np.full(len(frame), blank)
+    return stations[among(stations["station"].str.upper(), whole) | among(bare_codes(stations)["station"], inner)]
 
 
 def numbers_in(frame: pd.DataFrame, name: str) -> Floats:
@@ -179,15 +143,6 @@ def travel_times(arrivals: pd.DataFrame, origin: np.ndarray) -> Floats:
 
 def duration(time_s: Floats) -> np.ndarray:
     return np.round(np.where(abs(time_s) < 1e12, time_s, np.nan) * 1e6).astype("m8[us]")
-
-
-def exclude(frame: pd.DataFrame, reasons: dict[int, str]) -> pd.DataFrame:
-    """With these rows, by position, marked `excluded`."""
-    if not reasons:
-        return frame
-    marks = values(frame, "excluded", "").astype(object)
-    marks[list(reasons)] = list(reasons.values())
-    return frame.assign(excluded=pd.array(marks, "str"))
 
 
 def check_unique(ids: pd.Series, source: str) -> None:

@@ -27,6 +27,7 @@ class Reason(IntEnum):
     UNIDENTIFIED = 45
     UNPAIRED = 46
     LONE_PATH = 47
+    NAMESAKE = 48
 
 
 _TEXTS = {
@@ -47,6 +48,7 @@ _TEXTS = {
     Reason.NOT_IN_MASTER: "the master event has no such pick",
     Reason.UNIDENTIFIED: "its time fits no phase",
     Reason.UNPAIRED: "in no differential time",
+    Reason.NAMESAKE: "the listed station of this code is not where the bulletin has it",
     Reason.LONE_PATH: "no other event has this station and phase",
 }
 TEXTS = np.array([_TEXTS.get(code, "") for code in range(max(Reason) + 1)], object)
@@ -56,5 +58,6 @@ def kind_of(reason: str) -> str:
     """A reason without the figures of its own case."""
     if re.match(r".*, line \d+: ", reason):
         return f"bad row in {reason.split(', line ')[0]}"
+    reason = re.sub(r"^(too many picks): [\d,]+,", r"\1,", reason)
     reason = re.sub(r" \(\d+ left out: (.*)\)$", r" (mostly: \1)", reason)
     return re.sub(r" of [\d.]+ (km|s)|: \d+, and \d+ are needed", "", reason)

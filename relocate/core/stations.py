@@ -1,19 +1,24 @@
-"""What a station is, and finding each arrival's by code, network and date."""
+"""What a station is, and finding each arrival's by its codes, its date and what its bulletin knows."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from relocate.core.bulletin import instants, values
 from relocate.core.reasons import Reason
-from ttengine.base.arrays import Floats, Ints
+from ttengine.base.arrays import Bools, Floats, Ints
 from ttengine.geometry import KM_PER_DEG, distance_azimuth, wrap_longitude
-from ttengine.stations.codes import bare_codes, split_codes
+from ttengine.stations.codes import bare_codes, stream_codes
 
 SAME_SITE_KM = 0.25
 """Rows for one station that lie closer than this agree."""
+SAME_SENSOR_M = 10.0
+"""Sensors of one station that differ by less in elevation are one."""
+NAMESAKE_KM = 50.0
+"""A row that lies further from the coordinates in a bulletin is another station."""
+_DISTANCE_DEG, _WIDEST_DEG = 0.25, 2.0
+"""By how much a row may miss a bulletin's distance, and by how much more if the event's other rows miss too."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +32,11 @@ class Sites:
     """In the station table; -1 if the position is the arrival's own, or unknown."""
     reason: Ints
     station: Ints
-    """From `station_numbers`."""
+    """From `station_numbers`. Sensors that stand apart count as stations."""
+    namesake: Bools
+    """The only rows with its code are of another station, to judge by its bulletin."""
+    which_sensor: Bools
+    """Its station has sensors at several heights, and its codes do not say which; it is put at the highest."""
 
 
 def station_numbers(codes: pd.Series, latitude: Floats | float = np.nan, longitude: Floats | float = np.nan) -> Ints:
@@ -46,76 +55,121 @@ class StationIndex:
     """A station table, sorted for look-up. Letter case counts only between codes that differ by it alone."""
 
     def __init__(self, stations: pd.DataFrame) -> None:
-        self.stations = stations
-        codes, self._codes = pd.factorize(stations["station"])
+        self.stations, listed = stations, stream_codes(stations)
+        self._place = np.column_stack([values(stations, name) for name in ("latitude", "longitude", "elevation_m")])
+        codes, self._codes = pd.factorize(listed["station"])
         upper = self._codes.str.upper()
         self._lone = np.flatnonzero(~upper.duplicated(keep=False))
         self._upper = upper[self._lone]
-        self._order = np.argsort(codes, kind="stable")
+        is_sensor = ((listed["location"] != "") | (listed["channel"] != "")).to_numpy()
+        self._among_sensors = np.bincount(codes, is_sensor, len(self._codes))[codes] > 0
+        self.has_sensors = bool(is_sensor.any())
+        self._order = np.lexsort((-np.nan_to_num(self._place[:, 2]) * self._among_sensors, codes))
         self._count = np.append(np.bincount(codes, minlength=len(self._codes)), 0)
         self._first = np.cumsum(self._count) - self._count
-        self._network, self._networks = pd.factorize(_networks(stations))
-        self._named = np.asarray(self._networks != "")[self._network]
+        self._parts = {name: pd.factorize(part) for name, part in _parts(stations, listed).items()}
         self._start, self._end = instants(stations, "start"), instants(stations, "end")
         self._placed = values(stations, "placed", False)
         ranks, priority = np.unique(np.nan_to_num(values(stations, "priority", 0)), return_inverse=True)
-        self._rank = np.where(self._placed, 0, 8 * (len(ranks) - priority))
-        self._rank += ~(np.isnat(self._start) & np.isnat(self._end))
-        self._place = np.column_stack([values(stations, name) for name in ("latitude", "longitude", "elevation_m")])
-        for index in (self._codes, self._upper, self._networks):
+        self._list = np.where(self._placed, 0, len(ranks) - priority)
+        self._dated = ~(np.isnat(self._start) & np.isnat(self._end))
+        spot = np.round(np.nan_to_num(self._place) / [1e-3, 1e-3, SAME_SENSOR_M]) * self._among_sensors[:, None]
+        self._sensor = np.zeros(len(stations) + 1, np.int64)
+        if self.has_sensors:
+            self._sensor[:-1] = (np.unique(spot, axis=0, return_inverse=True)[1].ravel() + 1) * self._among_sensors
+        for index in (self._codes, self._upper, *(names for _, names in self._parts.values())):
             index.get_indexer(index[:1])  # builds the hash table now, not in several threads at once
 
     def match(self, arrivals: pd.DataFrame) -> Sites:
-        """Of the rows that fit, those win that are in the first list, of the arrival's network, of none, dated."""
-        n = len(arrivals)
-        codes, names = pd.factorize(arrivals["station"])
-        found, networks = self._find(names), _networks(arrivals)
-        if (found < 0).any():
-            prefix, inner = (
-                pd.Index(part.to_pandas()) for part in split_codes(pa.array(names.to_numpy(), pa.string()))
-            )
-            joined = (found < 0) & (inner != "")
-            found = np.where(joined, self._find(inner), found)
-            if joined.any():
-                networks = networks.mask(joined[codes] & (networks == ""), prefix.str.upper()[codes])
-        found = found[codes]
+        """Of the rows that fit, those win that are in the first list, of the pick's network and sensor, and dated."""
+        n, named = len(arrivals), [name for name in ("station", "network", "location", "channel") if name in arrivals]
+        stream = arrivals.groupby(named, sort=False, dropna=False).ngroup().to_numpy()
+        streams = arrivals[named].iloc[np.unique(stream, return_index=True)[1]]
+        codes = stream_codes(streams)
+        found, parts = self._find(pd.Index(codes["station"]))[stream], _parts(streams, codes)
         count = self._count[found]
         pick = np.repeat(np.arange(n), count)
         row = self._order[np.arange(len(pick)) + np.repeat(self._first[found] - (np.cumsum(count) - count), count)]
 
-        own = self._named[row] & (self._networks.get_indexer(networks)[pick] == self._network[row])
-        fits = own | ~self._named[row] | (networks == "").to_numpy()[pick]
+        same, listed, given = {}, {}, {}
+        for name, (number, names) in self._parts.items():
+            given[name] = (parts[name] != "").to_numpy()[stream[pick]]
+            listed[name] = np.asarray(names != "")[number[row]]
+            same[name] = given[name] & (names.get_indexer(parts[name])[stream[pick]] == number[row])
+        fits = same["network"] | ~listed["network"] | ~given["network"]
         reason = np.full(n, Reason.NO_STATION, np.int8)
         reason[pick[fits]] = Reason.NO_EPOCH
         time = instants(arrivals)[pick]
         fits &= ~(time < self._start[row]) & ~(time >= self._end[row])
-        rank = self._rank[row] + 4 * own + 2 * ~self._named[row]
+        other = fits & ~same["network"] & self._contradicted(arrivals, pick, row, fits)
+        reason[pick[other & ~self._placed[row]]] = Reason.NAMESAKE
+        fits &= ~other
+        namesake = reason == Reason.NAMESAKE
+        namesake[pick[fits & ~self._placed[row]]] = False
+
+        sensor = same["location"], same["channel"], same["band"], ~listed["location"] & ~given["location"]
+        rank = of_station = 4 * self._list[row] + 2 * same["network"] + ~listed["network"]
+        for merit in (*sensor, ~listed["channel"], same["spelling"], self._dated[row]):
+            rank = 2 * rank + merit
         best = np.full(n, -1)
         np.maximum.at(best, pick[fits], rank[fits])
-        pick, row = (column[fits & (rank == best[pick])] for column in (pick, row))
+        won = fits & (rank == best[pick])
 
         chosen = np.full(n, -1)
-        chosen[pick[::-1]] = row[::-1]
-        reason[pick] = Reason.USED
-        rival = np.flatnonzero(row != chosen[pick])
+        chosen[pick[won][::-1]] = row[won][::-1]
+        reason[pick[won]] = Reason.USED
+        rival = np.flatnonzero(won & (row != chosen[pick]))
         apart = distance_azimuth(*self._place[row[rival], :2].T, *self._place[chosen[pick[rival]], :2].T)[0]
         reason[pick[rival[apart * KM_PER_DEG > SAME_SITE_KM]]] = Reason.AMBIGUOUS_STATION
         chosen[reason != Reason.USED] = -1
 
         place = np.vstack([self._place, [np.nan] * 3])[chosen]
-        given = np.column_stack(
-            [values(arrivals, f"station_{name}") for name in ("latitude", "longitude", "elevation_m")]
-        )
-        fall_back = np.append(self._placed, True)[chosen] & ~np.isnan(given[:, :2]).any(axis=1)
-        place[fall_back], chosen[fall_back], reason[fall_back] = given[fall_back], -1, Reason.USED
+        told = np.bincount(pick, won & (same["location"] | same["band"] | same["channel"]), n) > 0
+        level = fits & (of_station == best[pick] >> (len(sensor) + 3)) & self._among_sensors[row] & (won | ~told[pick])
+        which_sensor = np.bincount(pick, level & (abs(self._place[row, 2] - place[pick, 2]) > SAME_SENSOR_M), n) > 0
+        own = _own_places(arrivals)
+        fall_back = np.append(self._placed, True)[chosen] & ~np.isnan(own[:, :2]).any(axis=1)
+        place[fall_back], chosen[fall_back], reason[fall_back] = own[fall_back], -1, Reason.USED
         rough = np.append(self._placed, True)[chosen] & np.isnan(place[:, 2])  # from a distance and an azimuth
         station = station_numbers(arrivals["station"], *np.where(rough, np.nan, place[:, :2].T))
-        return Sites(place[:, 0], place[:, 1], place[:, 2], chosen, reason, station)
+        if self.has_sensors:
+            station = pd.factorize(station * len(self._sensor) + self._sensor[chosen], sort=True)[0]
+        return Sites(place[:, 0], place[:, 1], place[:, 2], chosen, reason, station, namesake, which_sensor)
 
     def _find(self, names: pd.Index) -> Ints:
         exact = self._codes.get_indexer(names)
         return np.where(exact >= 0, exact, np.append(self._lone, -1)[self._upper.get_indexer(names.str.upper())])
 
+    def _contradicted(self, arrivals: pd.DataFrame, pick: Ints, row: Ints, fits: Bools) -> Bools:
+        """Whether each row lies where its pick's bulletin, by coordinates or by a distance, does not have it."""
+        wrong, place = np.zeros(len(pick), bool), self._place[row, :2].T
+        if "station_elevation_m" in arrivals:  # with an elevation, the position is no estimate
+            own = _own_places(arrivals)[pick]
+            apart = distance_azimuth(*place, *own[:, :2].T)[0] * KM_PER_DEG
+            wrong = (apart > NAMESAKE_KM) & ~np.isnan(own[:, 2]) & own[:, :2].any(axis=1)
+        if "reported_distance_deg" in arrivals:
+            *centre, distance = (
+                values(arrivals, f"reported_{name}")[pick]
+                for name in ("from_latitude", "from_longitude", "distance_deg")
+            )
+            miss = np.where(fits & ~self._placed[row], abs(distance_azimuth(*centre, *place)[0] - distance), np.nan)
+            event = pd.factorize(arrivals["event_id"])[0][pick]
+            others = pd.Series(miss).groupby(event).transform("quantile", 0.3).to_numpy()
+            wrong |= miss > _DISTANCE_DEG + 0.005 * distance + np.minimum(8 * others, _WIDEST_DEG)
+        return wrong
 
-def _networks(frame: pd.DataFrame) -> pd.Series:
-    return frame["network"].str.upper() if "network" in frame else pd.Series("", frame.index, "str")
+
+def _own_places(arrivals: pd.DataFrame) -> Floats:
+    return np.column_stack([values(arrivals, f"station_{name}") for name in ("latitude", "longitude", "elevation_m")])
+
+
+def _parts(frame: pd.DataFrame, codes: pd.DataFrame) -> dict[str, pd.Series]:
+    """What rows and picks are compared by. A spreadsheet makes location 00 a 0; `band` is HH for HHZ and HHN."""
+    channel = codes["channel"].str.upper()
+    return {
+        "spelling": frame["station"],
+        "network": codes["network"].str.upper(),
+        "location": codes["location"].str.upper().str.replace(r"^0(\d)$|^(\d+)\.0$", r"\1\2", regex=True),
+        "channel": channel,
+        "band": channel.str[:2],
+    }

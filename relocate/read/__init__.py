@@ -1,31 +1,48 @@
 """From files to a `Bulletin`."""
 
-import io
 import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from relocate.core.bulletin import Bulletin, among, check_unique, stack, values
 from relocate.core.stations import StationIndex
-from relocate.read import quakeml
 from relocate.read.assemble import Reading
 from relocate.read.files import Source, expand, unreported
+from relocate.read.others import read_catalogue
 from relocate.read.placed import PlacedStations
 from ttengine import stations as station_lists
 from ttengine.base.errors import InputError
-from ttengine.base.io.archive import TextFile
 
 
 def read_bulletin(*sources: Source | Bulletin | Any, stations: Any = (), author: str | None = None) -> Bulletin:
     """Files, folders or globs in any format that we read, or ObsPy catalogues or events, as one bulletin.
 
-    `stations` is one list or several: files, DataFrames or ObsPy inventories. An earlier list comes before a later,
-    and all before the bulletins' own stations. Events start from their origin by `author`, if they have one.
+    Parameters
+    ----------
+    *sources
+        Formats are known by their content. A file may be gzipped, or a tar archive of several.
+    stations
+        One list or several: files, DataFrames or ObsPy inventories. An earlier list comes before a later, and all
+        before the bulletins' own stations.
+    author
+        Events start from their origin by this agency, if they have one; else from the preferred one.
+
+    Returns
+    -------
+    Bulletin
+        Every event and pick, in the order of the files. A row that could not be read, or that its file marks as not
+        to be used, has the reason in `excluded`.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("phases.pha").write_text("# 2020 1 2 3 4 5.0 46.2 7.5 8 1.0 0 0 0 17\\nABC 2.5 1 P\\nABC 4.3 0 S\\n")
+    >>> relocate.read_bulletin("phases.pha").arrivals[["event_id", "phase", "excluded"]].values.tolist()
+    [['17', 'P', ''], ['17', 'S', 'weight 0 in the bulletin']]
     """
     listed = read_stations(stations)
     parts, reading = list[Bulletin](), Reading(author)
@@ -46,12 +63,10 @@ def _held(source: Any, reading: Reading) -> Iterable[Bulletin]:
     if isinstance(source, Bulletin):
         return [source]
     if isinstance(source, pd.DataFrame):
-        raise InputError("a bulletin needs two DataFrames: use Bulletin.from_frames(events, arrivals)")
+        raise InputError("for DataFrames, use Bulletin.from_frames(events, arrivals); events may be None")
     if not hasattr(source, "events") and not hasattr(source, "picks"):
         raise InputError("no bulletin was given" if source is None else f"a {type(source).__name__} is no bulletin")
-    buffer = io.BytesIO()
-    source.write(buffer, format="QUAKEML")
-    return quakeml.read([TextFile(Path("catalogue"), "", iter([(1, buffer.getvalue().decode())]))], reading)
+    return read_catalogue(source, reading)
 
 
 def read_stations(paths: Any | Iterable[Any]) -> pd.DataFrame:

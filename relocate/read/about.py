@@ -1,8 +1,11 @@
 """`settings.toml`, whose table `run` says what wrote a folder."""
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from ttengine.base.errors import InputError
 from ttengine.base.io.text import read_text
@@ -10,13 +13,21 @@ from ttengine.base.io.text import read_text
 SETTINGS = "settings.toml"
 VERSION = 1
 """Of results, ground-truth tests and correlations."""
+MAX_NESTING = 20
 
 
 def read_toml(path: Path) -> dict[str, Any]:
     """Refused if a later release wrote it."""
+    text = read_text(path)
+    marks = np.frombuffer(re.sub(r'"[^"\n]*"|#.*|[^][{}]', "", text).encode(), np.uint8)
+    nesting = np.cumsum(np.where(np.isin(marks, list(b"[{")), 1, -1)).max(initial=0)
+    if nesting > MAX_NESTING or re.search(rf"(?m)^[\[ \t]*(\w+\.){{{MAX_NESTING}}}", text):
+        raise InputError(f"{path}: its lists or tables are nested over {MAX_NESTING} deep")
     try:
-        saved = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
+        saved = tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path}: its lists or tables are nested over {MAX_NESTING} deep") from None
+    except ValueError as error:
         raise InputError(f"{path}: {error}") from None
     about = saved.get("run")
     if isinstance(about, dict) and (version := about.get("format_version", 1)) not in range(1, VERSION + 1):

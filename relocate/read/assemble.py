@@ -9,17 +9,22 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from relocate.core.bulletin import Bulletin, instants
+from relocate.core.bulletin import Bulletin, instants, seconds
+from relocate.core.columns import as_meant, exclude, values
 from relocate.read.origins import choose, describe, magnitude_columns
 from ttengine.base.arrays import Bools, Floats, Ints
-from ttengine.base.errors import InputError, log, where
+from ttengine.base.errors import log, where
+from ttengine.base.io.layout import join
 from ttengine.base.io.lines import Lines, mask
 from ttengine.base.io.times import UTC, compose
-from ttengine.geometry import destination
+from ttengine.geometry import KM_PER_DEG, destination
 
 Columns: TypeAlias = dict[str, pa.Array | np.ndarray]
 MAX_PICKS = 200_000
-"""Of one event."""
+"""Of one event. One with more fails, and the others go on."""
+HELD = "origins have a fixed epicentre or time in the bulletin, and are located freely here"
+_LEAST_S_PER_DEG = 6.0
+"""No wave is as fast out to 110°."""
 
 
 @dataclass
@@ -34,6 +39,8 @@ class Reading:
     """How many files of each there were."""
     events: int = 0
     by_author: int = 0
+    notes: Counter[str] = field(default_factory=Counter)
+    """What the files say and we do not follow, each to be told with its count."""
 
     def unique(self, ids: list[str]) -> list[str]:
         """An id that was given before gets `_2`, `_3` and so on."""
@@ -52,7 +59,12 @@ class Reading:
             self.renamed += [name] * (name != given)
         return names
 
+    def note(self, rows: Bools, text: str) -> None:
+        self.notes[text] += int(np.count_nonzero(rows))
+
     def report(self) -> None:
+        for text, count in (+self.notes).items():
+            log.warning(f"{count:,} {text}")
         if self.renamed:
             log.warning(f"{len(self.renamed):,} events repeat an id and were renamed: {listing(self.renamed)}")
         if self.author and self.by_author < self.events:
@@ -129,14 +141,28 @@ def bearings(arrivals: Columns, latitude: Floats, longitude: Floats, distance: F
 
     A pick that lacks them takes the position from another of its event at that station.
     """
-    site = pc.dictionary_encode(arrivals["station"])
+    distance = np.where((distance >= 0) & (distance <= 180) & ((distance > 0) | (azimuth > 0)), distance, np.nan)
+    site = pc.dictionary_encode(join(arrivals["station"], arrivals.get("network", ""), between="."))
     pair, pairs = pd.factorize(arrivals["event"] * len(site.dictionary) + site.indices.to_numpy())
-    good = (distance >= 0) & (distance <= 180) & (abs(azimuth) <= 360) & np.isfinite(latitude + longitude)
+    good = (abs(azimuth) <= 360) & np.isfinite(latitude + longitude + distance)
     rows = np.flatnonzero(good & ~np.isnat(arrivals["time"]))[::-1]
     first = np.full(len(pairs), -1)
     first[pair[rows]] = rows
     place = destination(*(lookup(column, first) for column in (latitude, longitude, distance, azimuth)))
-    return {"station_latitude": np.round(place[0], 4)[pair], "station_longitude": np.round(place[1], 4)[pair]}
+    known = np.flatnonzero(np.isfinite(latitude + longitude + distance))[::-1]
+    first[pair[known]] = known
+    reported = {"distance_deg": np.round(distance, 5), "from_latitude": latitude, "from_longitude": longitude}
+    return {
+        "station_latitude": np.round(place[0], 4)[pair],
+        "station_longitude": np.round(place[1], 4)[pair],
+        **{f"reported_{name}": lookup(column, first)[pair] for name, column in reported.items()},
+    }
+
+
+def distances(arrivals: Columns, latitude: Floats, longitude: Floats, distance_km: Floats) -> Columns:
+    """Of `bearings`, only what tells a namesake: in a local network, a rounded distance is too rough to place by."""
+    found = bearings(arrivals, latitude, longitude, distance_km / KM_PER_DEG, np.nan * distance_km)
+    return {name: column for name, column in found.items() if name.startswith("reported")}
 
 
 def assemble(
@@ -156,8 +182,6 @@ def assemble(
     origins = origins or none | dict.fromkeys(("latitude", "longitude", "depth_km"), np.zeros(0))
     arrivals = arrivals or none | dict.fromkeys(("station", "phase"), blanks(0))
     n, event = len(events["event_id"]), np.asarray(arrivals["event"], np.int64)
-    if (most := np.bincount(event[event >= 0]).max(initial=0)) > MAX_PICKS:
-        raise InputError(f"one event has {most:,} picks, and the limit is {MAX_PICKS:,}. Are its events set apart?")
     reported = frame(origins)
     chosen = choose(reported, n, reading.author)
     start = reported.drop(columns=["event", "rank"], errors="ignore").reindex(chosen).reset_index(drop=True)
@@ -176,9 +200,34 @@ def assemble(
     table["event_id"] = ids.to_pandas()
     owner = take(ids, event)
     picks = frame({"event_id": owner} | {name: column for name, column in arrivals.items() if name != "event"})
+    picks = as_meant(_sound_distances(picks, event, instants(table), reading))
+    counts = np.bincount(event[event >= 0], minlength=n)
+    large = {
+        row: f"too many picks: {counts[row]:,}, and the limit is {MAX_PICKS:,}"
+        for row in np.flatnonzero(counts > MAX_PICKS).tolist()
+    }
+    table = exclude(table.assign(excluded=table["excluded"].fillna("")), large)
+    if "event_type" in table:
+        unreal = np.flatnonzero((table["event_type"] == "not existing") & (table["excluded"] == "")).tolist()
+        table = exclude(table, dict.fromkeys(unreal, "its type in the bulletin is 'not existing'"))
     first = ["event_id", "time", "latitude", "longitude", "depth_km"]
-    order = first + [name for name in table if name not in (*first, "excluded")] + ["excluded"]
+    last = ["quakeml"] * ("quakeml" in table) + ["excluded"]
+    order = first + [name for name in table if name not in (*first, *last)] + last
     return Bulletin(table[order], picks, placed_stations(picks))
+
+
+def _sound_distances(picks: pd.DataFrame, event: Ints, origin: np.ndarray, reading: Reading) -> pd.DataFrame:
+    """Without the distances of events whose picks mostly come too soon for them, as when km stand for degrees."""
+    if "reported_distance_deg" not in picks:
+        return picks
+    least = _LEAST_S_PER_DEG * np.minimum(picks["reported_distance_deg"].to_numpy(), 110) - 2
+    early = pd.Series(np.sign(least - seconds(instants(picks), lookup(origin, event))))
+    if not (wrong := (early.groupby(event).transform("sum") > 0).to_numpy()).any():
+        return picks
+    reading.note(wrong, "picks come too soon for the distances in their bulletin, which are not used. Are they km?")
+    rough = wrong & np.isnan(values(picks, "station_elevation_m"))
+    blanked = {name: picks[name].mask(rough) for name in ("station_latitude", "station_longitude") if name in picks}
+    return picks.assign(reported_distance_deg=picks["reported_distance_deg"].mask(wrong), **blanked)
 
 
 def placed_stations(arrivals: pd.DataFrame) -> pd.DataFrame:

@@ -7,7 +7,8 @@ import numpy as np
 import pyarrow.compute as pc
 
 from relocate.core.bulletin import Bulletin, duration
-from relocate.read.assemble import Columns, Reading, assemble, hypocentres, lookup, reasons, time_at
+from relocate.read.assemble import HELD, Columns, Reading, assemble, hypocentres, lookup, reasons, remarks, time_at
+from relocate.read.marks import NOT_USED, ONSETS, relative_weights, rounding_error, spelt_out
 from ttengine.base.arrays import Floats, Ints
 from ttengine.base.io.lines import Lines, mask
 from ttengine.base.io.times import compose
@@ -18,6 +19,8 @@ HDF_SIGN = r"\A\s*?^.[A-Z ]EQ..[ \d]\d [ \d]\d [ \d]\d  [ \d]\d [ \d]\d[ \d]{3}\
 FIRST_YEAR = 1960
 """Of the century that the two-digit years of `.hdf` stand for."""
 _FIXED = "^[LFWBH]EQ"
+_STEPS_S = np.array([1.0, 10, 60, 6])
+"""To which a time was read, by its code of precision."""
 
 
 def geographic(colatitude: Floats) -> Floats:
@@ -29,6 +32,7 @@ def read_res(lines: Lines, reading: Reading) -> Bulletin:
     picks = lines[~lines.matches(r"^\s*$")]
     older = picks.has(30, "0123456789")  # a gap fewer, and no component: what follows stands 6, then 9, further left
     number, solution, key = picks.text(1, 7), picks.text(9, 11), picks.cells(1, 72)
+    explosion = picks.has(12, "X")
     picks, tail = picks.shifted(-6 * older), picks.shifted(-9 * older)
     opens = np.append(True, (key[1:] != key[:-1]).any(axis=1) | (np.diff(picks.file) != 0))[: len(picks)]
     heads, event = picks[opens], np.cumsum(opens) - 1
@@ -41,11 +45,13 @@ def read_res(lines: Lines, reading: Reading) -> Bulletin:
     events = {
         "event_id": pc.if_else(pc.equal(isc_id, ""), number.filter(opens), isc_id),
         "solution": solution.filter(opens),
+        "event_type": remarks(explosion[opens], "explosion"),
     }
 
     picks.blame(np.isnat(time)[event], "its origin has no date and time")
     travel = picks.checked(tail.text(270, 279), "travel time", -1e5, 1e5, filled=True)
     latitude, longitude = _place(picks, 109, "station ")
+    precision = tail.number(280, 282)
     arrivals = {
         "event": event,
         "station": picks.text(103, 108),
@@ -54,8 +60,16 @@ def read_res(lines: Lines, reading: Reading) -> Bulletin:
         "station_latitude": latitude,
         "station_longitude": longitude,
         "station_elevation_m": np.round(1000 * picks.checked(picks.text(125, 131), "elevation", -15, 9)),
-        "excluded": reasons(picks),
+        "onset": spelt_out(tail.text(157, 157), ONSETS),
+        "pick_error_s": rounding_error(
+            lookup(_STEPS_S, np.where(np.isin(precision, range(4)), precision, -1).astype(int))
+        ),
     }
+    weight, unused = tail.number(335, 339), tail.has(334, "13")
+    weighted = np.isin(event, event[weight > 0])
+    arrivals["pick_weight"] = relative_weights(np.where(weighted & ~unused, weight, np.nan), event)
+    arrivals["excluded"] = reasons(picks, remarks(unused, NOT_USED))
+    reading.note(heads.number(43, 44) == 2, HELD)
     return assemble(reading, events, origins, arrivals, _magnitudes(heads, origins["event"], mb=79, MS=83))
 
 
@@ -67,6 +81,7 @@ def read_hdf(lines: Lines, reading: Reading) -> Bulletin:
     solution, event = rows.text(2, 4), np.arange(len(rows))
     origins |= {"event": event, "depth_fixed": mask(pc.match_substring_regex(solution, _FIXED))}
     events = {"event_id": rows.text(148, 400), "solution": solution}
+    events["event_type"] = remarks(rows.has(5, "X"), "explosion")
     return assemble(reading, events, origins, None, _magnitudes(rows, event, mb=57, MS=61, Mw=65))
 
 

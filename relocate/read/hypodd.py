@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from relocate.core.bulletin import Bulletin, duration
-from relocate.read.assemble import Reading, assemble, hypocentres, lookup, reasons, remarks
+from relocate.read.assemble import Reading, assemble, hypocentres, lookup, reasons
 from ttengine.base.io.lines import Lines, Words, numbers
 from ttengine.base.io.times import after_minute
 
@@ -27,5 +27,5 @@ def read(lines: Lines, reading: Reading) -> Bulletin:
     picks.blame(event < 0, "no event line comes before it")
     travel, weight = picks.checked(cells[1], "travel time", -1e5, 1e5), picks.checked(cells[2], "weight")
     arrivals = {"event": event, "station": cells[0], "phase": cells[3], "time": lookup(time, event) + duration(travel)}
-    arrivals |= {"pick_weight": weight, "excluded": reasons(picks, remarks(weight == 0, "weight 0 in the bulletin"))}
+    arrivals |= {"pick_weight": weight, "excluded": reasons(picks)}
     return assemble(reading, events | {"magnitude": numbers(words[9])}, origins, arrivals)

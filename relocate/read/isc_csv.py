@@ -6,8 +6,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from relocate.core.bulletin import Bulletin
-from relocate.read.assemble import Reading, assemble, hypocentres, reasons
+from relocate.read.assemble import Reading, assemble, hypocentres, reasons, remarks
 from relocate.read.isf import without_markup
+from relocate.read.marks import NOT_USED, passed_over
 from ttengine.base.io.lines import Lines, Words, mask, numbers
 from ttengine.base.io.text import with_commas
 from ttengine.base.io.times import TimeReader
@@ -62,6 +63,8 @@ def read(lines: Lines, reading: Reading) -> Bulletin:
         "station_latitude": picks.checked(column("LAT"), "station latitude", -90, 90),
         "station_longitude": picks.checked(column("LON"), "station longitude", -360, 360),
         "station_elevation_m": picks.checked(column("ELEV"), "station elevation", -15000, 9000),
-        "excluded": reasons(picks),
     }
+    defining = mask(pc.match_substring_regex(column("TDEF"), "(?i)^t"))
+    unused = passed_over(reading, event, arrivals["phase"], defining, ~defining & ~np.isnan(numbers(column("RES"))))
+    arrivals["excluded"] = reasons(picks, remarks(unused, NOT_USED))
     return assemble(reading, {"event_id": ids.take(first)}, origins, arrivals, magnitudes)

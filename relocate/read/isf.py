@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from relocate.core.bulletin import Bulletin
 from relocate.read.assemble import (
+    HELD,
     Columns,
     Reading,
     assemble,
@@ -17,15 +18,18 @@ from relocate.read.assemble import (
     lookup,
     near,
     reasons,
+    remarks,
     take,
     time_at,
 )
+from relocate.read.marks import ISF_TYPES, MODES, NOT_USED, ONSETS, POLARITIES, passed_over, spelt_out
 from relocate.read.origins import best
 from ttengine.base.arrays import Bools, Floats, Ints
+from ttengine.base.io.layout import otherwise
 from ttengine.base.io.lines import Lines, groups, mask, numbers
 
 SIGN = r"(?i)^\s{0,9}DATA_TYPE +BULLETIN +I[MS][SF]|^ +Date +Time +Err +RMS +Latitude"
-SIGN += r"|^Event .*\n\s{0,9}\d{4}/\d\d/\d\d \d\d:"
+SIGN += r"|^Event .*\n\s{0,9}\d{4}[/-]\d\d[/-]\d\d \d\d:"
 EVENT = r"(?i)^Event(\s|$)"
 _TITLE, _ORIGINS, _MAGNITUDES, _PHASES, _OTHER = range(5)
 _HEADS = {
@@ -47,9 +51,14 @@ def without_markup(text: str) -> str:
     )
 
 
+def deployed_network(agency: pa.Array, deployment: pa.Array) -> pa.Array:
+    """A deployment of the FDSN is a network."""
+    return pc.if_else(pc.equal(agency, "FDSN"), deployment, "")
+
+
 def read(lines: Lines, reading: Reading) -> Bulletin:
     timed = lines.has(31, ":") & lines.has(34, ":") & ~lines.has(1, " ")
-    dated = lines.has(5, "/") & lines.has(8, "/")
+    dated = lines.has(5, "/-") & lines.has(8, "/-") & lines.has(14, ":")
     rest = lines[~timed & ~dated]
     heads, content = np.full(len(lines), -1), np.ones(len(lines), bool)
     for kind, pattern in _HEADS.items():
@@ -66,6 +75,14 @@ def read(lines: Lines, reading: Reading) -> Bulletin:
     titles = groups(lines[heads == _TITLE].text(6, 200), r"^(?P<event_id>\S*)\s*(?P<region>.*)")
     origins, origin_ids = _origins(lines, rest, is_origin, event)
     prime = best(origins["event"], len(titles["region"]), origins["rank"])
+    renamed = rest[rest.matches(r"^ \(event_id: ")]  # as we write an id that does not fit
+    names = groups(renamed.whole, r": (?P<name>.*)\)\s*$")["name"]
+    titles["event_id"] = otherwise(take(names, best(event[renamed.place], len(prime))), titles["event_id"])
+    kinds = origins.pop("event_type")
+    titles["event_type"] = take(
+        kinds, best(origins["event"], len(prime), mask(pc.not_equal(kinds, "")), origins["rank"])
+    )
+    reading.note(origins.pop("held")[prime[prime >= 0]], HELD)
 
     picks, owner = lines[is_pick], event[is_pick]
     named = _named_origins(lines, rest, (heads == _PHASES) | (heads == _TITLE), event, origins["event"], origin_ids)
@@ -76,7 +93,11 @@ def read(lines: Lines, reading: Reading) -> Bulletin:
     arrivals |= _sites(picks, bearings(arrivals, *epicentre, picks.number(7, 12), picks.number(14, 18)))
     notes = rest[rest.matches(r"^ \(excluded: ") & np.roll(is_pick, 1)[rest.place]]  # as we write them
     why = groups(notes.whole, r": (?P<why>.*?)\)?\s*$")["why"]
-    arrivals["excluded"] = reasons(picks, take(why, best(lines.under(is_pick)[notes.place], len(picks))))
+    why = take(why, best(lines.under(is_pick)[notes.place], len(picks)))
+    defining, residual = picks.has(74, "T"), ~np.isnan(picks.number(42, 46))
+    seen = (residual | ~np.isin(owner, owner[residual])) & ~np.isnat(arrivals["time"])  # by the locator
+    unused = passed_over(reading, owner, arrivals["phase"], defining, ~defining & seen)
+    arrivals["excluded"] = reasons(picks, otherwise(why, remarks(unused, NOT_USED)))
 
     sizes = lines[content & (section == _MAGNITUDES) & ~is_origin & ~is_pick]
     magnitudes = {"event": event[sizes.place], "type": sizes.text(1, 5), "value": sizes.number(7, 10)}
@@ -96,6 +117,7 @@ def _origins(lines: Lines, rest: Lines, is_origin: Bools, event: Ints) -> tuple[
         tags = rest.place[rest.matches(rf"(?i)^\s*\(#{tag}")]
         rank[above[tags][np.append(event[is_origin], -2)[above[tags]] == event[tags]]] += bonus * len(rank)
     origins |= {"depth_fixed": tail.has(77, "fFdD"), "author": tail.text(119, 127)}
+    origins |= {"event_type": spelt_out(tail.text(116, 117), ISF_TYPES), "held": tail.has(23, "f") | tail.has(55, "f")}
     return origins | {"event": event[is_origin], "rank": rank[:-1]}, tail.text(129, 139)
 
 
@@ -121,7 +143,8 @@ def _arrivals(picks: Lines, event: Ints, origin: np.ndarray) -> Columns:
     return {
         "event": event,
         "station": station,
-        "network": pc.if_else(pc.equal(picks.text(127, 131), "FDSN"), picks.text(133, 140), ""),
+        "network": deployed_network(picks.text(127, 131), picks.text(133, 140)),
+        "location": pc.replace_substring_regex(picks.text(142, 143), r"^[-_?]+$", ""),
         "phase": picks.text(20, 27),
         "time": time,
         "channel": pc.if_else(pc.equal(channel, "???"), "", channel),
@@ -129,6 +152,9 @@ def _arrivals(picks: Lines, event: Ints, origin: np.ndarray) -> Columns:
         "slowness_s_deg": picks.number(60, 65),
         "amplitude_nm": picks.number(84, 92),
         "period_s": picks.number(94, 98),
+        "polarity": spelt_out(picks.text(101, 101), POLARITIES),
+        "onset": spelt_out(picks.text(102, 102), ONSETS),
+        "evaluation_mode": spelt_out(picks.text(100, 100), MODES),
         "arrival_id": picks.text(115, 125),
     }
 
@@ -150,6 +176,6 @@ def _sites(picks: Lines, estimate: Columns) -> Columns:
     wide = picks[rows]
     place = wide.number(167, 174), wide.number(176, 184), wide.number(186, 192) - np.nan_to_num(wide.number(194, 199))
     good = (abs(place[0]) <= 90) & (abs(place[1]) <= 360) & ~(abs(place[2] + 3000) > 12000)
-    for column, given in zip(sites.values(), place, strict=True):
-        column[rows[good]] = given[good]
+    for name, given in zip(("latitude", "longitude", "elevation_m"), place, strict=True):
+        sites[f"station_{name}"][rows[good]] = given[good]
     return sites

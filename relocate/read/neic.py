@@ -4,17 +4,19 @@ import json
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from relocate.core.bulletin import Bulletin
-from relocate.read.assemble import Reading, assemble
+from relocate.read.assemble import HELD, Reading, assemble
 from relocate.read.records import Records
 from ttengine.base.errors import InputError, where
 from ttengine.base.io.archive import TextFile
 from ttengine.base.io.text import join_blocks
 
 SIGN = r'\A\s*\{(?s:.*?)"(InputData|SupportingData)"'
-_PICKS = "station network channel station_latitude station_longitude station_elevation_m phase time arrival_id excluded"
+_PICKS = "station network location channel station_latitude station_longitude station_elevation_m"
+_PICKS += " phase time pick_error_s arrival_id excluded"
 
 
 def read(files: Iterable[TextFile], reading: Reading) -> Iterator[Bulletin]:
@@ -30,14 +32,15 @@ def read(files: Iterable[TextFile], reading: Reading) -> Iterator[Bulletin]:
                 origins.add(
                     0, *_cells(event, "SourceOriginTime SourceLatitude SourceLongitude SourceDepth IsDepthHeld")
                 )
+                reading.note(np.array(event.get("IsLocationHeld") is True), HELD)
             for pick in event["SupportingData" if answer else "InputData"]:
                 site = pick["Site"]
                 if answer and site.get("Elevation") is not None:  # in km there
                     site["Elevation"] = round(1000 * float(site["Elevation"]), 3)
                 phase = next(filter(None, _cells(pick, "LocatedPhase AssociatedPhase PickedPhase")), "")
                 unused = "marked as not to be used in the bulletin" * (pick.get("Use") is False)
-                place = _cells(site, "Station Network Channel Latitude Longitude Elevation")
-                picks.add(0, *place, phase, *_cells(pick, "Time ID"), unused)
+                place = _cells(site, "Station Network Location Channel Latitude Longitude Elevation")
+                picks.add(0, *place, phase, *_cells(pick, "Time Quality ID"), unused)
         except json.JSONDecodeError as error:
             raise InputError(f"{where(file.path, error.lineno)}: the JSON is damaged ({error.msg})") from None
         except (KeyError, TypeError, AttributeError, ValueError, OverflowError, RecursionError) as error:

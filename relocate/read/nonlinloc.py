@@ -6,10 +6,12 @@ import pyarrow.compute as pc
 
 from relocate.core.bulletin import Bulletin
 from relocate.read.assemble import Columns, Reading, assemble, hypocentres, reasons, remarks, take
+from relocate.read.identifiers import event_name
+from relocate.read.marks import NOT_USED, ONSETS, POLARITIES, coded_weights, passed_over, spelt_out
 from relocate.read.origins import best
-from relocate.read.quakeml import event_name
 from ttengine.base.arrays import Ints
-from ttengine.base.io.lines import Lines, Words, mask, numbers
+from ttengine.base.io.layout import otherwise
+from ttengine.base.io.lines import Lines, Words, groups, mask, numbers
 from ttengine.base.io.times import after_minute
 
 HYP_EVENT = r"^NLLOC[ \t]"
@@ -17,12 +19,18 @@ OBS_SIGN = r"^[ \t]*(\S+[ \t]+){6}\d{8}[ \t]+\d{1,4}[ \t]+\S+[ \t]+(GAU|QUAL|BOX
 OBS_EVENT = r"^[ \t]*\n"
 _NO_WEIGHT_S = 9999
 """NonLinLoc's users switch a pick off with an error as large as this."""
+_STATEMENTS = (
+    r"^\s*(NLLOC|SIGNATURE|COMMENT|GRID|SEARCH|HYPOCENTER|GEOGRAPHIC|QUALITY|VPVSRATIO|STATISTICS|STAT_GEOG|TRANSFORM"
+    r"|QML_\w+|FOCALMECH|MAXIMUM_LIKELIHOOD|PHASE\s+ID|END_PHASE|END_NLLOC)(\s|$)"
+)
+"""The lines of a `.hyp` file, which may stand among observations."""
 
 
 def read_obs(lines: Lines, reading: Reading) -> Bulletin:
     """A blank line ends an event. The events have no origins."""
-    blank, named = lines.matches(r"^\s*(!?END_EVENT.*|!END_FILE.*)?$"), lines.matches(r"^PUBLIC_ID\s")
-    content = ~blank & ~lines.matches(r"^\s*#")
+    blank, named = lines.matches(r"^\s*(!?END_EVENT.*|!END_FILE.*|END_NLLOC\s*)?$"), lines.matches(r"^\s*PUBLIC_ID\s")
+    header = lines.matches(_STATEMENTS) & ~lines.matches(OBS_SIGN)
+    content = ~blank & ~lines.matches(r"^\s*#") & ~header
     group = np.cumsum(blank | named | (np.diff(lines.file, prepend=-1) != 0))
     opens = lines.firsts(content, group)
     event = lines.under(opens)
@@ -42,11 +50,20 @@ def read_hyp(lines: Lines, reading: Reading) -> Bulletin:
     marks = begins | opens | lines.matches(r"^END_(PHASE|NLLOC)")
     inside = np.append(begins[marks], False)[lines.under(marks)] & ~marks
     picks = lines[inside & ~lines.matches(r"^\s*$") | lines.matches(OBS_SIGN)]
-    return assemble(reading, _events(lines, event, int(opens.sum())), origins, _arrivals(picks, event[picks.place]))
+    arrivals = _arrivals(picks, owner := event[picks.place])
+    found = Words(groups(picks.whole, r"\s>\s(?P<found>.*)")["found"])  # time, residual, weight, x, y, z, distance
+    weight, failed = numbers(found[2]), lines.matches(r'^NLLOC\s.*"\s+"(REJECTED|ABORTED|IGNORED)"')
+    reading.note(failed, "events were rejected or given up by NonLinLoc; their picks are read all the same")
+    unused = passed_over(reading, owner, arrivals["phase"], weight > 0, (weight == 0) & (numbers(found[0]) > 0))
+    arrivals["excluded"] = otherwise(arrivals["excluded"], remarks(unused & (arrivals["pick_weight"] != 0), NOT_USED))
+    aborted = lines.matches(r'^NLLOC\s.*"\s+"(ABORTED|IGNORED)"')[opens][origins["event"]]
+    for name in ("latitude", "longitude", "depth_km"):
+        origins[name][aborted] = np.nan
+    return assemble(reading, _events(lines, event, int(opens.sum())), origins, arrivals)
 
 
 def _events(lines: Lines, event: Ints, n: int) -> Columns:
-    tags = lines[lines.matches(r"^PUBLIC_ID\s") & ~lines.matches(r"^PUBLIC_ID\s+None\s*$")]
+    tags = lines[lines.matches(r"^\s*PUBLIC_ID\s") & ~lines.matches(r"^\s*PUBLIC_ID\s+None\s*$")]
     names = pa.array([event_name(name) for name in Words(tags.whole)[1].to_pylist()], pa.string())
     return {"event_id": take(names, best(event[tags.place], n))}
 
@@ -56,9 +73,20 @@ def _arrivals(picks: Lines, event: Ints) -> Columns:
     date, clock, second = numbers(words[6]), numbers(words[7]), picks.checked(words[8], "second", -1e5, 1e5)
     time = after_minute([date // 1e4, date // 100 % 100, date % 100, clock // 100, clock % 100], second)
     picks.blame(np.isnat(time), "'{}' has no yyyymmdd hhmm seconds as its 7th to 9th fields")
-    error = np.where(mask(pc.equal(words[9], "GAU")), numbers(words[10]), np.nan)
-    weight = numbers(words[14])
+    size, weight = numbers(words[10]), numbers(words[14])
+    error = np.where(mask(pc.equal(words[9], "GAU")) & (size > 0), size, np.nan)  # -1 asks for the default
+    coded = mask(pc.equal(words[9], "QUAL")) & (size >= 0)  # the errors of these codes are in the control file
+    weight = np.where(coded, np.nan_to_num(weight, nan=1) * coded_weights(size), weight)
     phase, channel = (pc.if_else(pc.equal(words[n], "?"), "", words[n]) for n in (4, 2))
-    unused = remarks((weight == 0) | (error >= _NO_WEIGHT_S), "weight 0 in the bulletin")
-    arrivals = {"event": event, "station": words[0], "phase": phase, "time": time, "channel": channel}
-    return arrivals | {"pick_error_s": error, "pick_weight": weight, "excluded": reasons(picks, unused)}
+    return {
+        "event": event,
+        "station": words[0],
+        "phase": phase,
+        "time": time,
+        "channel": channel,
+        "pick_error_s": np.where(error >= _NO_WEIGHT_S, np.nan, error),
+        "pick_weight": np.where(error >= _NO_WEIGHT_S, 0, weight),
+        "polarity": spelt_out(words[5], POLARITIES),
+        "onset": spelt_out(words[3], ONSETS),
+        "excluded": reasons(picks),
+    }

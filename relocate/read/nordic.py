@@ -5,9 +5,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from relocate.core.bulletin import Bulletin
-from relocate.read.assemble import Columns, Reading, assemble, hypocentres, lookup, near, reasons, remarks, take
+from relocate.read.assemble import HELD, Columns, Reading, assemble, distances, hypocentres, lookup, near, reasons, take
+from relocate.read.marks import MODES, NORDIC_TYPES, ONSETS, POLARITIES, at_those_stations, coded_weights, spelt_out
 from relocate.read.origins import best
 from ttengine.base.arrays import Bools, Floats, Ints
+from ttengine.base.io.layout import otherwise
 from ttengine.base.io.lines import Lines, mask
 from ttengine.base.io.times import compose
 from ttengine.geometry import KM_PER_DEG
@@ -15,7 +17,7 @@ from ttengine.geometry import KM_PER_DEG
 _HEADER = r"^ [ \d]{2}\d\d [ \d]\d[ \d]\d[ F][ \d]{3}\d [ \d.]{4}.[LRD ]"
 SIGN = _HEADER + r".{57}1|\A\s*?" + _HEADER
 EVENT = r"^[ \t]*\n"
-_SCALES = {"L": "ML", "b": "mb", "B": "mB", "s": "Ms", "S": "MS", "W": "Mw", "w": "Mw", "G": "mbLg", "C": "Mc"}
+SCALES = {"L": "ML", "b": "mb", "B": "mB", "s": "Ms", "S": "MS", "W": "Mw", "w": "Mw", "G": "mbLg", "C": "Mc"}
 
 
 def read(lines: Lines, reading: Reading) -> Bulletin:
@@ -50,11 +52,18 @@ def read(lines: Lines, reading: Reading) -> Bulletin:
     new = np.where(
         titled, lines.has(7, "C")[title], picks.has(34, ".") & picks.has(31, " ") & picks.has(30, "0123456789")
     )
-    arrivals = _arrivals(picks, new, lookup(origins["time"][main], event[picks.place]))
+    owner = event[picks.place]
+    arrivals = _arrivals(picks, new, owner, lookup(origins["time"][main], owner))
+    latitude, longitude = (lookup(origins[name][main], owner) for name in ("latitude", "longitude"))
+    arrivals |= distances(arrivals, latitude, longitude, picks.number(71, 75))
+    reading.note(heads.has(45, "F")[main] | heads.has(11, "F")[main], HELD)
 
     (ids, id_row), (waves, wave_row) = first("I"), first("6")
     events = {"event_id": take(ids.text(61, 74), id_row), "waveform_file": take(waves.text(2, 79), wave_row)}
-    return assemble(reading, events, origins, arrivals | {"event": event[picks.place]}, _magnitudes(heads, origins))
+    events["event_type"] = spelt_out(heads.text(23, 23).take(main), NORDIC_TYPES)
+    renamed = lines[lines.matches(r"^ event_id: .*3$")]  # as we write an id that does not fit
+    events["event_id"] = otherwise(take(renamed.text(12, 79), best(event[renamed.place], n)), events["event_id"])
+    return assemble(reading, events, origins, arrivals, _magnitudes(heads, origins))
 
 
 def _origins(rows: Lines, second: tuple[int, int], *place: tuple[int, int]) -> Columns:
@@ -70,12 +79,12 @@ def _magnitudes(heads: Lines, origins: Columns) -> Columns:
     return {
         "event": np.tile(origins["event"], 3),
         "value": np.concatenate([heads.number(at, at + 3) for at in starts]),
-        "type": pa.array(list(_SCALES.values())).take(pc.index_in(letters, pa.array(list(_SCALES)))).fill_null(""),
+        "type": pa.array(list(SCALES.values())).take(pc.index_in(letters, pa.array(list(SCALES)))).fill_null(""),
         "author": pa.concat_arrays([heads.text(at + 5, at + 7) for at in starts]),
     }
 
 
-def _arrivals(picks: Lines, new: Bools, origin: np.ndarray) -> Columns:
+def _arrivals(picks: Lines, new: Bools, event: Ints, origin: np.ndarray) -> Columns:
     def text(old: tuple[int, int], newer: tuple[int, int]) -> pa.Array:
         return pc.if_else(new, picks.text(*newer), picks.text(*old))
 
@@ -93,19 +102,25 @@ def _arrivals(picks: Lines, new: Bools, origin: np.ndarray) -> Columns:
     picks.blame(mask(pc.equal(station, "")), "station is blank")
     amplitude, bearing = (mask(pc.match_substring_regex(phase, pattern)) for pattern in ("^I?A", "^BAZ"))
     speed = number((53, 56), (45, 50), bearing)
-    unused = remarks(
-        code == 9, "weight 9 in the bulletin: only S-P holds", remarks(code == 4, "weight 4 in the bulletin")
-    )
+    motion = pc.if_else(long_name | amplitude | bearing, "", text((17, 17), (44, 44)))
     return {
+        "event": event,
         "station": station,
         "network": pc.if_else(new, picks.text(11, 12), ""),
+        "location": pc.if_else(new, pc.replace_substring(picks.text(13, 14), "--", ""), ""),
         "phase": phase,
         "time": near(origin, clock),
         "channel": text((7, 8), (7, 9)),
-        "pick_weight": np.clip(1 - np.nan_to_num(code) / 4, 0, 1),
+        "pick_weight": coded_weights(np.where(code == 9, 0, code)),
+        "bad_clock": at_those_stations(
+            event, station, code == 9
+        ),  # a 9 on P leaves only its time before the station's S
+        "polarity": spelt_out(motion, POLARITIES),
+        "onset": spelt_out(text((10, 10), (16, 16)), ONSETS),
+        "evaluation_mode": spelt_out(pc.if_else(long_name, "", text((16, 16), (26, 26))), MODES),
         "backazimuth_deg": number((47, 51), (38, 44), bearing),
         "slowness_s_deg": np.round(KM_PER_DEG / np.where(speed > 0, speed, np.nan), 3),
         "amplitude_nm": number((34, 40), (38, 44), amplitude),
         "period_s": number((41, 45), (45, 50), amplitude),
-        "excluded": reasons(picks, unused),
+        "excluded": reasons(picks),
     }

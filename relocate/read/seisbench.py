@@ -10,13 +10,14 @@ import pyarrow as pa
 from relocate.core.bulletin import Bulletin, duration, exclude, instants, numbers_in, values
 from relocate.read.assemble import Columns, Reading, assemble
 from relocate.read.origins import best
+from ttengine.base.arrays import Floats
 from ttengine.base.errors import InputError
 from ttengine.base.io.archive import TextFile
 from ttengine.base.io.schema import Column
 from ttengine.base.io.table import read_table, table_blocks
 from ttengine.stations.table import ELEVATION, LATITUDE, LONGITUDE
 
-SIGN = r"(?i)^(?=[^\n]*?\bsource_origin_time\b)(?=[^\n]*?\btrace_start_time\b)"
+SIGN = r"(?i)^(?=[^\n]*?\bsource_origin_time\b)(?=[^\n]*?\btrace_(start_time|\w+_arrival_sample)\b)"
 _PICK = r"(?i)trace_([a-z\d]+(?:_[a-z\d]+)*)_arrival_sample"
 _TRACES = (
     Column("source_id", "text"),
@@ -26,6 +27,8 @@ _TRACES = (
     Column("source_depth_km", "number", limits=(-10, 2900)),
     Column("station_code", "text", required=True, filled=True),
     Column("station_network_code", "text"),
+    Column("station_location_code", "text"),
+    Column("trace_channel", "text", aliases="station_channels"),
     Column("station_latitude_deg", **LATITUDE),
     Column("station_longitude_deg", **LONGITUDE),
     Column("station_elevation_m", **ELEVATION),
@@ -59,6 +62,8 @@ def read(files: Iterable[TextFile], reading: Reading) -> Iterator[Bulletin]:
             "event": event[row],
             "station": _text(values(traces, "station_code")[row]),
             "network": _text(values(traces, "station_network_code", "")[row]),
+            "location": _text(values(traces, "station_location_code", "")[row]),
+            "channel": _text(values(traces, "trace_channel", "")[row]),
             "phase": _text([name.removesuffix("1") for name in phases.values()]).take(phase),
             "time": instants(traces, "trace_start_time")[row] + duration(samples[row, phase] * step[row]),
             "station_latitude": values(traces, "station_latitude_deg")[row],
@@ -66,8 +71,21 @@ def read(files: Iterable[TextFile], reading: Reading) -> Iterator[Bulletin]:
             "station_elevation_m": values(traces, "station_elevation_m")[row],
             "excluded": _text(excluded[row]),
         }
+        weight, error = (_beside(traces, phases, kind)[row, phase] for kind in ("weight", "(arrival_)?uncertainty_s"))
+        reading.note(weight > 1, "SeisBench weights are over 1, and are not used")
+        arrivals |= {"pick_weight": np.where((weight >= 0) & (weight <= 1), weight, np.nan), "pick_error_s": error}
         events = {"event_id": _text(ids[first]), "magnitude": numbers_in(traces, "source_magnitude")[first]}
         yield assemble(reading, events, origins, arrivals)
+
+
+def _beside(traces: pd.DataFrame, samples: Iterable[str], kind: str) -> Floats:
+    """For each trace and each column of samples, the number in such a column as `trace_p_weight`."""
+    found = np.full((len(traces), len(samples := list(samples))), np.nan)
+    for number, sample in enumerate(samples):
+        for name in traces:
+            if re.fullmatch(sample.removesuffix("arrival_sample") + kind, name, re.IGNORECASE):
+                found[:, number] = numbers_in(traces, name)
+    return found
 
 
 def _text(cells: Iterable[str]) -> pa.Array:

@@ -1,18 +1,14 @@
 """Bulletins in blocks of bounded size, whatever their format."""
 
-import itertools
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
 
-from relocate.core.bulletin import ARRIVALS, EVENTS, conform, exclude
 from relocate.read import Reading, read_stations
-from relocate.read.files import stream
-from relocate.read.tables import find_table, folder_tables
-from ttengine.base.io.schema import Schema
-from ttengine.base.io.table import table_blocks
+from relocate.read.files import parts
+from relocate.read.tables import Tables
 
 
 class Unit(NamedTuple):
@@ -26,25 +22,17 @@ class Unit(NamedTuple):
 
 def units(paths: Iterable[Path], reading: Reading) -> Iterator[Unit]:
     """`paths` are as `relocate.read.expand` gives them."""
-    for is_folder, group in itertools.groupby(paths, Path.is_dir):
-        if is_folder:
-            yield from map(_folder, group)
+    for part in parts(paths, reading):
+        if isinstance(part, Tables):
+            yield Unit(part.name, part.event_blocks(), part.arrival_blocks(), read_stations(part.stations))
         else:
-            for piece in stream(group, reading):
-                yield Unit("the bulletins", [piece.events], [piece.arrivals], piece.stations)
+            yield Unit("the bulletins", [part.events], [part.arrivals], part.stations)
+    reading.report()
 
 
 def files_of(path: Path) -> list[Path]:
     """The files that an entry of `expand` stands for."""
     if not path.is_dir():
         return [path]
-    return [table for name in ("events", "arrivals", "stations") if (table := find_table(path, name))]
-
-
-def _folder(folder: Path) -> Unit:
-    events, arrivals, stations = folder_tables(folder)
-    return Unit(str(events), _blocks(events, EVENTS), _blocks(arrivals, ARRIVALS), read_stations(stations or ()))
-
-
-def _blocks(path: Path, schema: Schema) -> Iterator[pd.DataFrame]:
-    return (conform(exclude(*block), schema, str(path)) for block in table_blocks(path, schema))
+    tables = Tables.of_folder(path)
+    return [*tables.events, *tables.arrivals, *tables.stations]

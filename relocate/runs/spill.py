@@ -1,6 +1,6 @@
 """A table that is kept on the disk in blocks, and read back by ranges of a key."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -60,6 +60,12 @@ class Spill:
         table = pa.concat_tables(parts or [schema.empty_table()])
         # `take` copies, so the files can be unmapped.
         return table.take(np.argsort(table[order].to_numpy(), kind="stable")).to_pandas(use_threads=False)
+
+    def blocks(self, order: str) -> Iterator[pd.DataFrame]:
+        """Each block as it was written, sorted by a column, with the columns of all."""
+        for number in sorted(self._types):
+            table = _aligned(self._load(self._path(number)), self.schema)
+            yield table.take(np.argsort(table[order].to_numpy(), kind="stable")).to_pandas(use_threads=False)
 
     @property
     def schema(self) -> pa.Schema:

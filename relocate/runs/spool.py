@@ -1,6 +1,6 @@
 """A whole bulletin on the disk, from which any range of events can be taken with its arrivals."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 
 from relocate.core.bulletin import Bulletin, check_unique
 from relocate.core.chunks import chunk_edges
+from relocate.core.columns import ARRIVALS, EVENTS, conform
 from relocate.read import gather_stations
 from relocate.runs.sources import Unit
 from relocate.runs.spill import KEY, Spill
@@ -96,6 +97,18 @@ class Spool:
         arrivals = self._arrivals.read(first, stop, _ROW)
         events = self._events.read(first, stop).drop(columns=KEY)
         return Bulletin(events, arrivals.drop(columns=[KEY, _ROW])), arrivals[_ROW].to_numpy()
+
+    def chunks(self) -> Iterator[Bulletin]:
+        return (self.chunk(number)[0] for number in range(len(self)))
+
+    def events(self) -> Iterator[pd.DataFrame]:
+        """In blocks."""
+        for first, stop in row_ranges(self.n_events):
+            yield conform(self._events.read(first, stop).drop(columns=KEY), EVENTS, "events")
+
+    def arrivals(self) -> Iterator[pd.DataFrame]:
+        """In blocks, in the input's order."""
+        return (conform(block.drop(columns=[KEY, _ROW]), ARRIVALS, "arrivals") for block in self._arrivals.blocks(_ROW))
 
     def _blocks(self) -> list[int]:
         return [len(self._events), len(self._arrivals), len(self._rest)]

@@ -22,7 +22,7 @@ from relocate.select.starts import fill_starts
 from ttengine.loading import load
 
 _NAMED_BY = {
-    "station": (Reason.NO_STATION, Reason.NO_EPOCH, Reason.AMBIGUOUS_STATION),
+    "station": (Reason.NO_STATION, Reason.NO_EPOCH, Reason.AMBIGUOUS_STATION, Reason.NAMESAKE),
     "phase": (Reason.OTHER_PHASE, *range(1, Reason.EXCLUDED)),
 }
 
@@ -42,8 +42,7 @@ def survey(bulletins: Sequence[str], stations: Sequence[Path], method: Method, a
             tally.add(chunk, index, method)
             placed.add(chunk.arrivals)
     placed.report()
-    sources = reading.formats + Counter({"tables": sum(path.is_dir() for path in paths)})
-    return f"Read {', '.join(f'{name} ({count:,})' for name, count in sources.items())}\n{tally}"
+    return f"Read {', '.join(f'{name} ({count:,})' for name, count in reading.formats.items())}\n{tally}"
 
 
 @dataclass

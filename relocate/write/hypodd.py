@@ -15,6 +15,8 @@ from relocate.core.bulletin import Bulletin, instants, numbers_in, rows_named, s
 from relocate.core.phases import OTHER, S_WAVE, families
 from relocate.core.places import about_centroid_km
 from relocate.core.result import ACCEPTED, Relocation
+from relocate.core.stations import StationIndex
+from relocate.write.labels import hypodd_labels, tell_renamed, used_sites
 from ttengine import phases
 from ttengine.base.errors import log
 from ttengine.base.io.atomic import replacing
@@ -44,30 +46,22 @@ def write_inputs(bulletin: Bulletin, table: pd.DataFrame, folder: Path) -> np.nd
     origin = instants(events)
     written = _rounded(origin, 10)
     known = ~np.isnat(origin) & events[["latitude", "longitude"]].notna().all(axis=1).to_numpy()
+    fixed = values(events, "depth_fixed", False)
+    flags = np.where(fixed, " 1", " 0" * bool(fixed.any()))
     columns = (
         pd.DatetimeIndex(written),
         *(np.nan_to_num(numbers_in(events, name)) for name in ("latitude", "longitude", "depth_km", "magnitude")),
     )
-    rows = zip(*(column[known] for column in (*columns, ids)), strict=True)
+    rows = zip(*(column[known] for column in (*columns, ids, flags)), strict=True)
     lines = (
         f"{t:%Y%m%d  %H%M%S}{t.microsecond // 10_000:02d} {lat:11.6f} {lon:12.6f} {depth:9.3f}"
-        f" {size:4.1f} 0.00 0.00 0.00 {name:>10}\n"
-        for t, lat, lon, depth, size, name in rows
+        f" {size:4.1f} 0.00 0.00 0.00 {name:>10}{flag}\n"
+        for t, lat, lon, depth, size, name, flag in rows
     )
     _write(folder / "event.dat", lines)
-    sites = bulletin.stations.drop_duplicates("station")
-    rows = zip(
-        sites["station"],
-        sites["latitude"],
-        sites["longitude"],
-        np.nan_to_num(values(sites, "elevation_m")),
-        strict=True,
-    )
-    _write(
-        folder / "station.dat", (f"{code:7} {lat:11.6f} {lon:12.6f} {height:6.0f}\n" for code, lat, lon, height in rows)
-    )
 
     first, second = _event_rows(events, table)
+    labels = _write_stations(bulletin, table, first, folder / "station.dat")
     family = families(phases.categories(table["phase"]))
     fit = np.append(known, False)[first] & np.append(known, False)[second] & (first != second) & table["dt_s"].notna()
     if others := np.count_nonzero(fit & (family == OTHER)):
@@ -81,12 +75,34 @@ def write_inputs(bulletin: Bulletin, table: pd.DataFrame, folder: Path) -> np.nd
         travel = np.nan_to_num(values(table, "travel_time_s")[chosen]) + early[a]
         times = [dt] if kind == "cc" else [travel, travel - dt]
         fields = [
-            pa.array(table["station"].array[chosen]),
+            labels.take(chosen),
             *(pa.array(np.round(column, 6) + 0.0) for column in (*times, table["weight"].to_numpy(float)[chosen])),
             pa.array(["P", "S"]).take((family[chosen] == S_WAVE).view(np.int8)),
         ]
         _write(folder / f"dt.{kind}", _time_blocks(ids, a, b, fields, " 0.0" * (kind == "cc")))
     return ids
+
+
+def _write_stations(bulletin: Bulletin, table: pd.DataFrame, first: np.ndarray, path: Path) -> pa.Array:
+    """The sites of the picks and of the table's rows, whose labels it returns. A row is at its first event's pick."""
+    station = pd.Categorical(table["station"])
+    row, keys = pd.factorize((first + 1) * len(station.categories) + station.codes)
+    event, code = np.divmod(keys, max(len(station.categories), 1))
+    ends = pd.DataFrame({"event": event - 1, "station": pd.array(station.categories[code], "str")})
+    picks = bulletin.arrivals.assign(event=bulletin.event_rows())
+    ends = ends.merge(picks.drop_duplicates(["event", "station"]), how="left")
+    ends["time"] = ends["time"].fillna(bulletin.events["time"].reindex(ends["event"]).reset_index(drop=True))
+    every = Bulletin(bulletin.events, pd.concat([ends, picks])).arrivals
+    found = used_sites(bulletin.stations, every, StationIndex(bulletin.stations).match(every))
+    sites = found.drop_duplicates().assign(label=hypodd_labels)
+    listed = sites.dropna(subset="latitude").drop_duplicates("label").sort_values("label").fillna({"elevation_m": 0})
+    lines = listed[["label", "latitude", "longitude", "elevation_m"]].to_numpy()
+    _write(path, (f"{code:7} {lat:11.6f} {lon:12.6f} {height:6.0f}\n" for code, lat, lon, height in lines))
+    renamed = listed[listed["label"] != listed["station"]]
+    tell_renamed(
+        path.parent, {row.label: (row.latitude, row.longitude) for row in renamed.itertuples()}, "in all files"
+    )
+    return pa.array(found[: len(ends)].merge(sites, how="left")["label"].to_numpy(), pa.string()).take(row)
 
 
 def _time_blocks(ids: np.ndarray, a: np.ndarray, b: np.ndarray, fields: list[pa.Array], suffix: str) -> Iterable[str]:

@@ -1,4 +1,4 @@
-"""Picks for other locators: NonLinLoc's observation files and hypoDD's phase files."""
+"""hypoDD's phase files."""
 
 from pathlib import Path
 
@@ -6,54 +6,60 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from relocate.core.bulletin import Bulletin, instants, numbers_in, seconds, values
+from relocate.core.bulletin import instants, seconds, values
 from relocate.core.phases import OTHER, P_WAVE, families
-from relocate.read.quakeml import public_id
+from relocate.core.stations import StationIndex
 from relocate.write.export import Chunk, Section, export, text_in
+from relocate.write.labels import hypodd_labels, tell_renamed, used_sites
+from relocate.write.source import Source
 from ttengine import phases
-from ttengine.base.errors import InputError, log
-from ttengine.base.io.layout import calendar, decimals, join, only, round_time, strings, words
+from ttengine.base.errors import log
+from ttengine.base.io.layout import calendar, decimals, join, only, round_time, strings
 from ttengine.geometry import wrap_longitude
 
 _DEFAULT_DEPTH_KM = 10.0
 
 
-def write_nonlinloc(bulletin: Bulletin, path: Path) -> None:
-    export(bulletin, path, _observations)
-
-
-def _observations(chunk: Chunk) -> list[Section]:
-    chunk.keep(~np.isnat(instants(chunk.arrivals)), "with no time")
-    picks = chunk.arrivals
-    _check_codes(picks)
-    year, month, day, hour, minute, second = calendar(instants(picks), 4)
-    whole, picking = numbers_in(picks, "uncertainty_s"), numbers_in(picks, "pick_error_s")
-    error = np.where(whole > 0, whole, np.where(picking > 0, picking, 0))
-    station, channel, phase = (words(text_in(picks, name), "?") for name in ("station", "channel", "phase"))
-    time = join(year, month, day), join(hour, minute), second
-    rest = "GAU", decimals(np.minimum(error, 1e6), 4), "-1 -1 -1", only(chunk.excluded, "0", "1")
-    ids = pa.array([f"PUBLIC_ID {public_id(name)}" for name in chunk.events["event_id"]])
-    return [
-        chunk.each(ids),
-        (chunk.event, join(station, "?", channel, "?", phase, "?", *time, *rest, between=" ")),
-        chunk.each(""),
-    ]
-
-
-def write_hypodd(bulletin: Bulletin, path: Path) -> None:
-    ids = bulletin.events["event_id"]
+def write_hypodd(source: Source, path: Path) -> None:
+    ids = source.ids()
     numbered = not (ids.str.fullmatch("[0-9]{1,9}").all() and ids.astype(int).is_unique)
     if numbered:
         log.warning(f"{path}: hypoDD needs ids of up to 9 digits, so the events are numbered from 1 in their order")
-    export(bulletin, path, lambda chunk: _travel_times(chunk, numbered))
+    index = StationIndex(source.stations)
+    found = (_sites(index, part.arrivals).drop_duplicates() for part in source.chunks())
+    sites = pd.concat(found).drop_duplicates(ignore_index=True)
+    sites["label"] = hypodd_labels(sites)
+    renamed = sites[sites["label"] != sites["station"]]
+    places = zip(renamed["latitude"], renamed["longitude"], strict=True)
+    tell_renamed(path, dict(zip(renamed["label"], places, strict=True)), "and station.dat needs these names")
+    export(
+        source, path, lambda chunk: _travel_times(chunk, numbered, sites), "pick_weight latitude magnitude bad_clock"
+    )
 
 
-def _travel_times(chunk: Chunk, numbered: bool) -> list[Section]:
-    """hypoDD knows only P and S, so other phases come last, with weight 0."""
+def _sites(index: StationIndex, picks: pd.DataFrame) -> pd.DataFrame:
+    sites = used_sites(index.stations, picks, index.match(picks))
+    sites.loc[sites["rough"], ["latitude", "longitude"]] = np.nan
+    return sites
+
+
+def _travel_times(chunk: Chunk, numbered: bool, sites: pd.DataFrame) -> list[Section]:
+    """hypoDD knows only the first P and the first S, and ph2dt keeps a pick of weight 0, so all others are left out."""
     located = chunk.located()
     chunk.keep(~np.isnat(instants(chunk.arrivals)), "with no time")
-    events, picks, origin = chunk.events, chunk.arrivals, round_time(instants(chunk.events), 3)
-    _check_codes(picks)
+    chunk.keep(chunk.used & (chunk.weights != 0), "that are not to be used")
+    names = phases.resolve(chunk.phases().to_pandas().array, np.zeros(len(chunk.event)))
+    labels = (
+        _sites(chunk.stations, chunk.arrivals)
+        .merge(sites, how="left")["label"]
+        .fillna(chunk.arrivals["station"].reset_index(drop=True))
+    )
+    family, order = families(names), np.argsort(instants(chunk.arrivals), kind="stable")
+    first = pd.Series(names.codes).iloc[order].groupby([key[order] for key in (chunk.event, labels.to_numpy(), family)])
+    wanted = (family != OTHER) & (first.transform("first").sort_index().to_numpy() == names.codes)
+    chunk.keep(wanted, "that are no first P or S")
+
+    events, origin = chunk.events, round_time(instants(chunk.events), 3)
     figures = chunk.magnitudes()[0], *(chunk.measure(name) for name in ("ellipse_major_km", "depth_error_km", "rms_s"))
     head = join(
         "#",
@@ -65,15 +71,8 @@ def _travel_times(chunk: Chunk, numbered: bool) -> list[Section]:
         strings(chunk.first + 1 + np.arange(len(events))) if numbered else text_in(events, "event_id"),
         between=" ",
     )
-    family = families(phases.resolve(picks["phase"].array, np.zeros(len(picks))))
-    phase = only(family == OTHER, words(text_in(picks, "phase"), "?"), only(family == P_WAVE, "P", "S"))
-    weight = np.where(chunk.used & (family != OTHER), np.nan_to_num(numbers_in(picks, "pick_weight"), nan=1), 0)
-    travel = decimals(seconds(instants(picks), origin[chunk.event]), 4)
-    rows = join(words(chunk.codes(7, "hypoDD")[1], "?"), travel, decimals(weight, 3), phase, between=" ")
-    order = np.argsort(weight == 0, kind="stable")
-    return [chunk.each(head, located), (chunk.event[order], rows.take(order))]
-
-
-def _check_codes(picks: pd.DataFrame) -> None:
-    if len(marked := picks["station"][picks["station"].str.match(r"[#*!]|PUBLIC_ID$")]):
-        raise InputError(f"station {marked.iloc[0]} would be read as a comment or a header in this format")
+    travel = decimals(seconds(instants(chunk.arrivals), origin[chunk.event]), 4)
+    weight = decimals(np.sign(chunk.weights) * np.maximum(abs(chunk.weights), 1e-3), 3)
+    station = pa.array(labels[wanted].to_numpy(), pa.string())
+    rows = join(station, travel, weight, only(family[wanted] == P_WAVE, "P", "S"), between=" ")
+    return [chunk.each(head, located), (chunk.event, rows)]

@@ -18,7 +18,9 @@ import click
 from ttengine.base.errors import InputError, log
 from ttengine.base.lazy import submodules
 from ttengine.base.region import parse_numbers
+from ttengine.base.resources import out_of_memory
 
+_LESS_MEMORY = "Fewer --jobs, a coarser or smaller model or grid, or a part of the events at a time need less"
 PATH = click.Path(path_type=Path)
 model_option = click.option(
     "--model",
@@ -62,6 +64,7 @@ class Program(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our own threads do the parallel work
+        os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")  # for netCDF, as in `io.stored`
         handler, level, thresholds = _Messages(), log.level, gc.get_threshold()
         gc.set_threshold(200_000)  # imports make many objects and no garbage
         atexit.unregister(gc.freeze)
@@ -73,8 +76,8 @@ class Program(click.Group):
         except InputError as error:
             say(f"Error: {error}")
             ctx.exit(2)
-        except MemoryError:
-            say("Error: out of memory")
+        except MemoryError as error:
+            say(f"Error: {out_of_memory(error)}. {_LESS_MEMORY}")
             ctx.exit(2)
         except KeyboardInterrupt:
             say("Interrupted.")

@@ -1,7 +1,12 @@
 """The same work on threads or on a Dask cluster."""
 
+import pickle
+import re
+import threading
+import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, suppress
 from functools import partial
 from typing import Any, TypeVar
 
@@ -13,6 +18,7 @@ Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 ATTEMPTS = 4
 """At one item, when the workers that held it or the shared data are lost."""
+_SHARED_DISK = "The workers must see a store of grids under the same path, so put it on a shared disk"
 
 
 def distribute(
@@ -25,7 +31,7 @@ def distribute(
 ) -> Iterator[Answer]:
     """`function(shared, item)` for each item, in order: on `jobs` threads, or on the workers of a Dask scheduler.
 
-    `shared` goes to each worker once. Items are read only a little ahead, and workers need no shared file system.
+    `shared` goes to each worker once. Items are read only a little ahead, and workers need no shared disk for them.
     """
     if scheduler is None:
         return ordered_map(partial(function, shared), items, jobs)
@@ -39,8 +45,24 @@ class _Box:
         self.content = content
 
 
-def _call(function: Callable[[Any, Any], Any], shared: _Box, item: _Box) -> Any:
-    return function(shared.content, item.content)
+_UNPACKED: dict[str, Any] = {}
+"""On a worker: what each run shares. Dask may drop and send its own copy again, which is only bytes."""
+_UNPACKING = threading.Lock()
+
+
+def _call(function: Callable[[Any, Any], Any], run: str, packed: _Box, item: _Box) -> Any:
+    with _UNPACKING:
+        if run not in _UNPACKED:
+            try:
+                _UNPACKED[run] = pickle.loads(packed.content)
+            except InputError as error:
+                cause = re.sub(r"(?s): the file is damaged.*No such file.*", ": no such file", str(error))
+                raise InputError(f"a Dask worker cannot open {cause}. {_SHARED_DISK}") from None
+    return function(_UNPACKED[run], item.content)
+
+
+def _forget(run: str) -> None:
+    _UNPACKED.pop(run, None)
 
 
 def _on_cluster(function: Callable[[Any, Any], Any], shared: Any, items: Iterable[Any], address: str) -> Iterator[Any]:
@@ -52,8 +74,7 @@ def _on_cluster(function: Callable[[Any, Any], Any], shared: Any, items: Iterabl
         client = Client(address, timeout=20, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-    with client:
-        work = _Work(client, function, shared)
+    with client, closing(_Work(client, function, shared)) as work:
         pending: deque[tuple[Any, Any]] = deque()
         for item in items:
             pending.append((item, work.submit(item)))
@@ -65,8 +86,15 @@ def _on_cluster(function: Callable[[Any, Any], Any], shared: Any, items: Iterabl
 
 class _Work:
     def __init__(self, client: Any, function: Callable[[Any, Any], Any], shared: Any) -> None:
-        self.client, self.function, self.shared = client, function, shared
+        import cloudpickle
+
+        self.client, self.function, self.shared = client, function, cloudpickle.dumps(shared)
+        self.run = uuid.uuid4().hex
         self.sent: Any = None
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self.client.run(_forget, self.run, on_error="ignore")
 
     def submit(self, item: Any) -> Any:
         if self.sent is None or self.sent.status != "finished":
@@ -74,7 +102,7 @@ class _Work:
                 log.info("Waiting for a Dask worker")
                 self.client.wait_for_workers(1)
             self.sent = self.client.scatter(_Box(self.shared), broadcast=True, hash=False)
-        return self.client.submit(_call, self.function, self.sent, _Box(item), pure=False)
+        return self.client.submit(_call, self.function, self.run, self.sent, _Box(item), pure=False)
 
     def collect(self, item: Any, future: Any) -> Any:
         from concurrent.futures import CancelledError

@@ -24,7 +24,17 @@ def free_memory() -> float:
         limits.append(1024 * int(re.findall(r"MemAvailable:\s*(\d+)", Path("/proc/meminfo").read_text())[0]))
     with suppress(OSError, ValueError):
         limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))  # a container's limit
+    with suppress(OSError, IndexError):  # ulimit -v
+        limits.append(int(re.findall(r"Max address space\s+(\d+)", Path("/proc/self/limits").read_text())[0]))
     return min(limits)
+
+
+def out_of_memory(error: MemoryError) -> str:
+    """What was asked for and what there is, as far as they are known."""
+    asked, free = re.search(r"allocate ([\d.]+ \w+)", str(error)), free_memory()
+    facts = [f"one step asked for {asked[1]}"] if asked else []
+    facts += [f"this process may take {in_words(free)} in all"] if free < float("inf") else []
+    return "out of memory" + f" ({'; '.join(facts)})" * bool(facts)
 
 
 def check_disk(path: Path, size: float, advice: str) -> None:

@@ -11,16 +11,30 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ttengine.base.errors import InputError
+from ttengine.base.errors import InputError, log
+from ttengine.base.io import foreign
+from ttengine.base.io.header import key_of
+from ttengine.base.io.includes import CONTROL, with_includes
 from ttengine.base.io.lines import Lines
 from ttengine.base.io.schema import Typer
-from ttengine.base.io.table import has_header, is_parquet, read_table
-from ttengine.base.io.text import head, read_text, with_commas
-from ttengine.stations import fdsn, lists
-from ttengine.stations.table import STATIONS
+from ttengine.base.io.table import has_header, header_of, is_parquet, read_table
+from ttengine.base.io.text import NotText, head, open_bytes, read_text, with_commas
+from ttengine.stations import fdsn, fixed, lists
+from ttengine.stations.table import STATIONS, name_unused
 
 _REAL = r"[-+]?\d+(\.\d*)?"
 _POINT = r"[-+]?\d*\.\d+"
+_SOURCES = r"(?m)^[ \t]*(GT|LOC)SRCE[ \t]"
+_NO_ELEVATION = {
+    r"z|h|el|elev\w*|alt\w*|h[eo]+h\w*|height|hgt|topo\w*|m?asl|\w*depth|dep": (
+        "The list has no elevation_m, so its stations are put at sea level"
+    )
+}
+_UNUSED = {
+    r"\w*depth|burial|stdp|edepth|borehole": "The elevation is taken as that of the sensor itself",
+    r"\w*corr(ections?)?|[ps]?delays?|[ps]cor|statics?|residual": "Station corrections go with --corrections",
+    r"weight": "Weights go in the arrivals' pick_weight",
+}
 
 
 @dataclass(frozen=True)
@@ -33,29 +47,54 @@ class Format:
 
 def _table(source: Path | pd.DataFrame, name: str = "stations") -> pd.DataFrame:
     stations, bad = read_table(source, STATIONS, name)
-    return stations.drop(index=list(bad))
+    stations, header = stations.drop(index=list(bad)), header_of(source, STATIONS)
+    if {"channel", "depth", "dip"} <= set(map(key_of, header)) and "elevation_m" in stations:  # FDSN text
+        column = next(name for name in stations if key_of(name) == "depth")
+        depth, height = pd.to_numeric(stations[column], errors="coerce"), stations["elevation_m"]
+        ground = height.where(depth == 0).groupby([stations[key] for key in ("network", "station") if key in stations])
+        return stations.assign(elevation_m=fdsn.buried(height, depth, ground.transform("max")))
+    advice = _UNUSED if "elevation_m" in stations else _NO_ELEVATION | _UNUSED
+    name_unused(source if isinstance(source, Path) else name, header, STATIONS, advice)
+    return stations
 
 
 def _plain(name: str, pattern: str, parse: Callable[[Lines], lists.Listed], tidy: Callable[[str], str] = str) -> Format:
-    def read(path: Path) -> pd.DataFrame:
-        lines, columns = parse(Lines.of([(path, 1, tidy(read_text(path)))]))
-        typer = Typer(path, list(columns), STATIONS)
-        arrays = [pa.array(column, from_pandas=True) for column in columns.values()]
-        stations, bad = typer(arrays, lines.line, lines.problems())
-        typer.bad.close()
-        return stations.drop(index=list(bad))
+    return Format(
+        name,
+        lambda text: re.search(pattern, tidy(text), re.MULTILINE),
+        lambda path: _typed(path, *parse(Lines.of([(path, 1, tidy(read_text(path)))]))),
+    )
 
-    return Format(name, lambda text: re.search(pattern, tidy(text), re.MULTILINE), read)
+
+def _typed(path: Path, lines: Lines, columns: lists.Columns) -> pd.DataFrame:
+    typer = Typer(path, list(columns), STATIONS)
+    arrays = [pa.array(column, from_pandas=True) for column in columns.values()]
+    stations, bad = typer(arrays, lines.line, lines.problems())
+    typer.bad.close()
+    return stations.drop(index=list(bad))
+
+
+def _nonlinloc(path: Path) -> pd.DataFrame:
+    tables = []
+    for file, text in with_includes(path, strict=not re.search(_SOURCES, read_text(path))):
+        tables += [_typed(file, *lists.nonlinloc(Lines.of([(file, 1, text)])))] if re.search(_SOURCES, text) else []
+        if unused := sorted(set(re.findall(r"(?m)^[ \t]*(LOC(?:DELAY|ALIAS|EXCLUDE|INCLUDE))\s", text))):
+            log.warning(f"{file}: its {' and '.join(unused)} statements are not applied")
+    if not tables:
+        raise InputError(f"{path}: this NonLinLoc control file has no GTSRCE or LOCSRCE lines; pass the file that has")
+    return pd.concat(tables, ignore_index=True)
 
 
 FORMATS = (
     Format("StationXML", lambda text: "FDSNStationXML" in text, lambda path: _table(fdsn.from_xml(path), str(path))),
     Format("table", lambda text: has_header(text, STATIONS), _table),
-    _plain("NonLinLoc", r"^[ \t]*(GT|LOC)SRCE[ \t]", lists.nonlinloc),
-    _plain("STATION0.HYP", lists.SEISAN_ROW, lists.seisan),
+    Format("NonLinLoc", lambda text: re.search(_SOURCES, text) or re.search(CONTROL, text), _nonlinloc),
+    _plain("VELEST", fixed.VELEST_SIGN, fixed.velest),
+    _plain("HYPOINVERSE", fixed.HYPOINVERSE_ROW, fixed.hypoinverse),
+    _plain("STATION0.HYP", fixed.SEISAN_ROW, fixed.seisan),
     _plain("ISC registry", rf"^ *([^\s,]+ *, *){{2}}({_POINT} *, *){{2}}{_REAL}[ ,]*$", lists.isc, with_commas),
     _plain("ISC registry with networks", rf"^\w+\.\w+\.[^\s.]+\.[^\s.:]*:{_REAL} ", lists.registry),
-    _plain("mloc", r"\A\n*\d( +[^\d\s+-].*| *)$", lists.mloc),
+    _plain("mloc", r"\A\n*\d( +[^\d\s+-].*| *)$", fixed.mloc),
     _plain("ISC-EHB", rf"^\S+ +{_POINT} +{_POINT} +{_REAL} +\d{{4}}-\d\d-\d\d ", lists.ehb),
     _plain("hypoDD", rf"^[ \t]*[^\s#*]+([ \t]+{_REAL}){{2,3}}[ \t]*$", lists.hypodd),
     _plain("by phase", rf"\A\s*\S+ +[PSL]\w* +{_POINT} +{_POINT}\s", lists.by_phase),
@@ -72,7 +111,7 @@ def read_stations(*sources: str | PathLike[str] | pd.DataFrame | Any) -> pd.Data
 
     Bad rows are reported and left out.
     """
-    return in_order(_read(source) for source in sources)
+    return in_order(_checked(_read(source), source) for source in sources)
 
 
 def in_order(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
@@ -97,9 +136,29 @@ def _read(source: Any) -> pd.DataFrame:
     path = Path(source)
     if is_parquet(path):
         return _table(path)
-    text = head(path)
+    try:
+        text = head(path)
+    except NotText:
+        text = "\0"
     if found := identify(text):
         return found.read(path)
-    if re.search(r"(?i)\b(sta|lat|lon)", text[:2000]) or not text.strip():
+    if re.match(r"\s*<|\0|\d{6}V", text):  # XML of other kinds, or SEED
+        with open_bytes(path) as stream:
+            other = foreign.read_with_obspy(path, stream.read(foreign.MAX_BYTES + 1), "inventory", ["STATIONXML"])
+        if other:
+            return _table(fdsn.from_inventory(other[1]), str(path))
+    elif re.search(r"(?i)\b(sta|lat|lon)", text[:2000]) or not text.strip():
         return _table(path)  # which says what the header lacks
     raise InputError(f"{path}: this is no station list that we read ({', '.join(item.name for item in FORMATS)})")
+
+
+def _checked(stations: pd.DataFrame, source: Any) -> pd.DataFrame:
+    """With a warning where the numbers suggest another unit."""
+    height = stations["elevation_m"].dropna() if "elevation_m" in stations else pd.Series([], dtype=float)
+    if len(height) and (height.abs() < 9).all() and (height % 1 != 0).mean() > 0.5:
+        name = source if isinstance(source, str | PathLike) else "stations"
+        log.warning(
+            f"{name}: all its elevations are fractions below 9, and are taken as metres. If they are km, name the"
+            " column elevation_km"
+        )
+    return stations

@@ -6,17 +6,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ttengine.base.errors import InputError
 from ttengine.base.io.lines import Lines, Words, groups, mask, numbers
-from ttengine.base.io.times import compose
 
-Listed: TypeAlias = tuple[Lines, dict[str, pa.Array | np.ndarray]]
+Columns: TypeAlias = dict[str, pa.Array | np.ndarray]
+Listed: TypeAlias = tuple[Lines, Columns]
 _PLACE = ("station", "latitude", "longitude", "elevation_m")
 _NO_ELEVATION = 9999
-_MLOC = {  # code, latitude, longitude, elevation, burial, first day, last day
-    "0": ((1, 5), (7, 15), (17, 26), (28, 32), (34, 37), (66, 72), (74, 80)),
-    "3": ((1, 5), (22, 29), (31, 39), (41, 45), (47, 51), (53, 59), (61, 67)),
-}
 
 
 def isc(lines: Lines) -> Listed:
@@ -38,26 +33,6 @@ def registry(lines: Lines) -> Listed:
     return lines, dict(zip(_PLACE, (parts["station"], place[0], place[1], height), strict=True), network=network)
 
 
-def mloc(lines: Lines) -> Listed:
-    """As in mloc, the first row that fits a date counts."""
-    lines = lines.content()
-    layout = lines.whole[0].as_py()[0] if len(lines) else ""
-    if layout not in _MLOC:
-        raise InputError(f"{lines.paths[0]}: of mloc's station layouts we read 0 and 3, and this is {layout}")
-    lines = lines[np.arange(1, len(lines))]
-    code, latitude, longitude, elevation, burial, on, off = (lines.text(*span) for span in _MLOC[layout])
-    height = lines.checked(elevation, "elevation") - np.nan_to_num(numbers(burial))
-    columns = dict(zip(_PLACE, (code, latitude, longitude, height), strict=True))
-    for name, text, after in (("start", on, 0), ("end", off, 1)):
-        year, day = np.divmod(lines.checked(text, f"{name} date", 0, 2999366), 1000)
-        one = np.ones(len(lines))
-        columns[name] = compose(year, one, one, 0 * one, 0 * one, 0 * one) + (
-            np.nan_to_num(np.maximum(day, 1)) - 1 + after
-        ).astype("m8[D]")
-    names = code.to_pandas()
-    return lines, columns | {"priority": names.groupby(names).cumcount().to_numpy(float)}
-
-
 def ehb(lines: Lines) -> Listed:
     """Indented lines are channels."""
     lines = lines[~lines.has(1, " \t")].content()
@@ -68,7 +43,7 @@ def ehb(lines: Lines) -> Listed:
 
 
 def hypodd(lines: Lines) -> Listed:
-    """Code, latitude, longitude and perhaps elevation, between blanks."""
+    """Code, latitude, longitude and perhaps elevation, between blanks. GrowClust's list is the same."""
     lines = lines.content()
     words = Words(lines.whole)
     return lines, {name: words[n] for n, name in enumerate(_PLACE)}
@@ -95,23 +70,3 @@ def nonlinloc(lines: Lines) -> Listed:
         columns[name] = sign * (lines.checked(words[first], name) + minutes / 60 + seconds / 3600)
     depth, height = (lines.checked(words[3 + 2 * width + n], "elevation", filled=True) for n in (0, 1))
     return lines, columns | {"elevation_m": np.round(1000 * (height - depth), 3)}
-
-
-def seisan(lines: Lines) -> Listed:
-    """`STATION0.HYP`: degrees and minutes, up to the blank line before the velocity model."""
-    first = np.argmax(lines.matches(SEISAN_ROW))
-    blank = lines.matches(r"^\s*$") & (lines.place > first)
-    ended = np.cumsum(blank & ~np.append(lines.matches(SEISAN_ROW)[1:], False)) > 0
-    lines = lines[(lines.place >= first) & ~blank & ~ended]
-    columns = {"station": lines.text(2, 6)}
-    for name, start, at, letters in (("latitude", 7, 9, "NS"), ("longitude", 15, 18, "EW")):
-        text = lines.text(at, at + 4)
-        minutes = lines.checked(text, f"{name} minutes") / np.where(mask(pc.match_substring(text, ".")), 1, 1000)
-        lines.blame(~lines.has(at + 5, letters + " "), f"{name} has no {letters[0]} or {letters[1]}")
-        degrees = np.nan_to_num(lines.checked(lines.text(start, at - 1), name)) + minutes / 60
-        columns[name] = np.where(lines.has(at + 5, letters[1]), -degrees, degrees)
-    height = lines.checked(lines.text(24, 27), "elevation")
-    return lines, columns | {"elevation_m": np.where(lines.has(1, "-"), -height, height)}
-
-
-SEISAN_ROW = r"^[ -].{5}[ \d]\d[ \d.]{5}[NS][ \d]{2}\d[ \d.]{5}[EW]"

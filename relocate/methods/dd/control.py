@@ -15,6 +15,9 @@ from ttengine.model.earth import EarthModel
 from ttengine.model.formats.layers import stacked
 from ttengine.model.radial_files import from_rows
 
+_ANY_KM = 20_100.0
+"""A negative distance is no limit."""
+
 
 @dataclass
 class Control:
@@ -89,7 +92,7 @@ class _Lines:
         text, found = self.take(names), []
         for word in text.replace(",", " ").split():
             try:
-                found.append(float(word))
+                found.append(float(word.lower().replace("d", "e")))
             except ValueError:
                 break
         count = max(len(found), 1) if count < 0 else count or len(names.split())
@@ -106,7 +109,11 @@ def _read_ph2dt(lines: _Lines, control: Control) -> None:
     for role in ("stations", "bulletin"):
         control.files[role] = lines.path.parent / lines.take(f"the {role} file")
     control.files.pop("ct", None)
-    weight, far, apart, neighbours, links, _, most = lines.numbers("MINWGHT MAXDIST MAXSEP MAXNGH MINLNK MINOBS MAXOBS")
+    names = "MINWGHT MAXDIST MAXSEP MAXNGH MINLNK MINOBS MAXOBS"
+    weight, far, apart, neighbours, links, least, most = lines.numbers(names)
+    if least != links:
+        log.warning(f"{where(lines.path, lines.line)}: MINOBS is not applied; a pair needs MINLNK times")
+    far = far if far >= 0 else _ANY_KM
     control.settings |= {
         "min_weight": weight,
         "max_station_km": min(far, control.settings.get("max_station_km", far)),
@@ -138,14 +145,14 @@ def _read_hypodd(lines: _Lines, control: Control) -> None:
         if data == 1:
             row[5:7] = 0, 0
     control.model = _read_model(lines, int(lines.numbers("IMOD")[0]) if second else 0)
-    if lines.filled:
-        lines.numbers("CID")
+    if lines.filled and lines.numbers("CID")[0] > 0:
+        log.warning(f"{where(lines.path, lines.line)}: CID is not applied; all clusters are relocated")
     control.event_ids = [word for _, text in lines.filled for word in text.split()]
     unused = {1: "ct", 2: "cc"}.get(int(data))
     control.files |= {role: path for role, path in files.items() if path and role != unused}
     control.settings |= {
         "phases": ("P", "S", "P,S")[int(waves) - 1],
-        "max_station_km": far,
+        "max_station_km": far if far >= 0 else _ANY_KM,
         "cluster_links": max(cc_links * (data != 2) + ct_links * (data != 1), 1),
         "from_centroid": start == 1,
         "schedule": "; ".join(" ".join(f"{number:g}" for number in row) for row in rows),

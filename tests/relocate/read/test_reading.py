@@ -98,7 +98,9 @@ def test_a_bulletin_reads_the_same_however_it_was_saved(read, content):
 
 
 def test_only_stations_in_no_list_are_said_to_be_placed(read, caplog):
-    got = read(SEVERAL, stations=pd.DataFrame({"station": ["ABC"], "latitude": 3, "longitude": 4}))
+    got = read(
+        SEVERAL.partition("Event 2")[0], stations=pd.DataFrame({"station": ["ABC"], "latitude": 0, "longitude": 21})
+    )
     assert got.stations[["station", "placed"]].values.tolist() == [["ABC", False], ["ÅS", True]]
     assert caplog.text.count("1 from the bulletin's distances and azimuths, at sea level (ÅS)") == 1
 

@@ -12,6 +12,7 @@ from worlds import Ball, anywhere, catalogue, misses_km
 
 import relocate
 import ttengine
+from relocate.core import columns
 from relocate.runs import job
 from relocate.runs.checkpoint import locked
 from relocate.runs.result import read_result
@@ -104,13 +105,13 @@ def test_ungrouped_arrivals_in_parquet_give_the_same_rows_in_their_own_order(run
     run("-o", "out")
     shuffled = bulletin.arrivals.sample(frac=1, random_state=3)
     save(bulletin, "mixed", ".parquet", arrivals=shuffled)
-    blocks = job.units.__globals__["table_blocks"]
+    blocks = columns.table_blocks
 
-    def in_small_blocks(path, schema):
-        for frame, _ in blocks(path, schema):
+    def in_small_blocks(*arguments):
+        for frame, _ in blocks(*arguments):
             yield from ((frame[first : first + 7], {}) for first in range(0, len(frame), 7))
 
-    monkeypatch.setattr("relocate.runs.sources.table_blocks", in_small_blocks)
+    monkeypatch.setattr("relocate.core.columns.table_blocks", in_small_blocks)
     run("-o", "mixed-out", "--parquet", source="mixed")
     plain, mixed = read_result("out"), read_result("mixed-out")
     assert Path("mixed-out/arrivals.parquet").exists()

@@ -20,10 +20,20 @@ RESOLUTION_S = {
     "tables": 0,
     "parquet": 0,
     "quakeml": 0,
+    "seiscomp": 0,
     "isf": 1e-3,
+    "nordic": 1e-3,
+    "nonlinloc-hyp": 1e-4,
     "nonlinloc": 1e-4,
     "hypodd": 1e-4,
     "ehb-res": 1e-2,
+}
+OBSPY_NAMES = {
+    "isf": "IMS10BULLETIN",
+    "hypodd": "HYPODDPHA",
+    "nordic": "NORDIC",
+    "nonlinloc-hyp": "NLLOC_HYP",
+    "seiscomp": "SCML",
 }
 T0 = pd.Timestamp("2001-02-03T16:19:00Z")
 
@@ -67,13 +77,16 @@ def test_write_then_read_keeps_every_pick(tmp_path_factory, name, day, second, o
     assert abs(seconds(instants(got), instants(bulletin.arrivals))).max() <= RESOLUTION_S[name] / 2 + 1e-6
 
 
-@pytest.mark.parametrize("name", ["quakeml", "isf", "hypodd", "ehb-res", "ehb-hdf"])
-def test_a_result_comes_back_with_its_new_origins_also_from_its_folder(result, tmp_path, name):
+@pytest.mark.parametrize(
+    "name", ["quakeml", "seiscomp", "isf", "nordic", "nonlinloc-hyp", "hypodd", "ehb-res", "ehb-hdf"]
+)
+def test_a_result_comes_back_with_its_new_origins_also_from_its_folder(result, command, tmp_path, name):
     got = back(result, tmp_path, name).events
     assert np.allclose(got[["latitude", "longitude"]], result.events[["latitude", "longitude"]], atol=6e-4)
     assert np.allclose(got.depth_km, result.events.depth_km, atol=0.051)
     assert abs(seconds(instants(got), instants(result.events))).max() <= 0.005
-    write_bulletin(back(result, tmp_path, "tables"), tmp_path / "again", name)
+    result.write(tmp_path / "result")
+    command("relocate", "convert", "result", "-f", name, "-o", "again")
     assert (tmp_path / "again").read_text() == (tmp_path / name).read_text()
 
 
@@ -92,13 +105,15 @@ def test_quakeml_passes_its_schema_and_keeps_the_old_origins(result, tmp_path):
     assert [each.creation_info.agency_id for each in failed.origins] == ["ISC"]
 
 
-@pytest.mark.parametrize("name", ["isf", "hypodd"])
+@pytest.mark.parametrize("name", OBSPY_NAMES)
 def test_obspy_reads_what_we_write(result, tmp_path, name):
     write_bulletin(result, tmp_path / "out", name)
-    events = obspy.read_events(tmp_path / "out", {"isf": "IMS10BULLETIN", "hypodd": "HYPODDPHA"}[name])
+    events = obspy.read_events(tmp_path / "out", OBSPY_NAMES[name])
     times = sorted(pick.time.timestamp for event in events for pick in event.picks)
     assert times == pytest.approx(sorted(time.timestamp() for time in result.arrivals.time), abs=6e-4, rel=0)
-    assert [event.origins[-1].latitude for event in events] == pytest.approx(result.events.latitude, abs=1e-4)
+    assert [(event.preferred_origin() or event.origins[-1]).latitude for event in events] == pytest.approx(
+        result.events.latitude, abs=1e-4
+    )
 
 
 def test_quakeml_has_its_own_units(tmp_path):
@@ -116,7 +131,7 @@ def test_no_writer_prints_sixty_seconds(tmp_path):
     assert (got.arrivals.time == T0 + pd.Timedelta("1min")).all()
 
 
-@pytest.mark.parametrize("name", ["isf", "quakeml", "nonlinloc", "hypodd"])
+@pytest.mark.parametrize("name", ["isf", "quakeml", "seiscomp", "nonlinloc", "nonlinloc-hyp", "nordic", "ehb-res"])
 def test_a_rejected_pick_stays_rejected(tmp_path, name):
     bulletin = small([5, 6])
     got = back(replace(bulletin, arrivals=bulletin.arrivals.assign(excluded=["", "noisy"])), tmp_path, name)

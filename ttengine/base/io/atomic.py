@@ -1,6 +1,8 @@
 """Files that appear whole or not at all."""
 
 import os
+import sys
+import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -31,3 +33,17 @@ def replacing(path: Path) -> Iterator[Path]:
     finally:
         if not special and os.path.exists(temporary):
             temporary.unlink()
+
+
+def has_locks(folder: Path) -> bool:
+    """Whether files here can be locked. On some network disks they cannot."""
+    if sys.platform == "win32":
+        return True
+    import fcntl
+
+    with tempfile.TemporaryFile(dir=folder) as probe:
+        try:
+            fcntl.flock(probe.fileno(), fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            return False
+    return True

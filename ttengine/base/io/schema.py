@@ -1,10 +1,7 @@
 """Typed columns from a table's text, with a reason for each row that cannot be read."""
 
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -13,49 +10,18 @@ import pyarrow.compute as pc
 
 from ttengine.base.arrays import Ints
 from ttengine.base.errors import InputError, log, where
-from ttengine.base.io.times import UTC, AmbiguousDate, TimeReader
+from ttengine.base.io.header import Column, Schema, calendar_columns, key_of, match_names, missing_names
+from ttengine.base.io.times import UTC, AmbiguousDate, TimeReader, after_minute
+
+__all__ = ["MOST_BAD", "NUMBER", "BadRows", "Column", "Schema", "Typer"]
 
 MOST_BAD = 0.05
 """A file with more than one bad row, and more than this share of them, is refused."""
 NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 _NOTHING = pa.array(["", "nan", "na", "n/a", "#n/a", "null", "none", "nat", "-", "--", "?"])
+_DATES = ("date", "origin_date", "event_date", "pick_date", "arrival_date")
 _YES = pa.array(["true", "t", "yes", "y", "1", "1.0", "f", "fixed", "x", "wahr", "vrai"])
 _NO = pa.array(["false", "no", "n", "0", "0.0", "free", "falsch", "faux"])
-
-
-@dataclass(frozen=True)
-class Column:
-    name: str
-    kind: Literal["text", "number", "time", "date", "flag"]
-    """A date is a time whose time of day may be left out."""
-    required: bool = False
-    """The header must name it."""
-    filled: bool = False
-    """A row that leaves it blank is bad."""
-    aliases: str = ""
-    """Other names, in lower case, between blanks."""
-    limits: tuple[float, float] = (-np.inf, np.inf)
-    hint: str = ""
-    """Follows the message on a value that is out of its limits."""
-
-
-Schema = Sequence[Column]
-
-
-def match_names(header: Sequence[str], schema: Schema) -> dict[int, Column]:
-    """Which column of the schema stands at each position. A column's own name beats its aliases."""
-    keys = [re.sub(r"[\W_]+", "_", name.casefold()).strip("_") for name in header]
-    found = {keys.index(column.name): column for column in schema if column.name in keys}
-    for column in schema:
-        if column not in found.values():
-            spare = [keys.index(key) for key in column.aliases.split() if key in keys and keys.index(key) not in found]
-            found.update(dict.fromkeys(spare[:1], column))
-    return found
-
-
-def missing_names(header: Sequence[str], schema: Schema) -> list[str]:
-    found = match_names(header, schema).values()
-    return [column.name for column in schema if column.required and column not in found]
 
 
 class BadRows:
@@ -93,6 +59,20 @@ class Typer:
             raise InputError(f"{source}: it has no column {', '.join(missing)}; found {', '.join(header)[:200]}")
         self.source, self.known, self.bad = source, match_names(header, schema), BadRows(source, unit)
         self.names: list[str] = []
+        self._copied: list[int] = []
+        """The columns that are repeated at the end, to be read as known ones."""
+        header = list(header)
+        for number, column in list(self.known.items()):
+            if column.scale is not None and not column.required:
+                self.known[len(header)] = self.known.pop(number)
+                self._copied.append(number)
+                header.append(column.name)
+        self._calendar = calendar_columns(header)
+        time = [column for column in schema if column.name == "time" and column.required]
+        self._composed = bool(time) and all(column.name != "time" for column in self.known.values())
+        if self._composed:
+            self.known[len(header)] = time[0]
+            header.append("time")
         for number, name in enumerate(header):
             name = self.known[number].name if number in self.known else name.strip() or f"column_{number + 1}"
             if number not in self.known and any(column.name == name.casefold() for column in schema):
@@ -100,19 +80,25 @@ class Typer:
             self.names.append(f"{name}_{number + 1}" if name in self.names else name)
         self._clocks = {n: TimeReader(column.kind == "time") for n, column in self.known.items()}
         self._decimal_mark = ""
-        spare = [n for n, name in enumerate(header) if n not in self.known and name.strip().casefold() == "date"]
+        self._counters = {n for n in self.known if key_of(header[n]).endswith(("idx", "index"))}
+        spare = [n for n, name in enumerate(header) if n not in self.known and key_of(name) in _DATES]
         self._date = spare[0] if spare else None
 
     def __call__(
         self, columns: Sequence[pa.Array], lines: Ints, problems: dict[int, str] | None = None
     ) -> tuple[pd.DataFrame, dict[int, str]]:
         """The frame, and the reason for each bad row by position. `problems` are those found in splitting the lines."""
+        columns = [*columns, *(columns[number] for number in self._copied)]
+        columns += [self._from_calendar(columns)] if self._composed else []
         problems, typed = dict(problems or {}), list(columns)
         for number, column in self.known.items():
             try:
                 given = columns[number]
                 if column.name == "time" and self._date is not None:
                     given = _dated(columns[self._date], given)
+                elif column.name == "time" and len(self._calendar) >= 3 and not self._composed:
+                    day = (pc.utf8_trim_whitespace(columns[n].cast(pa.string())) for n in self._calendar[:3])
+                    given = _dated(pc.binary_join_element_wise(*day, "-"), given)
                 typed[number] = self._convert(number, column, given, problems)
             except AmbiguousDate as error:
                 raise InputError(f"{where(self.source, lines[error.row])}: {column.name} {error}") from None
@@ -122,6 +108,14 @@ class Typer:
         rows = sorted(problems)
         reasons = self.bad.add(len(frame), lines[rows], [problems[row] for row in rows])
         return frame, dict(zip(rows, reasons, strict=True))
+
+    def _from_calendar(self, columns: Sequence[pa.Array]) -> pa.Array:
+        """Times as text from six columns. What gives no time stays as it was, to be blamed; blank rows stay blank."""
+        texts = [pc.utf8_trim_whitespace(columns[n].cast(pa.string())).fill_null("") for n in self._calendar]
+        *minute, second = (self._numbers(text).to_numpy(zero_copy_only=False) for text in texts)
+        time = after_minute(minute, np.where(abs(second) < 1e5, second, np.nan))
+        given = pc.utf8_trim(pc.binary_join_element_wise(*texts, "|"), "|")
+        return pc.coalesce(pa.array(time, from_pandas=True).cast(pa.string()), given)
 
     def _convert(self, number: int, column: Column, given: pa.Array, problems: dict[int, str]) -> pa.Array:
         def blame(rows: pa.Array, cause: str) -> None:
@@ -142,6 +136,8 @@ class Typer:
             if column.kind == "text":
                 if column.filled:
                     blame(pc.equal(text.fill_null(""), ""), f"{column.name} is blank")
+                if number in self._counters:  # pandas writes 7.0 where a column of whole numbers has gaps
+                    text = pc.replace_substring_regex(text, r"^(-?\d+)\.0$", r"\1")
                 return text.fill_null("")
             text = pc.if_else(pc.is_in(pc.ascii_lower(text), _NOTHING), None, text)
             read = {"number": self._numbers, "flag": _flags}.get(column.kind, self._clocks[number])
@@ -157,6 +153,9 @@ class Typer:
             blame(text.is_null(), f"{column.name} is blank")
         if column.kind == "number":
             low, high = column.limits
+            if column.scale not in (None, 1.0):
+                scaled = np.clip(values.to_numpy(zero_copy_only=False), -1e30, 1e30) * column.scale
+                values = pa.array(np.round(scaled, 9), from_pandas=True)
             outside = pc.or_(pc.or_(pc.less(values, low), pc.greater(values, high)), pc.is_inf(values))
             blame(
                 outside, f"{column.name} {{}} is outside {low:g} to {high:g}" + f". {column.hint}" * bool(column.hint)

@@ -14,10 +14,18 @@ MAX_VALUES = 2_000_000_000
 """In one dataset."""
 
 
+def _unlocked(path: Path) -> h5py.File:
+    """Our files are replaced whole, so a reader needs no lock, and some network disks have none."""
+    try:
+        return h5py.File(path, "r", locking=False)
+    except OSError:  # HDF5 wants the same setting as long as this process has the file open
+        return h5py.File(path, "r")
+
+
 def format_of(path: Path) -> str | None:
     """The `format` of one of our files; None for any other file."""
     try:
-        with h5py.File(path, "r") as file:
+        with _unlocked(path) as file:
             name = file.attrs.get("format")
     except (OSError, KeyError, TypeError):
         return None
@@ -26,7 +34,7 @@ def format_of(path: Path) -> str | None:
 
 @contextmanager
 def creating(path: Path, name: str, version: int, model_hash: str) -> Iterator[h5py.File]:
-    with replacing(path) as temporary, h5py.File(temporary, "w") as file:
+    with replacing(path) as temporary, h5py.File(temporary, "w", locking=False) as file:
         file.attrs.update(format=name, format_version=version, model_hash=model_hash)
         yield file
 
@@ -35,7 +43,7 @@ def creating(path: Path, name: str, version: int, model_hash: str) -> Iterator[h
 def opening(path: Path, name: str, version: int) -> Iterator[h5py.File]:
     """A file of this format, up to this version. Whatever is missing or wrong in it becomes an `InputError`."""
     try:
-        with h5py.File(path, "r") as file:
+        with _unlocked(path) as file:
             if file.attrs.get("format") != name:
                 raise InputError(f"this is not a {name} file")
             if (found := int(file.attrs["format_version"])) > version:

@@ -3,6 +3,7 @@
 import csv
 import io
 import itertools
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -14,8 +15,9 @@ import pyarrow.csv
 
 from ttengine.base.arrays import Ints
 from ttengine.base.errors import InputError, where
-from ttengine.base.io.schema import Schema, Typer, match_names, missing_names
-from ttengine.base.io.text import BLOCK_BYTES, MAX_LINE_BYTES, open_bytes, text_blocks
+from ttengine.base.io.header import Schema, match_names, missing_names
+from ttengine.base.io.schema import Typer
+from ttengine.base.io.text import BLOCK_BYTES, MAX_LINE_BYTES, head, open_bytes, text_blocks
 from ttengine.base.io.write import GUARDED
 
 Block = tuple[pd.DataFrame, dict[int, str]]
@@ -25,10 +27,12 @@ _DELIMITERS = ",;\t| "
 _TITLE_LINES = 200
 
 
-def table_blocks(source: Path | pd.DataFrame, schema: Schema, name: str = "table") -> Iterator[Block]:
+def table_blocks(
+    source: Path | pd.DataFrame, schema: Schema, name: str = "table", *, quiet: bool = False
+) -> Iterator[Block]:
     """A table in blocks of bounded size, at least one. Too many bad rows raise `InputError` after the last.
 
-    `name` stands for a DataFrame in messages.
+    `name` stands for a DataFrame in messages. With `quiet`, bad rows are left for a later reading to report.
     """
     if isinstance(source, pd.DataFrame):
         header = [str(label) for label in source.columns]
@@ -48,7 +52,8 @@ def table_blocks(source: Path | pd.DataFrame, schema: Schema, name: str = "table
         for line, text in itertools.chain([rest], blocks):
             columns, lines, problems = _split(source, text, line, delimiter, header)
             yield typer([_unguard(column) for column in columns], lines, problems)
-    typer.bad.close()
+    if not quiet:
+        typer.bad.close()
 
 
 def read_table(source: Path | pd.DataFrame, schema: Schema, name: str = "table") -> Block:
@@ -69,6 +74,20 @@ def is_parquet(path: Path) -> bool:
 def has_header(text: str, schema: Schema) -> bool:
     """Whether one of the first lines names all the required columns."""
     return any(not missing_names(cells, schema) for _, _, cells in _header_candidates(text))
+
+
+def header_of(source: Path | pd.DataFrame, schema: Schema) -> list[str]:
+    """The names as they are written: of the first line that has the required columns, else of that with the most."""
+    if isinstance(source, pd.DataFrame):
+        return [str(label) for label in source.columns]
+    if is_parquet(source):
+        return _parquet(source)[0]
+    best: list[str] = []
+    for _, _, cells in _header_candidates(head(source)):
+        if not missing_names(cells, schema):
+            return cells
+        best = max(best, cells, key=lambda names: len(match_names(names, schema)))
+    return best
 
 
 def _to_arrow(column: pd.Series) -> pa.Array:
@@ -121,7 +140,9 @@ def _header_candidates(text: str) -> Iterator[tuple[int, str, list[str]]]:
     for number, line in enumerate(text.split("\n", _TITLE_LINES)[:_TITLE_LINES]):
         line = line.lstrip("#\ufeff ")[: MAX_LINE_BYTES // 2]
         for delimiter in _DELIMITERS if line.strip() else "":
-            yield number, delimiter, [cell.strip() for cell in next(_records(line + "\n", delimiter))]
+            names = re.sub(r"\s+(?=[(\[])", "", line) if delimiter == " " else line  # a unit belongs to its name
+            if len(cells := next(_records(names + "\n", delimiter))) > 1 or delimiter == _DELIMITERS[0]:
+                yield number, delimiter, [cell.strip() for cell in cells]
 
 
 def _find_header(path: Path, line: int, text: str, schema: Schema) -> tuple[list[str], str, tuple[int, str]]:
@@ -142,6 +163,9 @@ def _split(
     path: Path, text: str, line: int, delimiter: str, header: list[str]
 ) -> tuple[list[pa.Array], Ints, dict[int, str]]:
     """Cells by column, each row's line, and the rows with the wrong number of cells. Blank rows are dropped."""
+    if delimiter == "|" and {"sitename", "sensordescription"} & set(map(str.casefold, header)):
+        # In FDSN text a quote is a letter like any other.
+        text = re.sub(r'(?m)(^|\|)("[^"|\n]*(?:"[^|\n]+)?)(?=\||$)', lambda cell: cell[0].replace('"', "'"), text)
     if delimiter != " " and text and ' "' not in text:
         names = [str(number) for number in range(len(header))]
         try:

@@ -18,6 +18,8 @@ _CLOCK = (
 _SPELLING = r"^(?P<a>\d{1,4}|[a-z]{3,9})(?P<mark>[-/. ])\s*(?P<b>\d{1,2}|[a-z]{3,9})[-/., ]\s*(?P<c>\d{1,4})" + _CLOCK
 _COMPACT = (
     (r"^(\d{4})(\d{2})(\d{2})[t_ ]?(\d{2})(\d{2})(\d{2})", r"\1-\2-\3 \4:\5:\6"),
+    (r"^(\d{4}[-/]\d\d[-/]\d\d)[t ](\d{2})(\d{2})(\d{2})", r"\1 \2:\3:\4"),
+    (r"^(\d{4}) +(\d\d?) +(\d\d?) +(\d\d?) +(\d\d?) +(\d)", r"\1-\2-\3 \4:\5:\6"),
     (r"^(\d{4})(\d{2})(\d{2})($|[t ]\d+:)", r"\1-\2-\3\4"),
 )
 
@@ -40,6 +42,22 @@ def after_minute(minute: Sequence[Floats], seconds: Floats) -> np.ndarray:
     return compose(year, month, day, hour, whole, np.zeros(len(seconds))) + np.round(seconds * 1e6).astype("m8[us]")
 
 
+def _since_1970(text: pa.Array) -> pa.Array | None:
+    """Counts of seconds from 1973 to 2096, or of ms, µs or ns from 2001 on; no time in digits looks like these.
+
+    None if the first rows hold no such count.
+    """
+    count = r"^\d{9,19}([.,]\d*)?$|^\d\.\d+[eE]\+?\d\d?$"
+    if not pc.any(pc.match_substring_regex(text.drop_null()[:20], count)).as_py():
+        return None
+    digits = pc.replace_substring(pc.if_else(pc.match_substring_regex(text, count), text, None), ",", ".")
+    value = digits.cast(pa.float64()).to_numpy(zero_copy_only=False)
+    micro = np.where((value >= 1e8) & (value < 4e9), value * 1e6, np.nan)
+    for per_second in (1e3, 1e6, 1e9):
+        micro = np.where((value >= 1e9 * per_second) & (value < 4e9 * per_second), value * (1e6 / per_second), micro)
+    return pa.array(np.round(np.nan_to_num(micro)).astype(np.int64), mask=np.isnan(micro)).cast(UTC)
+
+
 class TimeReader:
     """Reads one column, block by block. It remembers whether the day or the month comes first."""
 
@@ -49,6 +67,8 @@ class TimeReader:
 
     def __call__(self, text: pa.Array) -> pa.Array:
         """Null where the text is null or no time. A time without a zone is UTC."""
+        if (counted := _since_1970(text)) is not None:
+            return pc.coalesce(counted, self._by_parts(pc.if_else(counted.is_null(), text, None)))
         if not self.needs_clock or (pc.min(pc.binary_length(text)).as_py() or 19) >= 19:
             for kind in (UTC, pa.timestamp("us")):
                 try:

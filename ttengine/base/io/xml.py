@@ -9,33 +9,47 @@ from ttengine.base.errors import InputError, where
 
 MAX_ELEMENTS = 20_000_000
 """Within one event or network."""
+MAX_NESTING = 100
+_ESCAPES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"} | {mark: f"&#{ord(mark)};" for mark in "'\"\t\n\r"})
 
 
-def elements(path: Path, blocks: Iterable[tuple[int, str]], name: str, skip: str = "") -> Iterator[Element]:
-    """The outermost elements of this name, with no namespace prefixes and without their `skip` elements."""
+def elements(path: Path, blocks: Iterable[tuple[int, str]], *names: str, skip: str = "") -> Iterator[Element]:
+    """The outermost elements of these names, without their `skip` elements.
+
+    They lose their namespace prefix, and so do those within that share it. Other prefixes stay, and are declared in
+    the attributes of the outermost element.
+    """
     parser, builder = expat.ParserCreate(), TreeBuilder()
     done: list[Element] = []
+    declared: dict[str, str] = {}
     depth = hidden = count = 0
+    prefix = outermost = ""
 
     def start(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal builder, depth, hidden, count
-        tag = tag.rpartition(":")[2]
-        if hidden or (depth and tag == skip):
+        nonlocal builder, depth, hidden, count, prefix, outermost
+        if not depth:
+            if (outermost := tag.rpartition(":")[2]) not in names:
+                declared.update((key, value) for key, value in attributes.items() if key.startswith("xmlns:"))
+                return
+            builder, count, prefix, attributes = TreeBuilder(), 0, tag.removesuffix(outermost), declared | attributes
+        tag = tag.removeprefix(prefix)
+        if hidden or tag == skip:
             hidden += 1
-        elif depth or tag == name:
-            if not depth:
-                builder, count = TreeBuilder(), 0
-            depth, count = depth + 1, count + 1
-            if count > MAX_ELEMENTS or depth > 100:
-                raise InputError(f"{where(path, parser.CurrentLineNumber)}: one {name} is too large or nested too deep")
-            builder.start(tag, attributes)
+            return
+        depth, count = depth + 1, count + 1
+        if count > MAX_ELEMENTS or depth > MAX_NESTING:
+            cause = (
+                f"has over {MAX_ELEMENTS:,} elements" if count > MAX_ELEMENTS else f"is over {MAX_NESTING} levels deep"
+            )
+            raise InputError(f"{where(path, parser.CurrentLineNumber)}: one {outermost} {cause}")
+        builder.start(tag, attributes)
 
     def end(tag: str) -> None:
         nonlocal depth, hidden
         if hidden:
             hidden -= 1
         elif depth:
-            element, depth = builder.end(tag.rpartition(":")[2]), depth - 1
+            element, depth = builder.end(tag.removeprefix(prefix)), depth - 1
             if not depth:
                 done.append(element)
 
@@ -65,3 +79,10 @@ def text_at(element: Element | None, *names: str) -> str:
     for name in names:
         element = None if element is None else element.find(name)
     return "" if element is None else (element.text or "").strip()
+
+
+def as_text(element: Element) -> str:
+    """On one line, with single quotes, so that it sits well in a cell of a table."""
+    attributes = "".join(f" {name}='{value.translate(_ESCAPES)}'" for name, value in element.items())
+    inner = (element.text or "").strip().translate(_ESCAPES) + "".join(map(as_text, element))
+    return f"<{element.tag}{attributes}>{inner}</{element.tag}>"
