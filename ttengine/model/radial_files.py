@@ -2,17 +2,19 @@
 
 import re
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from ttengine.base.arrays import Floats
 from ttengine.base.errors import InputError, log, naming, where
+from ttengine.base.io.includes import CONTROL, with_includes
 from ttengine.base.io.text import head, read_text
 from ttengine.geometry import HIGHEST_KM, RADIUS_KM
-from ttengine.model.formats import layers
+from ttengine.model.formats import layers, profiles
 from ttengine.model.radial import RadialModel
 from ttengine.model.volume import GridFile
 
@@ -40,13 +42,22 @@ def read_radial(source: str | Path) -> RadialModel:
         return from_rows(path.stem, path, *_parse(read_text(path), path))
     if not (read := _layer_reader(path)):
         raise InputError(
-            f"{source}: a 1-D model is one of {', '.join(BUILT_IN)}, a .tvel or .nd file, NonLinLoc's LAYER"
-            " statements, mloc's .cr or STATION0.HYP"
+            f"{source}: a 1-D model is one of {', '.join(BUILT_IN)}, a .tvel or .nd file, a table of depth, vp and vs,"
+            " or the layers of NonLinLoc, VELEST, HYPOINVERSE, mloc or SEISAN"
         )
     with naming(path):
-        rows, moho = read(read_text(path))
+        profile = read()
+    return _checked(path, *profile)
+
+
+def from_table(table: pd.DataFrame) -> RadialModel:
+    """From columns as a file may have them."""
+    return _checked(Path("table"), *profiles.read_profile(table))
+
+
+def _checked(path: Path, rows: Floats, moho: float | None) -> RadialModel:
     for number, row in enumerate(listed := rows.tolist()):
-        _check_row(row, listed[:number], f"{path}, at {row[0]:g} km")
+        _check_row(row, listed[max(number - 1, 0) : number], f"{path}, at {row[0]:g} km")
     return from_rows(path.stem, path, rows, moho)
 
 
@@ -72,9 +83,15 @@ def _is_taup(source: str | Path) -> bool:
     return str(source).lower().removesuffix(".gz").endswith(SUFFIXES)
 
 
-def _layer_reader(path: Path) -> Callable[[str], layers.Profile] | None:
+def _layer_reader(path: Path) -> Callable[[], layers.Profile] | None:
     try:
-        return layers.reader_of(head(path))
+        text = head(path)
+        if re.search(CONTROL, text):
+            text = "".join(text for _, text in with_includes(path, strict=False))
+            return partial(read, text) if (read := layers.reader_of(text)) else None
+        if read := layers.reader_of(text):
+            return lambda: read(read_text(path))
+        return partial(profiles.read_profile, path) if profiles.is_profile(text) else None
     except (InputError, ValueError):  # whoever reads it as something else will say why it cannot be read
         return None
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ttengine.base.arrays import Floats
-from ttengine.base.errors import InputError
+from ttengine.base.errors import InputError, log
 from ttengine.base.io.numbers import rows
 
 Profile = tuple[Floats, float | None]
@@ -21,6 +21,8 @@ def reader_of(head: str) -> Callable[[str], Profile] | None:
         rf"^[ \t]*LAYER([ \t]+{_NUMBER}){{5}}": _nonlinloc,
         rf"\A.*\n( *{_NUMBER} +{_NUMBER} +{_NUMBER}(?: *CONR)? *\n)+ *{_NUMBER} +{_NUMBER} +{_NUMBER} *MOHO *$": _mloc,
         r"^[ -].{5}[ \d]\d[ \d.]{5}[NS][ \d]{2}\d[ \d.]{5}[EW].*\n *\n[ \d]{1,5}\.": _seisan,
+        rf"\A.*\n *\d{{1,3}}([ \t]+[A-Za-z].*| *)\n *{_NUMBER}([ \t]+{_NUMBER}){{2}}( +[A-Za-z].*| *)\n": _velest,
+        r"\A.*[A-Za-z].*\n[ \d]\d\.\d[ \d][ \d]{2}\.0[ 0] *\n([ \d]\d\.\d[ \d][ \d.]{3,5} *\n)*\s*\Z": _hypoinverse,
     }
     return next((read for sign, read in signs.items() if re.search(sign, head, re.MULTILINE)), None)
 
@@ -35,6 +37,38 @@ def stacked(top_km: Sequence[float] | Floats, speeds: Floats, gradients: Floats 
     ends[1][:-1, 0] = top[1:]
     table = np.stack(ends, axis=1).reshape(-1, 3)
     return table if thickness[-1] or len(top) == 1 else table[:-1]
+
+
+def shear_speeds(vp: Floats, vs: Floats, name: str) -> Floats:
+    """Where a model gives none at all, blank or 0, they are those of a Poisson solid."""
+    if (vs > 0).any():
+        return vs
+    log.warning(f"{name} has no S speeds; taking vp/vs = 1.732")
+    return vp / np.sqrt(3)
+
+
+def _velest(text: str) -> Profile:
+    """A title; the count of layers, and for each its speed, top and damping; then perhaps the same for S."""
+    lines, waves = [(n, line) for n, line in enumerate(text.split("\n")[1:], 2) if line.strip()], list[Floats]()
+    while lines and len(waves) < 2:
+        (number, line), *lines = lines
+        (count,) = _row(" ".join(line.split()[:1]), number, 1, "the number of layers")
+        if not 0 < count <= len(lines) or count % 1:
+            raise InputError(f"line {number}: it counts {count:g} layers, and {len(lines)} lines follow")
+        block, lines = lines[: int(count)], lines[int(count) :]
+        waves.append(np.array([_row(" ".join(row.split()[:2]), n, 2, "a speed and a depth") for n, row in block]))
+    if any((np.diff(wave[:, 1]) <= 0).any() for wave in waves):
+        raise InputError("the layers' depths must increase")
+    top = np.unique(np.concatenate(waves)[:, 1])
+    vp, *vs = (wave[np.maximum(np.searchsorted(wave[:, 1], top, "right") - 1, 0), 0] for wave in waves)
+    return stacked(top, np.column_stack([vp, shear_speeds(vp, vs[0] if vs else 0 * vp, "the VELEST model")])), None
+
+
+def _hypoinverse(text: str) -> Profile:
+    """`.crh`: a title, then each layer's speed and top in two fields of five columns. Its vp/vs is not in the file."""
+    lines = [(n, f"{line[:5]} {line[5:10]}") for n, line in enumerate(text.split("\n")[1:], 2) if line.strip()]
+    vp, top = np.array([_row(line, number, 2, "a speed and a depth") for number, line in lines]).T
+    return stacked(top, np.column_stack([vp, shear_speeds(vp, 0 * vp, "the HYPOINVERSE model")])), None
 
 
 def _nonlinloc(text: str) -> Profile:

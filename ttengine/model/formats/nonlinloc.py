@@ -134,12 +134,14 @@ def _projection(kind: str, lat0: float, lon0: float, given: dict[str, str]) -> l
         )
     if kind == "SDC":
         return local.short_distance(lat0, lon0)
-    from pyproj import Proj
+    from pyproj import Geod, Proj
 
     terms = {"lat_1": "FirstStdParal", "lat_2": "SecondStdParal", "k_0": "ScaleFactor"}
     options: dict[str, Any] = {term: float(given[key]) for term, key in terms.items() if key in given}
     if given.get("UseFalseEasting", "0") != "0":
         options["x_0"] = float(given.get("FalseEasting", 500_000))
     ellipsoid = _ELLIPSOIDS[given["RefEllipsoid"]]
-    project = Proj(proj=_PROJECTIONS[kind], ellps=ellipsoid, lat_0=lat0, lon_0=lon0, units="km", **options)
+    # NonLinLoc takes the azimuthal projection on a sphere of the equatorial radius.
+    options |= {"R": Geod(ellps=ellipsoid).a} if kind == "AZIMUTHAL_EQUIDIST" else {"ellps": ellipsoid}
+    project = Proj(proj=_PROJECTIONS[kind], lat_0=lat0, lon_0=lon0, units="km", **options)
     return lambda lat, lon: project(lon, lat)

@@ -14,6 +14,9 @@ from ttengine.model.volume import UNITS
 
 Attributes = Mapping[object, object]
 METRES, KILOMETRES = r"m|met(er|re)s?", r"km|kilomet(er|re)s?"
+HEIGHTS = r"elev|height|altitude"
+"""The names of vertical axes that point up."""
+_LENGTHS_KM = {KILOMETRES: 1.0, METRES: 0.001, "ft|feet": 0.0003048}
 _SPELLINGS = {
     "km/s": r"km ?(/|\.|\*|per )? ?s(ec(ond)?)?( ?(\^|\*\*)?-1)?|kilomet.*",
     "m/s": r"m ?(/|\.|\*|per )? ?s(ec(ond)?)?( ?(\^|\*\*)?-1)?|met(er|re).*",
@@ -59,9 +62,18 @@ class Variables:
 
     def depths(self, name: str, attributes: Attributes, given: Floats) -> Floats:
         """km below sea level, from an axis of depths, heights or radii."""
-        depth = np.asarray(given, float) / (1000 if re.fullmatch(METRES, attribute(attributes, "units")) else 1)
-        positive = attribute(attributes, "positive")
-        if name.lower() == "radius":
+        stated = attribute(attributes, "units") or " ".join(re.split(r"[\W_]+", name.lower())[1:]).strip()
+        units = [
+            size for pattern, size in _LENGTHS_KM.items() if re.search(rf"\b({pattern})\b", stated.replace("_", " "))
+        ]
+        depth, positive = np.asarray(given, float) * (units or [1.0])[0], attribute(attributes, "positive")
+        if stated and not units:
+            self.remarks.append(f"{name} is in {stated!r}, which is taken as km")
+        if re.match(HEIGHTS, name.lower()) or re.search(r"\babove\b|\basl\b|positive.up", stated):
+            positive = positive or "up"
+        if abs(depth).max(initial=0) > RADIUS_KM + 10:
+            raise InputError(f"{name} reaches {abs(depth).max():g} km. If it is in metres, the file must say so")
+        if name.lower().startswith("radius"):
             depth = RADIUS_KM - depth
         elif positive == "up":
             depth = -depth
@@ -115,6 +127,8 @@ class Variables:
         if not stated and re.search(r"%|per ?cent", self._description(name)):
             self.remarks.append(f"{name} has no units; its description says percent")
             return "percent"
+        if not stated and (ending := re.search(r"_(k?m)_?(?:per_)?s$|_(pct|perc(?:ent)?)$", name.lower())):
+            return f"{ending[1]}/s" if ending[1] else "percent"
         if not stated and re.fullmatch(r"d?v[ps][vh]?", name.lower()):
             self.remarks.append(f"{name} has no units; taking {'percent' if relative else 'km/s'}")
             return "percent" if relative else "km/s"
@@ -131,6 +145,12 @@ def attribute(attributes: Attributes, key: str) -> str:
     return str(attributes.get(key, "")).strip().lower()
 
 
+def vertical(own: Attributes, whole: Attributes) -> Attributes:
+    """The attributes of a vertical axis; the file's global ones stand in for those that it lacks."""
+    stated = {name: whole.get(f"geospatial_vertical_{name}") for name in ("units", "positive")}
+    return {**{name: value for name, value in stated.items() if value}, **own}
+
+
 def reference_in(attributes: Attributes) -> str | None:
     """The 1-D model that a file's global attributes name."""
     keys = (key for key in attributes if re.fullmatch(r"reference_?(earth_|1d_)?model", str(key).lower()))
@@ -138,4 +158,5 @@ def reference_in(attributes: Attributes) -> str | None:
 
 
 def _bare(name: str) -> str:
-    return re.sub(r"[\W_]+", "_", re.sub(r"[(\[].*", "", name.lower())).strip("_")
+    key = re.sub(r"[\W_]+", "_", re.sub(r"[(\[].*", "", name.lower())).strip("_")
+    return re.sub(r"_(k?m_?(per_)?s|pct|perc(ent)?)$", "", key)
