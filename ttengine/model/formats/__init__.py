@@ -17,7 +17,7 @@ TEXT_FORMATS = {
     "ttengine.model.formats.harmonics.read_sph": rf"{_START}\d+[ \t]+[01]{{2,}}[ \t]+\d+[ \t]+[01]{{4,}}\s",
     "ttengine.model.formats.harmonics.read_ab": rf"{_START}\d+\s*\n\s*{_NUMBER}\s*\n\s*\d+\s*\n",
     "ttengine.model.formats.simulps.read": (
-        rf"{_START}(1|1[.,]0*|0?[.,]0*10*)([ \t]+\d+){{3}}([ \t].*)?\n\s*{_NUMBER}[ \t-].*\n"
+        rf"{_START}(1|1[.,]0*|0?[.,]0*10*)([ \t]+0?\.\d+)?([ \t]+\d+){{3}}([ \t].*)?\n\s*{_NUMBER}[ \t-].*\n"
     ),
 }
 """The reader for each pattern of first lines; tables come before these. A reader is imported when it is needed."""

@@ -13,17 +13,18 @@ from ttengine.base.arrays import Floats, Ints
 from ttengine.base.errors import InputError
 from ttengine.base.io.numbers import plain, rows
 from ttengine.base.io.schema import Column
-from ttengine.base.io.table import has_header, is_parquet, read_table, table_blocks
+from ttengine.base.io.table import has_header, header_of, is_parquet, read_table, table_blocks
 from ttengine.base.io.text import head, text_blocks
 from ttengine.model.formats.hints import Hints
-from ttengine.model.formats.variables import Attributes, Variables, attribute, reference_in
+from ttengine.model.formats.variables import HEIGHTS, Attributes, Variables, attribute, reference_in, vertical
 from ttengine.model.volume import GridFile
 
 _MAP = (
-    Column("longitude", "number", True, True, "lon long longitude_deg lon_deg", (-360, 360)),
-    Column("latitude", "number", True, True, "lat latitude_deg lat_deg", (-90, 90), "Is it a longitude?"),
+    Column("longitude", "number", True, True, "lon long", (-360, 360), unit="deg"),
+    Column("latitude", "number", True, True, "lat", (-90, 90), "Is it a longitude?", unit="deg"),
 )
-_DEPTH = Column("depth", "number", True, True, "depth_km dep dep_km z z_km")
+_DEPTH = rf"(depth|dep|z|radius|(?:{HEIGHTS})[a-z]*)(_.*)?"
+"""The names of a vertical axis, perhaps with its unit. The first that fits counts."""
 LEAST_FILLED = 0.1
 """Rows that fill less of the grid of their own coordinates than this are scattered points."""
 
@@ -47,15 +48,22 @@ def read_named(path: Path, hints: Hints) -> GridFile:
     keys = {key: value.strip(' ",;') for key, value in re.findall(r'^"?#\s*(\w+)\s*:(.*)', text, re.MULTILINE)}
     if text and not plain(text).strip():
         raise InputError("it holds a header and no rows")
+    header = header_of(path, _MAP)
+    for field, meaning in (("field_unit", "units"), ("field_missing", "missing_value")):  # one for each column
+        given = re.findall(rf'^"?#\s*{field}\s*: ?(.*)', text, re.MULTILINE)
+        cells = re.split(r"[|,;\t]", given[0].strip('" ')) if given else []
+        keys = {f"{name}_{meaning}": cell.strip() for name, cell in zip(header, cells, strict=False) if cell} | keys
     names = [name for name in next(table_blocks(path, _MAP))[0].columns if name not in ("longitude", "latitude")]
-    depth = next((name for name in names if _key(name) in ("depth", *_DEPTH.aliases.split())), None)
+    axes = [name for name in names if re.fullmatch(_DEPTH, _key(name)) or name == keys.get("z_column")]
+    depth = min(axes, key=lambda name: (not _key(name).startswith("dep"), "_" in _key(name)), default=None)
     if depth is None:
         raise InputError(f"it has no depth column, only {', '.join(names) or 'positions'}, so it is not a 3-D model")
     found = Variables({name: _attributes(keys, name) for name in names if name != depth}, hints)
 
     wanted: list[str] = []
     replace(found, remarks=[]).values(lambda name: wanted.append(name) or np.ones(1))  # type: ignore[func-returns-value]
-    table, bad = read_table(path, (*_MAP, _DEPTH, *(Column(_key(name), "number") for name in dict.fromkeys(wanted))))
+    axis = Column(_key(depth), "number", True, True)
+    table, bad = read_table(path, (*_MAP, axis, *(Column(_key(name), "number") for name in dict.fromkeys(wanted))))
     table = table.drop(index=list(bad))
 
     def load(name: str) -> Floats:
@@ -64,12 +72,13 @@ def read_named(path: Path, hints: Hints) -> GridFile:
         )
         return table[_key(name)].mask(table[_key(name)].isin(fills)).to_numpy(np.float32)
 
-    levels, level = np.unique(table["depth"].to_numpy(), return_inverse=True)
-    down = found.depths(depth, _attributes(keys, depth), levels)[level]
+    levels, level = np.unique(table[axis.name].to_numpy(), return_inverse=True)
+    whole = {key.removeprefix("global_"): value for key, value in keys.items()}
+    down = found.depths(depth, vertical(_attributes(keys, depth), whole), levels)[level]
     grid = _gridded(
         table["longitude"].to_numpy(), table["latitude"].to_numpy(), down, found.values(load), found.remarks
     )
-    return replace(grid, reference=reference_in({key.removeprefix("global_"): value for key, value in keys.items()}))
+    return replace(grid, reference=reference_in(whole))
 
 
 def read_bare(path: Path, hints: Hints) -> GridFile:
@@ -107,11 +116,9 @@ def _key(name: str) -> str:
 
 
 def _attributes(keys: Mapping[str, str], column: str) -> Attributes:
-    """GeoCSV gives a column's attributes under the prefix whose `_column` names it."""
-    prefix = next(
-        (key[:-6] for key, value in keys.items() if key.endswith("_column") and value == column), f"{column}_"
-    )
-    return {key.removeprefix(prefix): value for key, value in keys.items() if key.startswith(prefix)}
+    """GeoCSV gives a column's attributes under its name, or under the prefix whose `_column` names it."""
+    prefixes = [f"{column}_", *(key[:-6] for key, value in keys.items() if key.endswith("_column") and value == column)]
+    return {key.removeprefix(each): value for each in prefixes for key, value in keys.items() if key.startswith(each)}
 
 
 def _gridded(lon: Floats, lat: Floats, depth: Floats, values: dict[str, Floats], remarks: list[str]) -> GridFile:

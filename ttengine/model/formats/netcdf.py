@@ -14,14 +14,14 @@ from ttengine.base.errors import InputError, naming
 from ttengine.base.io.text import MAX_WHOLE_BYTES, is_netcdf, open_bytes
 from ttengine.model.axes import MAX_NODES, regular_map
 from ttengine.model.formats.hints import Hints
-from ttengine.model.formats.variables import KILOMETRES, METRES, Variables, attribute, reference_in
+from ttengine.model.formats.variables import KILOMETRES, METRES, Variables, attribute, reference_in, vertical
 from ttengine.model.surface import Topography
 from ttengine.model.volume import GridFile
 
 _AXES = {
     "latitude": ("latitude", "lat", "lats", "y"),
     "longitude": ("longitude", "lon", "long", "lons", "x"),
-    "depth": ("depth", "depths", "dep", "z", "radius"),
+    "depth": ("depth", "depths", "dep", "z", "radius", "elevation", "height", "altitude"),
 }
 _UNWRITTEN = 1e30
 """netCDF's own fill value, which a file need not declare, is above this."""
@@ -38,7 +38,7 @@ def read(path: Path, hints: Hints) -> GridFile:
             {str(name): item.attrs for name, item in data.data_vars.items() if set(dims) <= set(item.dims)}, hints
         )
         values = found.values(lambda name: _values(data[name], dims))
-        depth = found.depths(dims[0], data[dims[0]].attrs, data[dims[0]].values)
+        depth = found.depths(dims[0], vertical(data[dims[0]].attrs, data.attrs), data[dims[0]].values)
         latitude, longitude = (data[dim].values for dim in dims[1:])
         return GridFile(depth, latitude, longitude, values, reference_in(data.attrs), found.remarks)
 

@@ -53,7 +53,8 @@ def read(path: Path, hints: Hints) -> GridFile:
 def _parse(text: str) -> tuple[list[Floats], Floats, bool]:
     """The axes; the blocks of (z, y, x); and whether SIMULPS's lists of fixed and linked nodes stand between them."""
     first, _, rest = text.lstrip().partition("\n")
-    nx, ny, nz = counts = [int(word) for word in first.split()[1:4]]
+    words = first.split()
+    nx, ny, nz = counts = [int(word) for word in (words[2:5] if "." in words[1] else words[1:4])]  # h3dd: two steps
     lines = list(rows(rest, text.count("\n") - rest.count("\n") + 1))
     axes = []
     for name, count in zip("xyz", counts, strict=True):
