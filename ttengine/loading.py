@@ -2,6 +2,9 @@
 
 from os import PathLike
 from pathlib import Path
+from typing import TypeAlias
+
+import pandas as pd
 
 from ttengine.base.errors import InputError
 from ttengine.grids.file import is_store
@@ -10,7 +13,7 @@ from ttengine.model.earth import EarthModel
 from ttengine.predictor import Predictor
 from ttengine.rays.tracer import RayPredictor
 
-Model = str | PathLike[str] | EarthModel | Predictor
+Model: TypeAlias = str | PathLike[str] | pd.DataFrame | EarthModel | Predictor
 
 
 def load(model: Model, *, sphere: bool = False) -> Predictor:
@@ -24,6 +27,8 @@ def load(model: Model, *, sphere: bool = False) -> Predictor:
         return model
     if isinstance(model, EarthModel):
         return RayPredictor(model, sphere=sphere)
+    if isinstance(model, pd.DataFrame):  # of depth, vp and vs
+        return RayPredictor(build_model(model), sphere=sphere)
     if not isinstance(model, str | PathLike):
         raise InputError(f"`model` must be a name, a path, an EarthModel or a Predictor, not a {type(model).__name__}")
     if not is_store(model):

@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from ttengine.base.errors import InputError, log, naming
 from ttengine.base.io.stored import format_of
@@ -16,7 +17,7 @@ from ttengine.model.formats import gypsum, litho, principal, read_grid
 from ttengine.model.formats.crust1 import read_crust1
 from ttengine.model.formats.hints import BUILD, Hints
 from ttengine.model.radial import RadialModel
-from ttengine.model.radial_files import BUILT_IN, is_radial, mean_profile, read_radial
+from ttengine.model.radial_files import BUILT_IN, from_table, is_radial, mean_profile, read_radial
 from ttengine.model.surface import Crust
 from ttengine.model.volume import GridFile, Volume, make_volume
 
@@ -25,7 +26,7 @@ _UNNAMED = ("", "unknown", "none", "na")
 
 
 def build_model(
-    *files: Source,
+    *files: Source | pd.DataFrame,
     reference: Source | None = None,
     crust: Source | None = None,
     topography: Source | None = None,
@@ -51,15 +52,16 @@ def build_model(
 
 @np.errstate(over="ignore", invalid="ignore")  # the parts of a model refuse what is not finite
 def assemble(
-    files: Sequence[Source],
+    files: Sequence[Source | pd.DataFrame],
     hints: Hints,
     reference: Source | None = None,
     crust: Source | None = None,
     topography: Source | None = None,
 ) -> tuple[EarthModel, list[str]]:
     """What `build_model` gives, in silence; and the notes that were given when its bundles were built."""
-    names = [str(name) for name in files]
+    names = [str(name) for name in files if not isinstance(name, pd.DataFrame)]
     radial = {name: read_radial(name) for name in names if is_radial(name)}
+    radial |= {f"table {n + 1}": from_table(item) for n, item in enumerate(files) if isinstance(item, pd.DataFrame)}
     paths = [
         Path(litho.NAME) if _is_litho(name) else principal(_existing(name)) for name in names if name not in radial
     ]

@@ -5,6 +5,7 @@ import numpy as np
 from ttengine.model.axes import MapAxes
 from ttengine.model.build import notes
 from ttengine.model.earth import EarthModel
+from ttengine.model.radial_files import BUILT_IN
 
 
 def describe(model: EarthModel) -> str:
@@ -12,6 +13,9 @@ def describe(model: EarthModel) -> str:
     marks = {"Moho": plain.moho_km, "outer core": plain.cmb_km, "inner core": plain.icb_km}
     boundaries = ", ".join(f"{name} at {depth:g} km" for name, depth in marks.items() if depth)
     rows = [("model", model.name), ("hash", model.fingerprint), ("reference", f"{plain.name}: {boundaries}")]
+    if plain.name.lower() not in BUILT_IN:
+        top = np.column_stack([plain.depth_km, plain.vp, plain.vs])[(plain.depth_km < 120) & (plain.vs > 0)][:60]
+        rows += [("", f"{z:7.2f} km: vp {vp:.3f}, vs {vs:.3f} km/s, vp/vs {vp / vs:.3f}") for z, vp, vs in top]
     for volume in model.volumes:
         depth = volume.depth_km
         rows += [
