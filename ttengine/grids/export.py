@@ -1,8 +1,6 @@
 """A store's whole travel times in the formats of other programs: one file for each station and phase."""
 
 import os
-import re
-from collections import Counter
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
@@ -18,6 +16,7 @@ from ttengine.geometry import KM_PER_DEG, wrap_longitude
 from ttengine.grids.file import Grid, is_store
 from ttengine.grids.region import Region
 from ttengine.grids.store import GridStore
+from ttengine.stations.codes import site_labels
 
 _NODES_AT_ONCE = 100_000
 
@@ -135,16 +134,11 @@ def export_grids(
 
 def _labelled(store: GridStore) -> list[tuple[str, Grid]]:
     """Each grid under each code of its station, made safe for a file name. A code's further positions get ~2, ~3."""
-    seen: Counter[str] = Counter()
     by_site: dict[object, list[Grid]] = {}
     for grid in store.contents.grids:
         by_site.setdefault(grid.site, []).append(grid)
     labelled = []
-    for code, site in store.contents.stations:
-        label = re.sub(r"[^A-Za-z0-9_.+-]", "_", code)[:60] or "_"
-        seen[label.upper()] += 1
-        if (count := seen[label.upper()]) > 1:
-            label += f"~{count}"
+    for (code, site), label in zip(store.contents.stations, site_labels(store.contents.stations), strict=True):
         if label != code:
             log.warning(f"station {code} at {site.latitude:g}, {site.longitude:g} is exported as {label}")
         labelled += [(label, grid) for grid in by_site.get(site, [])]
