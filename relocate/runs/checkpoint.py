@@ -10,8 +10,8 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from ttengine.base.errors import InputError
-from ttengine.base.io.atomic import replacing
+from ttengine.base.errors import InputError, log
+from ttengine.base.io.atomic import has_locks, replacing
 
 FORMAT, VERSION = "relocate-checkpoint", 1
 WORK = "unfinished"
@@ -23,7 +23,10 @@ def locked(folder: Path) -> Iterator[None]:
     lock, fresh = FileLock(folder / ".lock", timeout=0), not folder.exists()
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
+        if has_locks(folder):
+            lock.acquire()
+        else:
+            log.warning(f"{folder}: this disk has no file locks, so nothing keeps a second run out of the folder")
     except Timeout:
         raise InputError(f"{folder}: another run is writing to it") from None
     except OSError as error:
