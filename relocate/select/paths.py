@@ -9,7 +9,7 @@ from relocate.core.batch import Batch, Picks, predict_or_first
 from relocate.core.bulletin import Bulletin
 from relocate.core.phases import FIRST_ARRIVALS
 from relocate.core.settings import Method
-from relocate.core.stations import StationIndex, station_numbers
+from relocate.core.stations import SAME_SENSOR_M, StationIndex, station_numbers
 from relocate.select.picks import Selection, make_batch, select
 from ttengine import phases
 from ttengine.base.arrays import Ints
@@ -60,6 +60,7 @@ def path_numbers(picks: Picks, station: np.ndarray) -> Ints:
         "station": station_numbers(pd.Series(station, dtype="str")),
         "latitude": picks.latitude,
         "longitude": picks.longitude,
+        "elevation": np.round(picks.elevation_m / SAME_SENSOR_M),
         "phase": np.asarray(picks.phase.astype("str")),
     }
     return pd.DataFrame(keys).groupby(list(keys), dropna=False).ngroup().to_numpy()
