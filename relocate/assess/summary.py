@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from relocate.assess.misfits import Misfits
 from relocate.core.reasons import kind_of
 from relocate.core.result import ACCEPTED, FAILED, REJECTED
 
@@ -23,12 +24,14 @@ class Summary:
     arrivals: Counter[str] = field(default_factory=Counter)
     """By kind of reason; blank for those used."""
     shifts: list[np.ndarray] = field(default_factory=list)
+    misfits: Misfits = field(default_factory=Misfits)
 
     def add(self, events: pd.DataFrame, arrivals: pd.DataFrame) -> Self:
         for (status, reason), count in events.groupby(["status", events["reason"].fillna("")]).size().items():
             self.events[status, kind_of(reason)] += count
         for reason, count in arrivals["reason"].fillna("").value_counts().items():
             self.arrivals[kind_of(reason)] += count
+        self.misfits.add(arrivals)
         accepted = events[events["status"] == ACCEPTED]
         self.remarks.update(accepted["remark"].fillna("").str.split("; ").explode().value_counts().to_dict())
         self.shifts.append(accepted[["shift_km", "initial_rms_s", "rms_s"]].to_numpy(np.float32))
@@ -49,7 +52,7 @@ class Summary:
             f"{used:>11,}  used",
             f"{self.arrivals.total() - used:>11,}  not used",
         ]
-        return "\n".join(lines + _listed(self.arrivals))
+        return "\n".join(lines + _listed(self.arrivals) + self.misfits.lines())
 
 
 def _listed(counts: Counter[str]) -> list[str]:
