@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from relocate.assess.misfits import Misfits
 from relocate.core.error_model import ErrorModel
 from relocate.core.reasons import kind_of
 from relocate.core.result import ACCEPTED, FAILED, REJECTED
@@ -29,12 +30,14 @@ class Summary:
     depths: Counter[str] = field(default_factory=Counter)
     """Of the accepted events that were not free."""
     errors: ErrorModel | None = None
+    misfits: Misfits = field(default_factory=Misfits)
 
     def add(self, events: pd.DataFrame, arrivals: pd.DataFrame) -> Self:
         for (status, reason), count in events.groupby(["status", events["reason"].fillna("")]).size().items():
             self.events[status, kind_of(reason)] += count
         for reason, count in arrivals["reason"].fillna("").value_counts().items():
             self.arrivals[kind_of(reason)] += count
+        self.misfits.add(arrivals)
         accepted = events[events["status"] == ACCEPTED]
         self.remarks.update(accepted["remark"].fillna("").str.split("; ").explode().value_counts().to_dict())
         names = ["shift_km", "initial_rms_s", "rms_s", "initial_weighted_rms_s", "weighted_rms_s"]
@@ -63,13 +66,13 @@ class Summary:
                     Counter({rule.replace("prior:", "unresolved, and held by the"): n for rule, n in held.items()})
                 )
             lines += _listed(self.remarks if status == ACCEPTED else reasons)
-        used = self.arrivals[""]
+        used, errors = self.arrivals[""], [str(self.errors)] if self.errors else []
         lines += [
             f"{self.arrivals.total():,} arrivals",
             f"{used:>11,}  used",
             f"{self.arrivals.total() - used:>11,}  not used",
         ]
-        return "\n".join([*lines, *_listed(self.arrivals), *([str(self.errors)] if self.errors else []), *warnings])
+        return "\n".join([*lines, *_listed(self.arrivals), *self.misfits.lines(), *errors, *warnings])
 
 
 def _listed(counts: Counter[str]) -> list[str]:
