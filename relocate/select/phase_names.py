@@ -37,7 +37,7 @@ def hint(reported: str) -> str | None:
     """What a reported name suggests: a phase; "" if it is blank; None if it is no body wave, or none that we trace."""
     name = phases.standard_name(reported.strip("()? "))
     name = {"Lg": "Sg", "LG": "Sg", "p": "P", "s": "S", phases.P_OR_PKP: "P"}.get(name, name)
-    return name if not name or phases.parse(name) else None
+    return name if not name or (phases.parse(name) and not re.fullmatch("Rg|[PS]m[PS]", name)) else None
 
 
 def penalty(reported: str, name: str) -> float:
