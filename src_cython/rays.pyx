@@ -114,11 +114,13 @@ cdef class Plan:
     cdef Table table
     cdef list arrays
 
-    def __init__(self, Table table not None, branches, crust, bint water, bottoms):
+    def __init__(self, Table table not None, branches, extras):
+        cdef Phase* phase = &self.phase
         self.table, self.arrays = table, []
-        self.phase.crust_wave, self.phase.crust0, self.phase.crust1 = crust
-        self.phase.water, self.phase.first_arrival = water, bottoms is not None
-        self.phase.roof_km, self.phase.floor_km = bottoms or (0, 0)
+        phase.crust_wave, phase.crust0, phase.crust1 = extras.crust
+        phase.water, phase.first_wave, phase.off_moho = extras.water, extras.first_wave, extras.off_moho
+        phase.first_arrival, (phase.roof_km, phase.floor_km) = extras.bottoms_km is not None, extras.bottoms_km or (0, 0)
+        phase.group_slowness, phase.group_depth_km, phase.group_reach = extras.group
         if len(branches) > MAX_BRANCHES or any(len(branch.legs) > MAX_LEGS for branch in branches):
             raise ValueError("too many branches or legs")
         for branch in branches:
@@ -259,7 +261,7 @@ def trace(Medium medium not None, list reference, list background, const int[::1
                 if 0 <= phase[i] < count:
                     status[i] = trace_pair(&medium.world, stacks[0], phases[phase[i]], stacks[1], phases[count + phase[i]],
                                            &pairs[i, 0], itemise, work, <Answer*>&out[i, 0])
-                    if with_path and status[i] == OK:
+                    if with_path and status[i] == OK and not phases[phase[i]].group_slowness:
                         counts[i] = write_path(&medium.world, work, &points[i, 0, 0])
                 else:
                     status[i] = trace_pair(&medium.world, NULL, NULL, NULL, NULL, &pairs[i, 0], False, work, <Answer*>&out[i, 0])
@@ -289,7 +291,10 @@ def layered_times(list plans, const int[::1] phase, const double[::1] distance, 
         with nogil:
             first = work.found.items
             for i in range(n):
-                if 0 <= phase[i] < count and isfinite(
+                if 0 <= phase[i] < count and phases[phase[i]].group_slowness:
+                    out[i, 0] = group_time(phases[phase[i]], source_km[i], distance[i])
+                    out[i, 1], out[i, 2] = phases[phase[i]].group_slowness + 0 * out[i, 0], 0 * out[i, 0]
+                elif 0 <= phase[i] < count and isfinite(
                         first_time(stack, phases[phase[i]], source_km[i], receiver_km[i], distance[i], work)):
                     out[i, 0] = first.time
                     out[i, 1] = -first.p if fmod(first.distance, 2 * M_PI) > M_PI + 1e-9 else first.p

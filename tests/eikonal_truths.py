@@ -1,8 +1,12 @@
-"""Rays in a slab and under a crustal root, against eikonalfm's solutions on the equator."""
+"""Synthetic slabs, lids and crustal roots, and rays in them against eikonal solutions."""
+
+import tempfile
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from eikonalfm import factored_fast_marching
-from scipy.ndimage import map_coordinates
+from scipy.ndimage import gaussian_filter, map_coordinates
 from worlds import Ball, R, position
 
 import ttengine
@@ -68,3 +72,39 @@ def root_errors(depth):
     station = position(0, reach)[:, :2]
     truth = map_coordinates(factor, ((station - [x[0, 0], 0]) / h).T, order=1) * np.hypot(*(station - [x[node], 0]).T)
     return [model.predict(0, 0, depth, 0, reach).time_s - truth for model in (predictor, predictor.reference)]
+
+
+def lithosphere():
+    """A synthetic Moho and fast lid that undulate, over a slow layer."""
+    rng, axis, depth = np.random.default_rng(2), np.arange(-30.0, 31), np.arange(40.0, 301, 10)
+    noise = [gaussian_filter(rng.normal(size=(61, 61)), 1.5) for _ in range(2)]
+    base, lid = (values / values.std() for values in noise)
+    change = np.where(
+        depth[:, None, None] < 110 + 30 * base, 0.025 + 0.012 * lid, -0.03 * (300 - depth[:, None, None]) / 200
+    )
+    moho = 32 + 9 * np.sin(LONGITUDE / 1.5) * np.cos(LONGITUDE / 4.3)
+    crust, ak135 = crust_of(np.outer(moho, [0, 0, 0.05, 0.05, 0.05, 1 / 3, 2 / 3, 1])), read_radial("ak135")
+    return EarthModel(ak135, (make_volume("lid", GridFile(depth, axis, axis, {"dvp": change}), ak135),), crust)
+
+
+def slab_in_3d():
+    """A synthetic 6% slab, 80 km thick, that dips at 55° under an arc."""
+    depth, axis, ak135 = np.arange(0, 601, 10.0), np.arange(-6, 6.01, 0.1), read_radial("ak135")
+    east, z = (axis + 1 + 0.04 * axis[:, None] ** 2) * 111.2, depth[:, None, None]
+    change = 0.06 * np.exp(-0.5 * ((0.82 * east - 0.57 * z) / 35) ** 2 - (z / 500) ** 8)
+    return EarthModel(ak135, (make_volume("slab", GridFile(depth, axis, axis, {"dvp": change}), ak135),))
+
+
+def errors_in_3d(model, rng, box, deepest_km, step_km, stations, sources=500):
+    """Of P rays between random points of a box (south, north, west, east), against a store of eikonal grids."""
+    south, north, west, east = box
+    sites = pd.DataFrame(
+        {"latitude": rng.uniform(south, north, stations), "longitude": rng.uniform(west, east, stations)}
+    )
+    sites["station"] = [f"S{number}" for number in range(stations)]
+    with tempfile.TemporaryDirectory() as folder:
+        extent = {"region": (west, east, south, north), "depth_km": (0, deepest_km), "spacing_km": step_km}
+        store = ttengine.make_grids(sites, model, Path(folder, "a.h5"), **extent, phases="P", sphere=True, jobs=1)
+        source = rng.uniform([south, west, 1], [north, east, deepest_km], (sources, stations, 3)).transpose(2, 0, 1)
+        pairs = *source, sites.latitude.to_numpy(), sites.longitude.to_numpy()
+        return ttengine.load(model, sphere=True).predict(*pairs).time_s - store.predict(*pairs).time_s

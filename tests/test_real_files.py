@@ -86,6 +86,8 @@ OTHERS = {
     "models/etopo20.nc": lambda path: build_model(topography=path).topography,
     "models/crust1.0": lambda path: build_model(crust=path).crust,
     "models/gypsum": build_model,
+    "models/geotess/crust*": lambda path: build_model(crust=path).crust,
+    **{f"models/geotess/{name}": build_model for name in ("ak135*", "*slbm*", "small_model.*")},
     "models/originals/*.sph": lambda path: build_model(path, wave="S" if "RTS" in path.name else "P"),
     "models/originals/*.ab*": lambda path: build_model(path, wave="P"),
     "models/samples/1d/*": build_model,
@@ -98,9 +100,11 @@ OTHERS = {
 }
 REFUSED = {"models/samples/*/KEA20*": "3-D", "models/samples/geocsv/header_3D.csv": "no rows"}
 """A map of the Moho is no model of speeds."""
+REFUSED |= {"models/geotess/*grid[._][!c]*": "no values", "models/geotess/[ev]*": "no speed", "models/llnl": "lacks 56"}
 NOT_INPUT = {
     "**/README.md": "descriptions",
     "aux/ELCOR.dat": "we integrate the ellipticity along each ray",
+    "models/reference/*": "other programs' results, to compare with",
     "aux/FE.dat": "ObsPy ships the Flinn-Engdahl regions",
     "aux/IASPEIPhaseMap.txt": "iLoc's own settings; our table of names is built in",
     "models/originals/[sS]pline*": "we compute the splines",

@@ -26,6 +26,13 @@ def test_a_model_bundle():
     assert model.ground_km(0, 0) == pytest.approx(-0.5)
 
 
+def test_a_model_bundle_with_undulations_and_station_terms():
+    model = ttengine.build_model(STORED / "model-2.h5")
+    assert model.speed("P", 0, 0, [665, 675]) == pytest.approx([10.2, 10.8], abs=0.03)
+    pairs = 0, 0, 10, [40, 40.02], 20
+    assert -np.diff(ttengine.load(model).predict(*pairs).correction_3d_s) == pytest.approx(0.25, abs=1e-3)
+
+
 def test_a_store_of_grids():
     store, rays = (ttengine.load(STORED / name) for name in ("grids-1.h5", "model-1.h5"))
     pair = 40.5, 20.5, 8, 40.1, 20.1

@@ -3,7 +3,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ttengine.model.axes import MapAxes
-from ttengine.rays.legs import Branch
+from ttengine.rays.legs import Branch, Extras
 from ttengine.rays.levels import Levels
 
 CRUSTAL_RANGE_RAD: float
@@ -16,14 +16,7 @@ class Table:
     def __init__(self, rows: np.ndarray, n_mantle: int, p: np.ndarray) -> None: ...
 
 class Plan:
-    def __init__(
-        self,
-        table: Table,
-        branches: Sequence[Branch],
-        crust: tuple[int, int, int],
-        water: bool,
-        bottoms: tuple[float, ...] | None,
-    ) -> None: ...
+    def __init__(self, table: Table, branches: Sequence[Branch], extras: Extras) -> None: ...
 
 class Medium:
     def __init__(

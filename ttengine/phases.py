@@ -57,7 +57,7 @@ PKP_FROM_DEG = 110.0
 MAX_LEGS = 16
 
 _CORE = r"K(?:iK|[IJ]+K)?"
-_GRAMMAR = re.compile(rf"[ps]|(?:[ps]w?)?(?:[PS](?:c|(?:{_CORE})+)[PS]|[PS](?:[gbn]|dif)?)+")
+_GRAMMAR = re.compile(rf"[ps]|[LR]g|[PS]m[PS]|(?:[ps]w?)?(?:[PS](?:c|(?:{_CORE})+)[PS]|[PS](?:[gbn]|dif)?)+")
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Phase:
 
 @lru_cache(maxsize=4096)
 def parse(name: str) -> Phase | None:
-    """The legs of an IASPEI name, or None if it is not that of a body wave that we can trace."""
+    """The legs of an IASPEI name, or None if it is not that of a wave that we can time."""
     if len(name) > 40:
         return None
     way, branch = name.replace("P'", "PKP").replace("S'", "SKS"), ""
@@ -87,10 +87,16 @@ def parse(name: str) -> Phase | None:
             way = way.replace("K", "KIK")
     if not _GRAMMAR.fullmatch(way):
         return None
-    letters = tuple(re.findall(r"[PS](?:[gbn]|dif)?|[psKIJci]", way))
+    letters = tuple(re.findall(r"[PS](?:[gbn]|dif)?|[LR]g|[psKIJcim]", way))
     if sum(letter not in ("c", "i") for letter in letters) > MAX_LEGS:
         return None
     return Phase(letters, "" if branch in ("ac", "df") else branch, "w" in way)
+
+
+def last_wave(name: str) -> int:
+    """0 if the phase reaches its station as P, else 1."""
+    phase = parse(name)
+    return int(phase is not None and phase.letters[-1][0] not in "Pp")
 
 
 def standard_name(reported: str) -> str:

@@ -80,6 +80,14 @@ cdef inline int slice_column(const Column* column, int wave, double upper, doubl
     return n
 
 
+cdef inline int rising_caps(const Column* column, int wave, double upper, double lower, Cap* caps) noexcept nogil:
+    """`slice_column` from the bottom up."""
+    cdef int i, n = slice_column(column, wave, upper, lower, caps)
+    for i in range(n // 2):
+        caps[i], caps[n - 1 - i] = caps[n - 1 - i], caps[i]
+    return n
+
+
 cdef inline double column_delay(const Column* column, int wave, double p, double upper, double lower,
                                 double mantle_q) noexcept nogil:
     """tau between two depths, with `mantle_q` the vertical slowness under the Moho."""

@@ -27,8 +27,8 @@ cdef void fix_route(const Stack* stack, const Branch* branch, const Ends* ends, 
     cdef Stretch* fixed
     cdef const Column* column
     cdef double surface_km = bounce_depth(ends, branch), lower
-    cdef int i, j
-    route.stack, route.branch, route.n, route.n_caps = stack, branch, branch.n_legs, 0
+    cdef int i
+    route.stack, route.branch, route.n, route.n_caps, route.rises = stack, branch, branch.n_legs, 0, False
     for i in range(branch.n_legs):
         leg, fixed = &branch.legs[i], &route.legs[i]
         fixed.kind, fixed.wave, fixed.head = leg.kind, leg.wave, route.n_caps
@@ -43,12 +43,16 @@ cdef void fix_route(const Stack* stack, const Branch* branch, const Ends* ends, 
             lower = column.top[ends.base]
             if leg.kind == UP and leg.start == SOURCE:
                 lower = min(lower, ends.source_km)
-            route.n_caps += slice_column(column, leg.wave, ends.receiver_km if leg.end == RECEIVER else surface_km,
-                                         lower, route.caps + route.n_caps)
-            for j in range((route.n_caps - fixed.tail) // 2):
-                route.caps[fixed.tail + j], route.caps[route.n_caps - 1 - j] = (
-                    route.caps[route.n_caps - 1 - j], route.caps[fixed.tail + j])
+            route.n_caps += rising_caps(column, leg.wave, ends.receiver_km if leg.end == RECEIVER else surface_km, lower,
+                                        route.caps + route.n_caps)
         fixed.stop = route.n_caps
+
+
+cdef inline bint overshoots(const Route* route) noexcept nogil:
+    """Whether an end lies below the boundary that its leg is to be reflected off."""
+    cdef const Stretch* first = &route.legs[0]
+    cdef const Stretch* last = &route.legs[route.n - 1]
+    return first.kind == DOWN and first.start.z > first.end.z or last.kind == UP and last.start.z < last.end.z
 
 
 cdef struct Guide:  # one layer of the crust as a stack of its own, for the waves that run in it
@@ -58,16 +62,54 @@ cdef struct Guide:  # one layer of the crust as a stack of its own, for the wave
     Route route
 
 
-cdef void solve_in_crust(const Ends* columns, const Column* mean, int wave, int k, double distance, Guide* guide,
-                         Arrivals* found) noexcept nogil:
-    """The direct or refracted wave whose deepest point is in layer k, which has the path's mean slowness."""
+cdef void make_guide(Guide* guide, int wave, double upper, double lower, double slowness) noexcept nogil:
+    """A stack of one uniform layer between two depths, with a direct wave in it."""
+    cdef Layer* layer = &guide.layer
+    cdef int i
+    layer.z0, layer.z1 = flatten(upper - 1e-3), flatten(lower + 1e-3)
+    for i in range(2):
+        layer.top[i], layer.bottom[i] = ((RADIUS - upper + 1e-3) * slowness) ** 2, ((RADIUS - lower - 1e-3) * slowness) ** 2
+    layer.across, layer.down, layer.roof_km, layer.floor_km = -1, 0, upper, lower
+    guide.stack = Stack(layer, 1, 1, NULL, 0, NULL)
+    guide.branch.n_legs, guide.branch.legs[0] = 1, Leg(DIRECT, wave, SOURCE, RECEIVER)
+    guide.branch.j0, guide.branch.j1, guide.branch.k0, guide.branch.k1 = 0, -1, 0, 1
+
+
+cdef void reflect_off_moho(const Surface* surface, const Frame* frame, const Ends* ends, int down, int up, double distance,
+                           Guide* guide, Arrivals* found) noexcept nogil:
+    """PmP and its like. Each leg has the cover of its own end, and the Moho of the point between."""
+    cdef Column source, receiver
+    cdef double moho = moho_at(surface, point_along(frame, 0.5 * distance))
+    cdef double share = max(moho - ends.source_km, 1e-3) / (max(moho - ends.source_km, 1e-3) + max(moho - ends.receiver_km, 1e-3))
+    slanted_column(surface, frame.up, point_along(frame, share * distance), &source)
+    slanted_column(surface, point_along(frame, distance), point_along(frame, share * distance), &receiver)
+    moho = source.top[N_CRUST]
+    if ends.source_km >= moho or ends.receiver_km >= receiver.top[N_CRUST]:
+        return
+    make_guide(guide, down, moho, moho, min(source.slowness[down][N_CRUST - 1], receiver.slowness[up][N_CRUST - 1]))
+    cdef Route* route = &guide.route
+    cdef Level level = level_at(&guide.stack, moho)
+    cdef int tail = slice_column(&source, down, ends.source_km, moho, route.caps)
+    route.stack, route.branch, route.n, route.rises = &guide.stack, &guide.branch, 1, False
+    route.n_caps = tail + rising_caps(&receiver, up, ends.receiver_km, receiver.top[N_CRUST], route.caps + tail)
+    route.legs[0] = Stretch(DIRECT, down, level, level, 0, tail, route.n_caps)
+    solve_direct(route, distance, 0, found)
+
+
+cdef void solve_in_crust(const Ends* columns, const Column* mean, int first_wave, int wave, int k, double distance,
+                         Guide* guide, Arrivals* found) noexcept nogil:
+    """The direct or refracted wave whose deepest point is in layer k, which has the path's mean slowness.
+
+    Unless `first_wave` is -1, it is a depth phase, which first goes up to the ground as that wave.
+    """
     cdef Ends ends = columns[0]
+    if first_wave >= 0:
+        ends.source_km = min(ends.source_km, <double>ends.source.top[0])
     cdef double bottom = min(ends.source.top[k + 1], ends.receiver.top[k + 1])
     if ends.source_km >= ends.source.top[k + 1] or ends.receiver_km >= ends.receiver.top[k + 1]:
         return
     if mean.top[k + 1] - mean.top[k] < 1e-4 or mean.slowness[wave][k] <= 0:
         return
-    cdef Layer* layer = &guide.layer
     cdef double upper = min(ends.source.top[k], ends.receiver.top[k])
     cdef double lower = max(ends.source.top[k + 1], ends.receiver.top[k + 1]), slowness = mean.slowness[wave][k]
     cdef Column source, receiver
@@ -82,25 +124,27 @@ cdef void solve_in_crust(const Ends* columns, const Column* mean, int wave, int 
             for i in range(k + 1):
                 source.top[i] = receiver.top[i] = <float>upper
             ends.source, ends.receiver = &source, &receiver
-    layer.z0, layer.z1 = flatten(upper - 1e-3), flatten(lower + 1e-3)
-    for i in range(2):
-        layer.top[i], layer.bottom[i] = ((RADIUS - upper + 1e-3) * slowness) ** 2, ((RADIUS - lower - 1e-3) * slowness) ** 2
-    layer.across, layer.down, layer.roof_km, layer.floor_km = -1, 0, upper, lower
-    guide.stack = Stack(layer, 1, 1, NULL, 0, NULL)
-    guide.branch.n_legs, guide.branch.legs[0] = 1, Leg(DIRECT, wave, SOURCE, RECEIVER)
-    guide.branch.j0, guide.branch.j1, guide.branch.k0, guide.branch.k1 = 0, -1, 0, 1
+    make_guide(guide, wave, upper, lower, slowness)
     fix_route(&guide.stack, &guide.branch, &ends, &guide.route)
 
     cdef Route* route = &guide.route
     cdef Stretch* leg = &route.legs[0]
     cdef bint inside = ends.source_km >= ends.source.top[k] or ends.receiver_km >= ends.receiver.top[k]
     cdef double limit = sqrt(lower_end(leg).e2[wave]) * (1 - P_MARGIN)
+    cdef Cap caps[N_CRUST + 1]
+    cdef int count
+    if first_wave >= 0:
+        count = rising_caps(columns.source, first_wave, ends.source_km, columns.source_km, caps)
+        memmove(route.caps + count, route.caps, route.n_caps * sizeof(Cap))
+        memmove(route.caps, caps, count * sizeof(Cap))
+        route.n_caps, route.rises, leg.tail, leg.stop = route.n_caps + count, count > 0, leg.tail + count, leg.stop + count
     cdef bint capped = least_in_caps(route) <= limit * limit
-    if capped and not inside:
+    if capped and (not inside or route.rises):
         return
     cdef Sum last = shoot(route, limit)
     if capped or distance <= last.x + END_TOLERANCE:
-        solve_direct(route, distance, 0 if inside else 0.95, found)
+        if not route.rises or ends.receiver_km > max(ends.source_km, <double>ends.receiver.top[k]):
+            solve_direct(route, distance, 0 if inside else 0.95, found)
         return
     leg.kind = DIVE
     cdef double grazing = min((RADIUS - 0.5 * (bottom + lower)) * slowness, limit)

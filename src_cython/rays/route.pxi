@@ -49,6 +49,7 @@ cdef struct Route:
     const Stack* stack
     const Branch* branch
     int n, n_caps
+    bint rises  # its first caps are crossed upwards
     Stretch legs[MAX_LEGS]
     Cap caps[MAX_CAPS]
 
@@ -318,7 +319,7 @@ cdef double vertical_slowness(const Route* route, double p) noexcept nogil:
     cdef double e2 = leg.start.e2[leg.wave]
     cdef bint level = leg.start.z == leg.end.z
     if leg.head < leg.tail:
-        return root(route.caps[leg.head].e2 - p * p)
+        return root(route.caps[leg.head].e2 - p * p) * (-1 if route.rises else 1)
     if leg.kind == DOWN or leg.kind == DIVE or leg.start.z < leg.end.z:
         return root(e2 - p * p)
     if level and leg.tail < leg.stop:

@@ -12,7 +12,12 @@ cdef void find_arrivals(const Stack* stack, const Phase* phase, const Ends* ends
     work.found.n = 0
     for i in range(phase.n):
         fix_route(stack, &phase.branches[i], ends, &work.routes[i])
-        solve(&work.routes[i], distance, lowest, &work.found)
+        if not overshoots(&work.routes[i]):
+            solve(&work.routes[i], distance, lowest, &work.found)
+
+
+cdef inline double group_time(const Phase* phase, double source_km, double distance) noexcept nogil:
+    return phase.group_slowness * distance if source_km <= phase.group_depth_km and distance <= phase.group_reach else NAN
 
 
 cdef double first_time(const Stack* stack, const Phase* phase, double source_km, double receiver_km, double distance,
@@ -33,6 +38,8 @@ cdef void find_under_crust(const World* world, const Stack* stack, const Phase* 
     column_at(&world.surface, point_along(frame, distance - inset), &work.receiver)
     ends.source, ends.receiver = &work.source, &work.receiver
     find_arrivals(stack, phase, ends, distance, work)
+    if phase.off_moho and distance < 2 * CRUSTAL_RANGE:
+        reflect_off_moho(&world.surface, frame, ends, phase.first_wave, wave, distance, &work.guides[0], &work.found)
     if phase.crust0 == phase.crust1 or ends.source_km >= work.source.top[N_CRUST] or distance > 2 * CRUSTAL_RANGE:
         return
     if work.found.n and distance > 6 * DEGREE:  # far beyond the crossover, even under Tibet
@@ -48,7 +55,7 @@ cdef void find_under_crust(const World* world, const Stack* stack, const Phase* 
         mean.slowness[wave][k] /= mean.top[k + 1] + <float>1e-20
         mean.top[k + 1] = mean.top[k] + mean.top[k + 1] / count
     for k in range(phase.crust0, phase.crust1):
-        solve_in_crust(ends, &mean, wave, k, distance, &work.guides[k], &work.found)
+        solve_in_crust(ends, &mean, phase.first_wave, wave, k, distance, &work.guides[k], &work.found)
 
 
 cdef Timed perturb_arrival(const World* world, const Phase* phase, const Arrival* arrival, const Ends* ends, const Frame* towards,
@@ -188,12 +195,21 @@ cdef int trace_pair(const World* world, const Stack* reference, const Phase* pla
     if phase == NULL:
         return NO_SUCH_ARRIVAL
 
+    if phase.group_slowness:
+        if not isfinite(group_time(phase, pair[2], distance)):
+            return NO_SUCH_ARRIVAL
+        out.time = out.time_1d = group_time(phase, pair[2], distance)
+        out.ellipticity = out.elevation = out.bounce = out.down = 0
+        out.slowness, out.takeoff = phase.group_slowness * DEGREE, 90
+        out.north, out.east = -n * phase.group_slowness / (RADIUS - pair[2]), -e * phase.group_slowness / (RADIUS - pair[2])
+        return OK
+
     cdef Ends ends = Ends(pair[2], pair[5], NULL, NULL, N_CRUST)
     # The margin is by how much the terms other than the volumes' may differ between branches.
     work.found.share, work.found.margin = world.strongest, 0.05 + 0.45 * (world.surface.crust != NULL)
     if world.surface.n_undulations:
         work.found.margin += 1.5
-    elif world.surface.crust == NULL and phase.branches[0].n_legs == 1:  # only the ellipticity, which grows with the path
+    elif world.surface.crust == NULL and phase.n and phase.branches[0].n_legs == 1:  # only the ellipticity, which grows with the path
         work.found.margin *= min(0.02 + 5 * distance, 1.0)
     if world.surface.crust != NULL:
         find_under_crust(world, background, phase, &ends, &frame, distance, work)

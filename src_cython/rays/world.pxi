@@ -14,6 +14,9 @@ cdef struct Phase:
     int n
     Branch branches[MAX_BRANCHES]
     int crust_wave, crust0, crust1  # it may also run in these layers of a laterally varying crust
+    int first_wave  # there, the wave of a leg before that, or -1;
+    bint off_moho  # it goes down to the Moho, and not up to the surface
+    double group_slowness, group_depth_km, group_reach  # of a guided wave, which has no branches
     bint water  # it bounces off the sea surface
     bint first_arrival  # it is the earliest ray of one leg that bottoms between these depths:
     double roof_km, floor_km

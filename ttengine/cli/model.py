@@ -49,7 +49,7 @@ def model() -> None:
     metavar="R",
     help="1-D model: a built-in name, or a .tvel or .nd file.  [default: the file's own, else ak135]",
 )
-@click.option("--crust", metavar="C", help="The folder of CRUST1.0, or litho1.0.")
+@click.option("--crust", metavar="C", help="The folder of CRUST1.0, litho1.0, or a GeoTess file.")
 @click.option("--topography", metavar="T", help="A netCDF map of heights.")
 @click.option("--vp", metavar="NAME", help="The variable or column that holds P, if its name does not tell.")
 @click.option("--vs", metavar="NAME", help="The variable or column that holds S, if its name does not tell.")
@@ -67,8 +67,9 @@ def model() -> None:
 def build(files: tuple[str, ...], output: Path, **options: Any) -> None:
     """Bundle 3-D files, a crust and topography into one model.
 
-    A FILE is netCDF, GeoCSV, a table, spherical harmonics, NonLinLoc, SIMULPS, tomoDD, a 1-D model, a bundle or
-    litho1.0. Where files overlap, a regional one replaces a global one, and a later one an earlier.
+    A FILE is netCDF, GeoCSV, a table, spherical harmonics, NonLinLoc, SIMULPS, tomoDD, GeoTess, RSTT, LLNL-G3D's
+    folder, a 1-D model, a bundle or litho1.0. Where files overlap, a regional one replaces a global one, and a later
+    one an earlier.
     """
     from ttengine.model.build import build_model
 

@@ -18,7 +18,7 @@ CRUSTAL_LEVEL_KM = (15.0, 60.0)
 def advice(model: EarthModel) -> list[str]:
     globes = [volume for volume in model.volumes if volume.axes.is_global]
     warnings = [text for volume in globes for text in _offsets(volume, model.reference, model.crust is not None)]
-    if model.crust and len(globes) == len(model.volumes):
+    if model.crust and len(globes) == len(model.volumes) and model.crust.name not in [v.name for v in globes]:
         warnings.append(
             f"the crust of {model.crust.name} can help regional times and worsen teleseismic ones: thin crust tends to"
             " lie on slow mantle that a smooth model lacks, as under ocean islands. Compare with and without it in"

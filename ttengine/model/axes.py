@@ -95,7 +95,7 @@ def regular_map(latitude: ArrayLike, longitude: ArrayLike, values: Floats) -> tu
     for number, axis in enumerate((lat, lon)):
         count = len(axis)
         if not _is_even(axis):
-            count = min(round(np.ptp(axis) / np.diff(axis).min()) + 1, 8 * count)
+            count = _even_count(axis)
             if values.size // len(axis) * count > MAX_NODES:
                 raise InputError("the grid is too large to resample evenly")
             values = resample(axis, values, np.linspace(axis[0], axis[-1], count), number)
@@ -135,6 +135,16 @@ def check_levels(depth: Floats) -> None:
         raise InputError("a model needs at least two finite depths")
     if (np.diff(depth) < 0).any() or (depth[2:] == depth[:-2]).any():
         raise InputError("depths must increase, and none may stand more than twice")
+
+
+def _even_count(axis: Floats) -> int:
+    """Of evenly spaced nodes that include all of these, if there are few enough; else as close as the closest."""
+    finest = round(np.ptp(axis) / np.diff(axis).min())
+    for steps in range(finest, min(5 * finest, 8 * len(axis)) + 1):
+        places = (axis - axis[0]) / np.ptp(axis) * steps
+        if abs(places - places.round()).max() < 0.01:
+            return steps + 1
+    return min(finest + 1, 8 * len(axis))
 
 
 def _is_even(axis: Floats) -> bool:

@@ -14,7 +14,7 @@ from ttengine.base.io.stored import format_of
 from ttengine.model import bundle
 from ttengine.model.advice import advice
 from ttengine.model.earth import EarthModel
-from ttengine.model.formats import gypsum, litho, principal, read_grid
+from ttengine.model.formats import geotess, geotess_file, gypsum, litho, llnl, principal, read_grid
 from ttengine.model.formats.crust1 import read_crust1
 from ttengine.model.formats.hints import BUILD, Hints
 from ttengine.model.radial import RadialModel
@@ -47,7 +47,7 @@ def build_model(
     reference
         A built-in name or a 1-D file. Without it a file's own word counts, else ak135.
     crust
-        CRUST1.0's folder, or "litho1.0".
+        CRUST1.0's folder, "litho1.0", or a GeoTess or LLNL-G3D model whose crust is taken.
     topography
         A netCDF map of heights.
     vp, vs
@@ -118,8 +118,10 @@ def assemble(
 
         relief = read_topography(_existing(topography))
     moved = rebased_undulations(next((part.undulations for part in bundles if part.undulations), None), base)
-    model = EarthModel(base, tuple(volumes), layers, relief, tuple(dict.fromkeys(remarks)), undulations=moved)
-    return model, [note for part in bundles for note in notes(part)]
+    sites = next((part.site_terms for part in bundles if part.site_terms), None)
+    model = EarthModel(base, tuple(volumes), layers, relief, tuple(dict.fromkeys(remarks)), moved, sites)
+    told = [part for path, part in parts.items() if isinstance(part, EarthModel) and not _is_layered(path)]
+    return model, [note for part in told for note in notes(part)]
 
 
 def rebased(volumes: Sequence[Volume], old: RadialModel, new: RadialModel) -> tuple[Volume, ...]:
@@ -163,23 +165,39 @@ def _stem(path: Path) -> str:
 
 def _existing(name: Source) -> Path:
     path = Path(name)
-    if path.is_dir() and not gypsum.is_gypsum(path):
+    if path.is_dir() and not gypsum.is_gypsum(path) and not llnl.is_llnl(path):
         raise InputError(f"{path}: this is a folder. To use CRUST1.0, pass it to `ttengine model build --crust`")
     if not path.exists():
         raise InputError(f"{path}: no such file, and not a built-in model ({', '.join(BUILT_IN)}, litho1.0)")
     return path
 
 
+def _is_layered(path: Path) -> bool:
+    """Whether it is LLNL-G3D's folder or a GeoTess file."""
+    return llnl.is_llnl(path) if path.is_dir() else path.is_file() and geotess_file.is_geotess(path)
+
+
+def _layered(path: Path, hints: Hints) -> EarthModel:
+    return llnl.read(path) if path.is_dir() else geotess.read(path, hints)
+
+
 def _read(path: Path, hints: Hints) -> EarthModel | GridFile:
     if _is_litho(path):
         return litho.model()
+    if _is_layered(path):
+        return _layered(path, hints)
     if path.is_dir():
         return gypsum.read(path)
     return bundle.read(path, EarthModel) if format_of(path) else read_grid(path, hints)
 
 
 def _crust(name: Source) -> Crust:
-    return litho.crust() if _is_litho(name) else read_crust1(Path(name))
+    path = Path(name)
+    if _is_layered(path):
+        if crust := _layered(path, Hints()).crust:
+            return crust
+        raise InputError(f"{path}: it holds no crust")
+    return litho.crust() if _is_litho(name) else read_crust1(path)
 
 
 def _own_reference(

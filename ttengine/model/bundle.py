@@ -12,6 +12,7 @@ from ttengine.base.io.stored import creating, numbers, opening
 from ttengine.model.axes import MapAxes
 from ttengine.model.parts import OPTIONAL, Parts
 from ttengine.model.radial import RadialModel
+from ttengine.model.sites import SiteTerms
 from ttengine.model.surface import Crust, Topography, Undulations
 from ttengine.model.volume import Volume
 
@@ -60,6 +61,8 @@ def write_group(model: Parts, root: h5py.Group) -> None:
         add("topography", relief.name, relief.axes, height_km=relief.height_km)
     if moved := model.undulations:
         add("undulations", moved.name, moved.axes, depth_km=moved.depth_km, offset_km=moved.offset_km)
+    if sites := model.site_terms:
+        add("site_terms", sites.name, None, latitude=sites.latitude, longitude=sites.longitude, delay_s=sites.delay_s)
 
 
 def read_group(root: h5py.Group, kind: type[Whole]) -> Whole:
@@ -75,12 +78,16 @@ def read_group(root: h5py.Group, kind: type[Whole]) -> Whole:
     moho = float(group.attrs["moho_km"]) if "moho_km" in group.attrs else None
     reference = RadialModel(str(group.attrs["name"]), depth, vp, vs, moho, float(group.attrs["sea_floor_km"]))
     volumes = tuple(volume(root[f"volumes/{number}"]) for number in range(len(root.get("volumes", ()))))
-    crust = relief = moved = None
+    crust = relief = moved = sites = None
     if group := root.get("crust"):
         crust = Crust(*head(group), *(numbers(group, key, np.float32) for key in ("top_km", "vp", "vs")))
     if group := root.get("topography"):
         relief = Topography(*head(group), numbers(group, "height_km", np.float32))
     if group := root.get("undulations"):
         moved = Undulations(*head(group), numbers(group, "depth_km"), numbers(group, "offset_km", np.float32))
+    if group := root.get("site_terms"):
+        sites = SiteTerms(
+            str(group.attrs["name"]), *(numbers(group, key) for key in ("latitude", "longitude", "delay_s"))
+        )
     remarks = tuple(map(str, json.loads(root.attrs["remarks"])))
-    return kind(reference, volumes, crust, relief, remarks, undulations=moved)
+    return kind(reference, volumes, crust, relief, remarks, undulations=moved, site_terms=sites)

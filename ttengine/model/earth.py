@@ -47,7 +47,9 @@ class EarthModel(Parts):
 
     @property
     def name(self) -> str:
-        parts = [part.name for part in (*self.volumes, self.crust, self.topography) if part]
+        parts = [part.name for part in (*self.volumes, self.topography) if part]
+        if self.crust and self.crust.name not in parts:
+            parts.insert(len(self.volumes), self.crust.name)
         return f"{' + '.join(parts)} on {self.reference.name}" if parts else self.reference.name
 
     def __repr__(self) -> str:
@@ -67,6 +69,8 @@ class EarthModel(Parts):
     def notes(self) -> list[str]:
         """All that a user should know of how it was put together."""
         notes = list(self.remarks)
+        if sites := self.site_terms:
+            notes.append(f"{sites.name} has terms for {len(sites.latitude):,} stations, which are added to their times")
         for volume in self.volumes:
             given, other = ("P", "S") if volume.dvs is None else ("S", "P")
             if not is_supplemented(volume, self.volumes):

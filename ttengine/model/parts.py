@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from ttengine.model.radial import RadialModel
+from ttengine.model.sites import SiteTerms
 from ttengine.model.surface import Crust, Topography, Undulations
 from ttengine.model.volume import Volume
 
-OPTIONAL = ("undulations",)
+OPTIONAL = ("undulations", "site_terms")
 """Parts that the first version of the bundle lacks. They enter a fingerprint only if they are there."""
 
 
@@ -25,6 +26,7 @@ class Parts:
     remarks: tuple[str, ...] = ()
     """What was assumed in reading it."""
     undulations: Undulations | None = None
+    site_terms: SiteTerms | None = None
 
     @cached_property
     def fingerprint(self) -> str:

@@ -1,11 +1,12 @@
 """A phase name turned into legs and a range of rays in one stack of layers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ttengine import _rays
+from ttengine.geometry import RADIUS_KM
 from ttengine.model.surface import CRUST_LAYERS
 from ttengine.phases import Phase
 from ttengine.rays.layers import P_MARGIN, Layers
@@ -19,6 +20,8 @@ DIFFRACTION_RANGE = np.radians(60.0)
 """How far a wave is diffracted along the core."""
 CRUSTAL_RANGE = _rays.CRUSTAL_RANGE_RAD
 """How far Pg and Pb go on along the base of their layer."""
+GROUP_WAVES = {"Lg": (3.5, 70.0, 30.0), "Rg": (3.0, 15.0, 10.0)}
+"""The group velocity in km/s, the deepest source in km and the greatest distance in degrees."""
 _LOWER_CRUST = len(CRUST_LAYERS) - 1
 _IN_CRUST = {"": (0, _LOWER_CRUST + 1), "g": (0, _LOWER_CRUST), "b": (_LOWER_CRUST, _LOWER_CRUST + 1)}
 
@@ -45,20 +48,42 @@ class Branch:
     """Tabulated rays that go on along a boundary, and how far in radians."""
 
 
+@dataclass(frozen=True)
+class Extras:
+    """What `_rays.Plan` takes beside the branches."""
+
+    water: bool = False
+    crust: tuple[int, int, int] = (0, 0, 0)
+    """The wave of its last leg, and the range of layers of a laterally varying crust in which that may bottom."""
+    first_wave: int = -1
+    """In such a crust: of a leg before that, up to the surface or down to the Moho."""
+    off_moho: bool = False
+    bottoms_km: tuple[float, ...] | None = None
+    """It is the first arrival of one leg that bottoms between these depths."""
+    group: tuple[float, float, float] = (0, 0, 0)
+    """A group slowness in s/rad, with the deepest source in km and the greatest distance in radians."""
+
+
 def plan(phase: Phase, layers: Layers) -> _rays.Plan:
     """All branches of a phase. It has none if the model lacks a boundary that it needs."""
-    branches, crust, bottoms = [], (0, 0, 0), None
-    if len(phase.letters) == 1:
-        letter = phase.letters[0]
-        wave, region = _wave(letter), letter[1:]
+    letters, branches, extras = phase.letters, [], Extras(water=phase.water)
+    if letters[0] in GROUP_WAVES:
+        speed, deepest_km, farthest_deg = GROUP_WAVES[letters[0]]
+        return _rays.Plan(layers.table, [], Extras(group=(RADIUS_KM / speed, deepest_km, np.radians(farthest_deg))))
+    wave, region = _wave(letters[-1]), letters[-1][1:]
+    if len(letters) == 1:
+        extras = Extras(crust=(wave, *_IN_CRUST.get(region, (0, 0))))
         if region != "dif":
             branches.append(Branch([Leg(DIRECT, wave, SOURCE, RECEIVER)], layers=_region(region, layers)))
-        crust = (wave, *_IN_CRUST.get(region, (0, 0)))
-        if letter[0] in "PS" and region != "dif":
-            bottoms = tuple(layers.depth_km[[*_region(region, layers)]])
-    if phase.letters not in (("p",), ("s",)) and (branch := _tabulated(phase, layers)):
+        if region != "dif" and letters[0][0] in "PS":
+            extras = replace(extras, bottoms_km=tuple(layers.depth_km[[*_region(region, layers)]]))
+    elif "m" in letters:
+        extras = Extras(crust=(wave, 0, 0), first_wave=_wave(letters[0]), off_moho=True)
+    elif len(letters) == 2 and letters[0] in "ps" and region in ("g", "b") and not phase.water:
+        extras = Extras(crust=(wave, *_IN_CRUST[region]), first_wave=_wave(letters[0]))
+    if letters not in (("p",), ("s",)) and (branch := _tabulated(phase, layers)):
         branches.append(branch)
-    return _rays.Plan(layers.table, branches, crust, phase.water, bottoms)
+    return _rays.Plan(layers.table, branches, extras)
 
 
 def _wave(letter: str) -> int:
@@ -85,12 +110,17 @@ def _tabulated(phase: Phase, layers: Layers) -> Branch | None:
     legs: list[Leg] = []
     at, low, high = SOURCE, 0.0, np.inf
     for number, letter in enumerate(letters):
-        if letter in ("c", "i"):
+        if letter in ("c", "i", "m"):
             continue
         following = letters[number + 1] if number + 1 < len(letters) else ""
         wave, top = _wave(letter), SURFACE if following else RECEIVER
         if letter in ("p", "s"):
             kind, end, shell, bottoms = UP, SURFACE, 0, (0, 0)
+        elif "m" in letters:
+            moho = _region("n", layers)[0]
+            if moho == 0:
+                return None
+            kind, end, shell, bottoms = *((UP, top) if number else (DOWN, moho)), 0, (0, moho)
         elif letter in ("I", "J"):
             kind, end, shell, bottoms = DIVE, icb, icb, (icb, len(layers))
         elif letter == "K":

@@ -52,7 +52,7 @@ class RayPredictor(ModelPredictor):
     @cached_property
     def reference(self) -> "RayPredictor":
         model = self.model
-        if model.volumes or model.crust or model.topography or model.undulations:
+        if model.volumes or model.crust or model.topography or model.undulations or model.site_terms:
             return RayPredictor(EarthModel(model.reference), sphere=self.sphere)
         return self
 
@@ -126,6 +126,9 @@ class RayPredictor(ModelPredictor):
         ends = np.column_stack([*source, pairs.station_lat, pairs.station_lon, pairs.station_depth_km])
         table, status = np.full((len(pairs), 12), np.nan), np.empty(len(pairs), np.int8)
         _rays.trace(medium.kernel, plain, plans, index, ends, itemise, table, status, *with_path)
+        if sites := self.model.site_terms:
+            waves = np.array([phases.last_wave(name) for name in pairs.phase.categories.tolist()])[pairs.phase.codes]
+            table[:, 0] += sites.at(pairs.station_lat, pairs.station_lon, waves)
         return Prediction.from_table(table, status)
 
 

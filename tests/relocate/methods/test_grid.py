@@ -267,8 +267,6 @@ def in_the_slab(n):
     return changed(bulletin, "events", depth_km=bulletin.events.depth_km.clip(12)), predictor
 
 
-def test_in_a_slab_too_unless_a_time_steps_inside_the_last_grid():
-    """The last event lies on ak135's kink at 120 km, where level rays change branch and their bent times step."""
-    apart = nodes_apart(*in_the_slab(6))
-    assert apart[:5].max() <= 1
-    assert apart[5] <= 2
+def test_in_a_slab_too():
+    """The last event lies on ak135's kink at 120 km, where level rays change branch."""
+    assert nodes_apart(*in_the_slab(6)).max() <= 1

@@ -103,10 +103,13 @@ def test_a_repeated_level_is_a_discontinuity(load, step):
         (lines("{lon} {lat} {z} {v}") + "1 2 3\n", "line 28: expected 4"),
         (lines("{lon} {lat} {z} {v}", NODES + NODES[:1]), "depth 100 have more than one row"),
         (lines("{lat} {lon} {z} {v}"), "swapped"),
-        (lines("{lon} {lat} {z} {v}", np.random.default_rng(0).uniform(1, 80, (30, 3))), "not on a grid"),
+        (
+            lines("{lon} 10 {z} {v}", np.random.default_rng(0).uniform(1, 80, (30, 3))),
+            "along one line|four places|one plane",
+        ),
     ],
-    ids=["header only", "map", "short row", "node twice", "swapped", "scattered"],
+    ids=["header only", "map", "short row", "node twice", "swapped", "section"],
 )
 def test_bad_tables_are_refused_by_name(load, text, message):
-    with pytest.raises(InputError, match=rf"model\.txt.*{message}"):
+    with pytest.raises(InputError, match=rf"model\.txt.*({message})"):
         load(text, wave="P", units="percent")

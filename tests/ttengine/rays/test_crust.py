@@ -1,5 +1,7 @@
 """A laterally varying crust, topography and water."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from eikonal_truths import LATITUDE, LONGITUDE, VP, crust_of, root_errors
@@ -66,6 +68,44 @@ def test_crustal_branches_follow_the_local_layers():
     got = load(crust=crust_of(COLUMNS["thick"])).predict(0, 0, 40, 0, 0.6, ["Pg", "P", "Pn"])
     assert got.time_s[0] == got.time_s[1]  # ak135 has this source in the mantle
     assert got.status[2] == Status.NO_SUCH_ARRIVAL
+
+
+@pytest.mark.parametrize("column", COLUMNS)
+@pytest.mark.parametrize("phase", ["PmP", "SmS", "SmP", "sPn", "pPn"])
+def test_regional_phases_in_a_uniform_crust_are_those_of_its_1d_model(column, phase):
+    pairs = 0, 0, 6, 0, np.array([0, 0.05, 0.3, 1, 1.5]) + 2 * phase.endswith("n"), phase
+    expected = ttengine.load(EarthModel(layered(COLUMNS[column])), sphere=True).predict(*pairs)
+    got = load(crust=crust_of(COLUMNS[column])).predict(*pairs)
+    assert got.time_s == pytest.approx(expected.time_s, abs=0.005)
+    assert got.gradient_s_km == pytest.approx(expected.gradient_s_km, abs=0.003)
+
+
+def test_a_reflection_off_the_moho_follows_from_trigonometry():
+    crust = replace(crust_of([0, 0, 0, 0, 0, 10, 20, 30]), vp=np.full((3, len(LONGITUDE) + 1, 7), 6.0))
+    got = load(crust=crust).predict(0, 0, [10, 10, 31], 0, np.array([0, 40, 40]) / KM, "PmP")
+    assert got.time_s[:2] == pytest.approx([50 / 6, np.hypot(50, 40 * (1 - 17 / 6371)) / 6], abs=0.003)
+    assert got.status[2] == load().predict(0, 0, 36, 0, 1, "PmP").status[0] == Status.NO_SUCH_ARRIVAL
+
+
+def test_crustal_depth_phases_run_along_the_top_of_a_layer():
+    got = load(crust=crust_of(COLUMNS["bare"])).predict(0, 0, 6, 0, np.array([50, 200]) / KM, ["sPg", "pPg"])
+    q_s, q_p = np.sqrt((1.75 / 6) ** 2 - 6.0**-2), np.sqrt(6.0**-2 - 6.4**-2)
+    assert got.time_s == pytest.approx([50 / 6 + 6 * q_s, 200 / 6.4 * (1 - 12 / 6371) + (6 + 24) * q_p], abs=0.02)
+    assert got.gradient_s_km[:, 2] == pytest.approx([q_s, q_p], abs=0.002)
+
+
+def test_guided_waves_keep_their_group_velocity():
+    got = load(crust=crust_of(COLUMNS["thick"])).predict(0, 0, [5, 5, 200, 30], 0, 3, ["Lg", "Rg", "Lg", "Rg"])
+    assert got.time_s[:2] == pytest.approx([3 * KM / 3.5, 3 * KM / 3.0])
+    assert (got.status[2:] == Status.NO_SUCH_ARRIVAL).all()
+    assert load().layered("Lg", 3, 5) == pytest.approx([3 * KM / 3.5, KM / 3.5, 0])
+
+
+def test_pn_is_continuous_where_it_begins_to_dive_under_a_sloping_moho():
+    moho = 20 - np.clip(LONGITUDE, -1, 3) * 2
+    predictor = load(crust=crust_of(np.outer(moho, [0, 0, 0.2, 0.2, 0.2, 1 / 3, 2 / 3, 1])))
+    time = predictor.predict(0, 0, 10, 0, np.arange(1, 12, 0.002), "Pn").time_s
+    assert abs(np.diff(time, 2)).max() < 0.01
 
 
 @pytest.mark.parametrize("depth", [8.0, 60.0])

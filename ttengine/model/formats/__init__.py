@@ -53,6 +53,6 @@ def _reader(path: Path) -> str:
             return reader
     raise InputError(
         f"{path}: not a model that we read: .tvel, .nd, netCDF, GeoCSV, a table of longitude, latitude, depth and"
-        " value, spherical harmonics (.sph, .ab), NonLinLoc, SIMULPS, tomoDD, mloc's .cr, STATION0.HYP, GyPSuM's"
-        " folder, or a bundle from `ttengine model build`"
+        " value, spherical harmonics (.sph, .ab), NonLinLoc, SIMULPS, tomoDD, mloc's .cr, STATION0.HYP, GeoTess,"
+        " the folder of GyPSuM or LLNL-G3D, or a bundle from `ttengine model build`"
     )

@@ -16,6 +16,7 @@ from ttengine.base.io.schema import Column
 from ttengine.base.io.table import has_header, header_of, is_parquet, read_table, table_blocks
 from ttengine.base.io.text import head, text_blocks
 from ttengine.model.formats.hints import Hints
+from ttengine.model.formats.scattered import from_points
 from ttengine.model.formats.variables import HEIGHTS, Attributes, Variables, attribute, reference_in, vertical
 from ttengine.model.volume import GridFile
 
@@ -125,11 +126,9 @@ def _gridded(lon: Floats, lat: Floats, depth: Floats, values: dict[str, Floats],
     if not len(lon):
         raise InputError("it holds a header and no rows")
     (levels, k), (lats, i), (lons, j) = (np.unique(axis.round(5), return_inverse=True) for axis in (depth, lat, lon))
-    if len(lon) < LEAST_FILLED * len(levels) * len(lats) * len(lons):
-        raise InputError(
-            f"its {len(lon):,} rows have {len(lons):,} longitudes, {len(lats):,} latitudes and {len(levels):,} depths,"
-            " so they are not on a grid. Resample them first"
-        )
+    places = len(np.unique(i * len(lons) + j))
+    if len(lon) < LEAST_FILLED * len(levels) * len(lats) * len(lons) or places < 1.5 * max(len(lats), len(lons)) > 6:
+        return from_points(lon, lat, depth, values, remarks)
     levels, level = _with_jumps(levels, k, i * len(lons) + j, len(lats) * len(lons))
     grids = {key: np.full((len(levels), len(lats), len(lons)), np.nan, np.float32) for key in values}
     for key, grid in grids.items():

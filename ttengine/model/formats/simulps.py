@@ -38,9 +38,8 @@ def read(path: Path, hints: Hints) -> GridFile:
             f"a {'SIMULPS' if is_simulps else 'tomoDD'} model does not say where it lies. Pass --origin LAT/LON and"
             f" --rotation DEG from its control file to {BUILD}"
         )
-    margin = MARGIN_KM if hints.origin else MARGIN_KM / KM_PER_DEG
-    y, speeds = _trimmed(y, speeds, 1, margin)
-    x, speeds = _trimmed(x, speeds, 2, margin)
+    y, speeds = _trimmed(y, speeds, 1, MARGIN_KM if hints.origin else _whole_steps(y))
+    x, speeds = _trimmed(x, speeds, 2, MARGIN_KM if hints.origin else _whole_steps(x))
     if hints.origin is None:
         return GridFile(
             z, y, x, speeds, None, [*remarks, "its x and y are taken as longitude and latitude"], local=True
@@ -71,6 +70,12 @@ def _parse(text: str) -> tuple[list[Floats], Floats, bool]:
     if len(values) not in (nx * ny * nz, 2 * nx * ny * nz):
         raise InputError(f"expected {nx * ny * nz:,} values of vp, then perhaps of vp/vs, and found {len(values):,}")
     return axes, values.reshape(-1, nz, ny, nx), bool(ends)
+
+
+def _whole_steps(degrees: Floats) -> float:
+    """About `MARGIN_KM`, such that evenly spaced nodes stay so."""
+    step = float(np.diff(degrees).min())
+    return step * max(round(MARGIN_KM / KM_PER_DEG / step), 1)
 
 
 def _trimmed(
