@@ -25,6 +25,7 @@ from relocate.methods.isc.depths import read_grid, read_regions
 from relocate.methods.isc.magnitudes import read_attenuation
 from relocate.read import read_bulletin, read_stations
 from relocate.read.differences import read_differences
+from relocate.write.formats import WRITERS, write_bulletin
 from ttengine import build_model
 
 Reader = Callable[[Path], object]
@@ -42,8 +43,20 @@ def _volume(path: Path) -> object:
     return build_model(path, wave="P", origin=(40, 20), units="percent" if path.suffix == ".xyz" else None)
 
 
+def _written(path: Path) -> object:
+    """Whatever is read can be written, in a format that the file's bytes pick."""
+    bulletin, names = read_bulletin(path), [name for name in WRITERS if name not in ("tables", "parquet")]
+    write_bulletin(bulletin, path.with_name("written"), names[sum(path.read_bytes()) % len(names)], force=True)
+    return bulletin
+
+
 PARSERS: dict[str, dict[str, Reader]] = {
-    **{name: {name: read_bulletin} for name in ("isf", "isc-csv", "quakeml", "mnf", "nordic", "neic", "seisbench")},
+    **{name: {name: read_bulletin} for name in ("isf", "isc-csv", "quakeml", "nordic", "neic", "seisbench")},
+    **{name: {name: read_bulletin} for name in ("seiscomp", "gse2", "edr", "velest", "quakemigrate", "picker")},
+    "mnf": _each(read_bulletin, "mnf", "mnf-1.4"),
+    "hypoinverse": _each(read_bulletin, "hypoinverse", "hypo71"),
+    "growclust": _each(read_bulletin, "growclust", "growclust-cat", "growclust-3"),
+    "writers": _each(_written, "quakeml", "nordic", "hypoinverse", "edr", "picker"),
     "nonlinloc": _each(read_bulletin, "nonlinloc", "hyp"),
     "hypodd": _each(read_bulletin, "hypodd"),
     "ehb": _each(read_bulletin, "ehb-res", "ehb-hdf"),
@@ -51,10 +64,12 @@ PARSERS: dict[str, dict[str, Reader]] = {
     "tables": _each(lambda path: read_bulletin(path.parent), "events.csv", "arrivals.csv")
     | _each(read_stations, "csv", "fdsn"),
     "stationxml": _each(read_stations, "stationxml"),
-    "station-lists": _each(read_stations, "isc", "registry", "mloc", "ehb", "station.dat", "gtsrce", "station0"),
+    "station-lists": _each(read_stations, "isc", "registry", "mloc", "ehb", "station.dat", "gtsrce", "station0")
+    | _each(read_stations, "hypoinverse.sta", "velest.sta"),
     "differential-times": _each(read_differences, "dt.cc", "dt.ct", "clock times"),
     "controls": _each(lambda path: read_controls([path]), "hypoDD.inp", "ph2dt.inp"),
-    "1d-models": _each(build_model, "crust.nd", "crust.cr", "layers.in", "STATION0.HYP"),
+    "1d-models": _each(build_model, "crust.nd", "crust.cr", "layers.in", "STATION0.HYP")
+    | _each(build_model, "velest.mod", "crust.crh", "crust.csv", "crust.txt"),
     "3d-models": _each(_volume, "nodes.csv", "nodes.xyz", "simulps", "harmonics.ab", "harmonics.sph", "grid.hdr"),
     "isc-tables": {
         "variogram": _uncached(read_variogram),

@@ -14,6 +14,59 @@ P   ABC      0.28 207  Pg       2001  2  3  4  5 11.417 -3  -0.6
 P x DEF      0.45 218  Pg       2001  2  3  4  5 13.075 -3  -0.1
 STOP
 """,
+    "mnf-1.4": """B   cluster
+F   MNF v1.4.2
+C ABC   FDSN  XX          41.2500  -20.0000     130
+E   cec_here_1
+H   2001 02 03 04 05  6.00  0.10   41.5000  -20.0000  10  1.00  2.00  10.0 n   1.0   1.0 CH01 SOMEONE  here
+M   4.5  mb    ISC
+P + ABC    XX         0.25 180 Pg       2001  2  3  4  5 11.417 -3  -0.60  0.20
+P x DEF    IR         0.45 218 Pg       2001  2  3  4  5 13.075 -3  -0.10  0.20
+STOP
+""",
+    "gse2": f"""DATA_TYPE BULLETIN GSE2.0
+EVENT 7
+{"2001/02/03 04:05:06.0     41.5000  -20.0000     10.0 f     2    2 220  ML 1.5  2":<104}ISC             1
+{"      0.05":<104}m i km
+
+SOMEWHERE
+Sta     Dist  EvAz     Phase      Date       Time     TRes  Azim  AzRes  Slow  SRes Def
+ABC     0.25 180.0 mcI Pg      2001/02/03 04:05:11.4   0.0                          T
+DEF     0.45 218.0 m   Pg      2001/02/03 04:05:13.1   2.0
+STOP
+""",
+    "edr": """HY20010203 040506.00 41.500N  20.000W  10.0G0.32  9d192
+E  2.44  14.67  11.98  20.7 4.3   1
+P ABC  iPgc    040511.42   0.0    0.25 180.0
+S      Sg      040515.00 D= 31.3X          PKPbc   042515.00
+P DEF  ePg     040513.08   4.8X   0.45 218.0
+""",
+    "hypoinverse": f"""{"200102030405 60041 3000 20    0 1000":<136}        77
+ABC  XX  HHZ IPU1200102030405 1142        1500ES 2{"":61}10
+$ a shadow
+DEF  XX  HHZ EP 4200102030405 1308
+{"":34}-
+""",
+    "hypo71": f"""ABC IPU9 0102030405 11.4       15.00ES 1
+DEF EPD0 0102030405 1308{"":41}-0.50
+{"":17}10
+""",
+    "velest": """010203 0405  6.00 41.5000N  20.0000W  10.00   1.50 0      EVID: 77
+ABC P0  5.42ABC S1  9.00DEF P4  7.08
+
+9999
+""",
+    "quakemigrate": """Station,Phase,ModelledTime,PickTime,PickError,SNR
+ABC,P,2001-02-03T04:05:11.400000Z,2001-02-03T04:05:11.420000Z,0.02,9.1
+ABC,S,2001-02-03T04:05:15.000000Z,-1,-1,-1
+""",
+    "growclust": "2001  2  3  4  5  6.000  37.8832 -122.2415  9.800  1.4  0.1  0.5  0.02  38542\n",
+    "growclust-cat": "2001  2  3  4  5  6.000  38542  37.8832 -122.2415  9.800  1.4  1  1  2 0.1 0.1\n",
+    "growclust-3": "38542 2001 02 03 04 05 6.00 37.8832 -122.2415 9.80 0.04 1.00 1.13 1.4\n",
+    "picker": """station_id,phase_time,phase_score,phase_type
+XX.ABC..HH,2001-02-03T04:05:11.420,0.9,p
+XX.ABC..HH,2001-02-03T05:05:11.420,0.6,s
+""",
     "isc-csv": """\
 EVENTID,STA,LAT,LON,ELEV,CHN,ISCPHASE,REPPHASE,DATE,TIME,AUTHOR,DATE,TIME,LAT,LON,DEPTH,AUTHOR,TYPE,MAG
 1,ABC, 1.5, 2.5, 58.0,???,Pn,P,2001-02-03,04:05:16.90,ISC,2001-02-03,04:05:06.00, 1.0, 2.0, 51.7,ISC,MS, 3.5
@@ -62,6 +115,9 @@ _LISTS = {
     "ehb": "ABC     -41.5000  172.2500   130.0 2006-06-01 04:11:18\n             FDSN ABC    TA -- BHZ\n",
     "station.dat": "ABC -41.5 172.25 130\n",
     "gtsrce": "GTSRCE ABC LATLONDM 41 30 S 172 15 E 0 0.13\nGTSRCE DEF LATLON 1 2 0 0\n",
+    "hypoinverse.sta": "ABC   XX  HHZ  41 30.0000S172 15.0000E 1300.2\n",
+    "velest.sta": "(a4,f7.4,a1,1x,f8.4,a1,1x,i4,1x,i1,1x,i3,1x,f5.2,2x,f5.2)\n"
+    "ABC 41.5000S 172.2500E  130 1   1  0.00   0.00\n",
     "station0": "RESET TEST(02)=9.0\n\n  ABC 4130.00S17215.00E 130\n\n  5.500     0.00\n",
 }
 STATION_LISTS = {name: text.encode() for name, text in _LISTS.items()}
@@ -82,6 +138,11 @@ OTHERS = {
     "layers.in": "LAYER 0 5.0 0 3.0 0 2.7 0\nLAYER 10 6.5 0 3.75 0 2.9 0 # lower\nLAYER 30 8.0 0 4.5 0 3.3 0\n",
     "STATION0.HYP": "  ABC 4130.00S17215.00E 130\n\n  5.000    0.0  3.000\n  6.500   10.0  3.750\n"
     "  8.000   30.0       N\n\n 10.01100.2200.1.778\nXYZ\n",
+    "velest.mod": "A title\n 3  vel,depth,vdamp\n 5.00  0.0  1.0  P-VELOCITY MODEL\n 6.50 10.0 1.0\n 8.00 30.0 1.0\n"
+    " 3\n 3.00  0.0  1.0\n 3.75 10.0 1.0\n 4.50 30.0 1.0\n",
+    "crust.crh": "A title\n 5.00 0.00\n 6.5010.00\n 8.0030.00\n",
+    "crust.csv": "Top (m),Vp (m/s),Vs (m/s)\n0,5000,3000\n10000,6500,3750\n30000,8000,4500\n",
+    "crust.txt": "0 5.0 3.0\n10 6.5 3.75\n30 8.0 4.5\n",
     "nodes.csv": "lon,lat,depth,dVp(%)\n" + "".join(f"{x},{y},{z},{x - 20.5}\n" for x, y, z in _NODES),
     "nodes.xyz": "".join(f"{x} {y} {z} {x - 20.5}\n" for x, y, z in _NODES),
     "simulps": "1.0 2 2 2\n-9.0 9.0\n-9.0 9.0\n0.0 20.0\n0 0 0\n0 0 0\n5.0 5.1\n5.2 5.3\n6.0 6.1\n6.2 6.3\n",
@@ -102,7 +163,7 @@ def bulletins(folder: Path) -> dict[str, bytes]:
 
     (folder / "seed").write_text(_BULLETINS["isc-csv"])
     samples, bulletin = {name: text.encode() for name, text in _BULLETINS.items()}, read_bulletin(folder / "seed")
-    for name in ("quakeml", "isf", "nonlinloc", "hypodd", "ehb-res", "ehb-hdf"):
+    for name in ("quakeml", "seiscomp", "isf", "nonlinloc", "hypodd", "ehb-res", "ehb-hdf"):
         write_bulletin(bulletin, folder / name, name)
         samples[name] = (folder / name).read_bytes()
     return samples

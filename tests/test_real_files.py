@@ -1,11 +1,15 @@
 """Every real file beside the checkout opens whole, with the counts that its own description gives, or is explained."""
 
+import gzip
 import re
+import tarfile
 
 import numpy as np
+import obspy
 import pytest
 
 from relocate import InputError, read_bulletin
+from relocate.core.stations import StationIndex
 from relocate.methods.dd.control import read_controls
 from relocate.methods.isc.covariance import read_variogram
 from relocate.methods.isc.depths import read_grid, read_regions
@@ -124,6 +128,38 @@ def test_bulletins(data, pattern):
     got, (events, arrivals) = read_bulletin(data / pattern), BULLETINS[pattern]
     assert (len(got.events), len(got.arrivals)) == (events, arrivals)
     assert got.arrivals.get("excluded", got.arrivals.phase).str.contains(", line").sum() == DAMAGED_ROWS.get(pattern, 0)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    "name", ["comcat/usp0006kdp.xml.gz", "engdahl_sc3ml.tar.gz", "mchedr200510.dat.gz", "iloc_tests/ARA.isf"]
+)
+def test_counts_are_obspys(data, tmp_path, name):
+    """Of the large files only a part, since ObsPy is slow. `python -m benchmarks.counts` compares them whole."""
+    content = (path := data / "formats" / name).read_bytes()
+    if "tar" in name:
+        with tarfile.open(path) as archive:
+            content = archive.extractfile("888.xml").read()
+    elif name.endswith(".gz"):
+        content = b"\nHY".join(gzip.decompress(content).split(b"\nHY")[:20])
+    (tmp_path / "in").write_bytes(content[max(content.find(b"DATA_TYPE"), 0) :])
+    ours, theirs = read_bulletin(tmp_path / "in"), obspy.read_events(tmp_path / "in")
+    assert np.bincount(ours.event_rows()).tolist() == [len(event.picks) for event in theirs]
+
+
+def test_californian_stations_are_not_their_namesakes_in_the_registry(data):
+    got = read_bulletin(data / "formats/comcat/ci37528064.xml.gz", stations=data / "stations/isc_stalist.gz")
+    sites = StationIndex(got.stations).match(got.arrivals)
+    assert np.nanmax(np.hypot(sites.latitude - 35.5, sites.longitude + 119.4)) < 4
+    assert (sites.reason == 0).sum() > 280
+
+
+def test_the_edr_is_the_table_that_was_made_from_it(data):
+    ours, theirs = (
+        read_bulletin(data / name).arrivals for name in ("formats/mchedr200510.dat.gz", "catalogues/neic_2005_10")
+    )
+    assert ours[["station", "time"]].equals(theirs[["station", "time"]])
+    assert ((ours.excluded != "") == (theirs.edr_flag == "X")).all()
 
 
 @pytest.mark.parametrize("pattern", STATIONS)

@@ -1,5 +1,6 @@
 """SeisComP XML 0.12, from our QuakeML by SeisComP's own stylesheet, which ObsPy ships."""
 
+import re
 from importlib.resources import files
 from pathlib import Path
 
@@ -41,6 +42,8 @@ def write(source: Source, path: Path) -> None:
             result = transform(document, ID_PREFIX=f"'{PREFIX}'", GUESS_MAG_ORIGIN="2").getroot()
             done += [etree.tostring(item, encoding="unicode").replace(_NAMESPACE, "", 1) for item in result[0]]
             start = end
-        return "".join(f"{item}\n" for item in done)
+        return re.sub(
+            r"(?<=<timeUsed>)true(?=</timeUsed>(?:<\w+Used>\w+</\w+>)*<weight>0<)", "false", "\n".join([*done, ""])
+        )
 
     export(source, path, render, quakeml.HOLDS.replace("bad_clock", ""), _FRAME, convert)

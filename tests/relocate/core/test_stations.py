@@ -88,3 +88,57 @@ def test_turning_the_globe_shifting_the_clock_and_shuffling_rows_change_nothing_
     assert arc_km(before.latitude, before.longitude + turn, after.latitude, after.longitude).max() < 1e-3
     assert np.allclose(before.depth_km, after.depth_km, atol=1e-3)
     assert np.allclose(seconds(instants(after), instants(before)), shift / pd.Timedelta("1s"), atol=1e-3, rtol=0)
+
+
+SENSORS = {"latitude": 1, "location": ["", "10", "20"], "channel": ["HNZ", "HHZ", "HHZ"], "elevation_m": [500, 0, -500]}
+
+
+def test_a_pick_is_at_the_sensor_that_its_codes_name_else_at_the_highest():
+    codes = {"station": ["ABC"] * 4 + ["XX.ABC.20.HHE"], "location": ["20", "", "", "--", ""]}
+    sites = match([SENSORS], channel=["HHN", "HH1", "", "HNE", ""], **codes)
+    assert sites.elevation_m.tolist() == [-500, 0, 500, 500, -500]
+    assert sites.which_sensor.tolist() == [False, True, True, False, False]
+    assert len(set(sites.station)) == 3
+
+
+def test_a_list_may_have_the_joined_codes():
+    lists = [{"station": ["AA.ABC.", "BB.ABC."], "latitude": [1, 2]}]
+    assert match(lists, station=["BB.ABC..HH", "ABC"], network=["", "AA"]).latitude.tolist() == [2, 1]
+
+
+def test_a_row_at_another_distance_than_the_bulletins_is_a_namesake():
+    told = {"event_id": "a", "reported_from_latitude": 0.0, "reported_from_longitude": 20.0}
+    lists = [{"station": ["A", "B", "C"], "latitude": [1, 1, 1.8]}, {"station": ["C"], "latitude": -1}]
+    sites = match(lists[:1], station=["A", "B", "C"], reported_distance_deg=1.0, **told)
+    assert sites.reason.tolist() == [0, 0, Reason.NAMESAKE]
+    assert match(lists, station=["A", "B", "C"], reported_distance_deg=1.0, **told).latitude.tolist() == [1, 1, -1]
+
+
+def test_a_channel_that_has_the_grounds_elevation_lies_its_depth_below(tmp_path):
+    channel = b'<Channel code="HHZ"><Latitude>-41.5</Latitude><Longitude>172.25</Longitude>'
+    channel += b"<Elevation>130</Elevation><Depth>100</Depth>"
+    (tmp_path / "list").write_bytes(STATION_LISTS["stationxml"].replace(b"<Channel><Latitude>0</Latitude>", channel))
+    assert read_stations(tmp_path / "list").elevation_m.tolist() == [30]
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("Elevation (km)", 1.5), ("elev_km", 1.5), ("altitude", 1500), ("stel", 1500), ("Height [ft]", 4921.26)],
+)
+def test_elevations_under_other_names_and_units(name, value, tmp_path):
+    (tmp_path / "list").write_text(f"sta lat (deg) lon (deg) {name}\nABC 1 2 {value}\n")
+    assert read_stations(tmp_path / "list").elevation_m.tolist() == [pytest.approx(1500)]
+
+
+def test_a_height_that_is_not_understood_is_named(caplog):
+    read_stations(pd.DataFrame({"station": ["ABC"], "latitude": 1, "longitude": 2, "z(km)": -1.5}))
+    assert "z(km) is not used. The list has no elevation_m" in caplog.text
+
+
+def test_the_summary_names_a_station_whose_picks_never_fit(swarm, ball):
+    bulletin = swarm[0].take(slice(8), swarm[0].event_rows() < 8)
+    picks, code = bulletin.arrivals, bulletin.stations.station[5]
+    late = picks.assign(time=picks.time + pd.to_timedelta(12.0 * (picks.station == code), unit="s"))
+    clean, spoilt = (relocate.run(replace(bulletin, arrivals=rows), ball, jobs=1).summary() for rows in (picks, late))
+    assert "hardly ever fit" not in clean
+    assert spoilt.partition("1 stations whose picks hardly ever fit")[2].splitlines()[1].split()[0] == code

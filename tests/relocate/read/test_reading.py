@@ -128,7 +128,23 @@ def samples(tmp_path_factory):
     return bulletins(tmp_path_factory.mktemp("samples"))
 
 
-@pytest.mark.parametrize("name", ["isf", "nonlinloc", "hypodd", "ehb-res", "mnf", "isc-csv", "nordic", "hyp"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "isf",
+        "nonlinloc",
+        "hypodd",
+        "ehb-res",
+        "mnf",
+        "isc-csv",
+        "nordic",
+        "hyp",
+        "gse2",
+        "edr",
+        "hypoinverse",
+        "velest",
+    ],
+)
 def test_small_blocks_give_the_same_bulletin(samples, name, monkeypatch, tmp_path):
     (path := tmp_path / name).write_bytes(samples[name] * (1 + 9000 // len(samples[name])))
     whole = read_bulletin(path)
@@ -148,6 +164,7 @@ def test_small_blocks_give_the_same_bulletin(samples, name, monkeypatch, tmp_pat
         ("event.dat", ["38542", 37.8832, -122.2415]),
         ("hypodd-reloc", ["38542", 37.8, -122.2]),
         ("mloc-hdf", ["38542", 41.5, -114.25]),
+        *((name, ["38542", 37.8832, -122.2415]) for name in ("growclust", "growclust-cat", "growclust-3")),
         ("epicentres", ["H01", 67.9359, 25.8349]),
     ],
 )
@@ -209,12 +226,17 @@ def same_as_obspy(bulletin, catalogue):
         "iaspei/ipe202409sel_ims.xml",
         "nlloc/nlloc_v7.hyp",
         "hypodd/60s_nan.pha",
+        "pde/mchedr.dat",
+        "gse2/bulletin/gse_2.0_2_events.txt",
+        "seiscomp/westaus_events_0.12",
+        "sh/local2.evt",
+        "ndk/multiple_events.ndk",
         *(f"nordic/{name}" for name in ("03-0345-23L.S202101", "sfile_highaccuracy", "sfile_over_day", "collect.out")),
         *(f"nordic/{name}" for name in ("sfile_long_phase", "sfile_seconds_overflow", "dos-file.sfile")),
     ],
 )
 def test_picks_and_origins_are_those_that_obspy_reads(name):
-    if not (path := OBSPY / name.replace("/", "/tests/data/")).exists():
+    if not (path := OBSPY / name.replace("/", "/tests/data/", 1)).exists():
         pytest.skip("this ObsPy lacks the file")
     same_as_obspy(read_bulletin(path), obspy.read_events(path))
 
