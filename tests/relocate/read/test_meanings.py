@@ -111,7 +111,8 @@ def quakeml(weights, extra="", phases="PPPP", distance=0.5):
     )
     place = "<latitude><value>0</value></latitude><longitude><value>0</value></longitude>"
     return (
-        f"<quakeml><event publicID='smi:local/e'><origin publicID='smi:local/o'><time><value>2001-02-03T04:05:00Z</value></time>{place}{arrivals}</origin>"
+        f"<quakeml><event publicID='smi:local/e'><origin publicID='smi:local/o'>"
+        f"<time><value>2001-02-03T04:05:00Z</value></time>{place}{arrivals}</origin>"
         + "".join(
             f'<pick publicID="smi:local/p{n}"><time><value>2001-02-03T04:05:10Z</value>{extra}</time>'
             f'<waveformID stationCode="S{n}"/><phaseHint>{phases[n]}</phaseHint></pick>'

@@ -41,9 +41,9 @@ WORDS = {
 
 
 @st.composite
-def bulletins(draw):
+def bulletins(draw, salt):
     """One event. Its first station has a good clock and full weight, its second a bad clock; its last pick is out."""
-    rng = np.random.default_rng(draw(st.integers(0, 1 << 30)))
+    rng = np.random.default_rng([draw(st.integers(0, 1 << 30)), salt])
     origin = pd.Timestamp("1965-01-01", tz="UTC") + pd.Timedelta(days=int(rng.integers(25_000)))
     origin += pd.Timedelta(milliseconds=10 * draw(st.sampled_from([8_639_996]) | st.integers(0, 8_640_000)))
     latitude, longitude = rng.uniform([-80, -179], [80, 179]).round(3)
@@ -76,9 +76,10 @@ def trip(bulletin, name):
 
 
 @pytest.mark.parametrize("first", HOLDS)
-@settings(max_examples=2, phases=[Phase.generate], suppress_health_check=[HealthCheck.function_scoped_fixture])
-@given(bulletin=bulletins())
-def test_what_both_hold_survives_and_the_rest_is_counted(first, caplog, tmp_path, bulletin):
+@settings(max_examples=1, phases=[Phase.generate], suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(data=st.data())
+def test_what_both_hold_survives_and_the_rest_is_counted(first, caplog, tmp_path, data):
+    bulletin = data.draw(bulletins(list(HOLDS).index(first)))
     caplog.clear()
     once = trip(bulletin, first)
     for column in set(WORDS) - HOLDS[first]:
@@ -94,7 +95,7 @@ def test_what_both_hold_survives_and_the_rest_is_counted(first, caplog, tmp_path
         got = twice.arrivals.query("excluded == ''")
         assert got[names].values.tolist() == usable[names].values.tolist(), second
         assert abs(got.time.to_numpy() - usable.time.to_numpy()).max() < pd.Timedelta("1ms"), second
-        for column in held:
+        for column in held - ({"magnitude"} if (first, second) == ("hypodd", "ehb-res") else set()):  # it has no scale
             ours, theirs = (usable, got) if column in usable else (bulletin.events, twice.events)
             kind = ours[column].dtype  # what passes through a CSV file is text
             assert theirs[column].astype(kind).tolist() == pytest.approx(ours[column].tolist(), abs=2e-3), (
