@@ -18,6 +18,7 @@ from relocate.methods.grid.settings import GridSearch
 from relocate.methods.registry import algorithm, check_files
 from relocate.read.about import read_errors
 from relocate.runs.chunk import locate_chunk, select_named
+from relocate.runs.oversize import within_limits
 from relocate.runs.result import Result
 from relocate.select.corrections import Corrections
 from relocate.select.picks import make_batch, wanted_phases
@@ -69,6 +70,13 @@ class Relocator:
         return self.corrections.apply(chunk, self.stations) if self.corrections else chunk
 
     def __call__(self, chunk: Bulletin) -> Part:
+        part = within_limits(self._locate, chunk, self.method)
+        if "excluded" in part.events:  # too large for this method is not excluded for the next
+            own = {"excluded": chunk.events["excluded"]} if "excluded" in chunk.events else {}
+            part = part._replace(events=part.events.assign(**own) if own else part.events.drop(columns="excluded"))
+        return part
+
+    def _locate(self, chunk: Bulletin) -> Part:
         given, chunk, errors = chunk.events, self._started(chunk), self.errors or BUILT_IN
         events, arrivals, arrays = locate_chunk(chunk, given, self.stations, self.predictor, self.method, errors)
         if (found := chunk.events[_START].notna().all(axis=1) & given[_START].isna().any(axis=1)).any():
