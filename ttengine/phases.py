@@ -143,3 +143,7 @@ def _rename(given: pd.Categorical, names: list[str]) -> pd.Categorical:
         return given
     unique, codes = np.unique([*names, ""], return_inverse=True)
     return pd.Categorical.from_codes(codes[given.codes], pd.Index(unique.tolist()), validate=False)
+
+
+def last_waves(phase: pd.Categorical) -> np.ndarray:
+    return np.array([last_wave(name) for name in phase.categories.tolist()], int)[phase.codes]

@@ -243,6 +243,18 @@ class Predictor(ABC):
     def _predict(self, pairs: Pairs, itemise: bool) -> Prediction:
         """Answer pairs whose positions are valid and whose phases are known."""
 
+    @property
+    def errors(self) -> str:
+        """The error model that a learned model carries, as JSON; else blank."""
+        return ""
+
+    def unexplained(self, ends: Floats, phase: pd.Categorical) -> Floats | None:
+        """In a model with learned terms, the share of each path's usual error that they leave.
+
+        `ends` has rows of a source's and a station's latitude, longitude and depth.
+        """
+        return None
+
     @abstractmethod
     def ground_km(self, latitude: Floats, longitude: Floats) -> Floats:
         """Depth of the solid surface, NaN where the model does not say."""

@@ -125,7 +125,7 @@ def _final_rays(
     return picks, rays
 
 
-def _fitting(event: Ints, residual: Floats, n: int) -> Floats:
+def _fitting(event: Ints, residual: Floats, n: int) -> np.ndarray:
     """How many of each event's residuals lie near their median."""
     return np.bincount(event, abs(residual - pd.Series(residual).groupby(event).transform("median")) <= FITS_S, n)
 

@@ -27,6 +27,8 @@ from ttengine.predictor import Prediction, Predictor, Status
 RULES = {"near_km": np.inf, "far_km": np.inf, "grid_km": 1.0, "grid_height_km": 0.0, "grids": 0, "max_steps": 50}
 """A method may change these: weights that fall with distance, half the size of the first grid, and counts."""
 _PASSES = 9
+_TERM_S_KM = 2e-3
+"""About how much the slope of a learned term changes from one of its cells to the next."""
 _CARRY_S, _CARRY_SIGMAS = 0.02, 0.05
 """A time is carried from its last ray while its likely error is under both of these."""
 
@@ -51,8 +53,8 @@ class Fit:
         self.problem = _fit.Problem(self.events, self.picks, self.rays, tables, depths, ROOT_STEP)
         self.rules = RULES | {"window_s": method.time_window_s, "fitting": False} | rules
         whole = np.ones(_fit.N_TERMS)
-        sizes = (whole, whole) if self.rules["fitting"] else (terms.TYPICAL, terms.CAUTIOUS)
-        self.problem.set_rules(*sizes, self.rules)
+        typical, cautious = (whole, whole) if self.rules["fitting"] else (terms.TYPICAL, terms.CAUTIOUS)
+        self.problem.set_rules(typical, cautious, self.rules)
         terms.set_errors(self.problem, errors)
 
         self.traced = Prediction.blank(len(choices.pick), Status.NO_SUCH_ARRIVAL)
@@ -62,7 +64,7 @@ class Fit:
         first, every = choices.edges[:-1], np.arange(len(batch.picks))
         self._trace(first, batch.at_start[every])
         self._mark_duplicates(every, first, np.zeros(len(every)))
-        self.passes = np.zeros(len(batch), int)
+        self._rough = self._set_unexplained()
 
     def run(self, effort: int) -> None:
         """Locate all events that have picks, beginning with this effort of the kernel's."""
@@ -94,7 +96,6 @@ class Fit:
         record["sea_floor"][events] = self.limits.sea_floor_km(events, at.latitude, at.longitude)
         record["roof"][events], record["floor"][events] = np.where(efforts > 0, [[-np.inf], [np.inf]], self._layer(at))
         self.problem.solve(events, efforts)
-        self.passes[events] += 1
         latitude, longitude = coordinates(record["up"][events], sphere=self.predictor.sphere)
         self.found[events] = Hypocentres(latitude, longitude, record["depth"][events], record["time"][events])
         return at.offsets_km(self.found[events], self.predictor.sphere)
@@ -115,6 +116,15 @@ class Fit:
         rays.azimuth_deg[:] = np.degrees(np.arctan2(pick["east"], pick["north"])) % 360
         rays.status[~known & (rays.status == Status.OK)] = Status.NO_SUCH_ARRIVAL
         return rays
+
+    def _set_unexplained(self) -> bool:
+        """Whether the model has learned terms, which leave less of the errors where they had rays."""
+        picks = self.batch.picks
+        at = self.batch.start[picks.event]
+        ends = at.latitude, at.longitude, np.clip(at.depth_km, -10, 3000), picks.latitude, picks.longitude
+        share = self.predictor.unexplained(np.column_stack([*ends, picks.station_depth_km]), picks.phase)
+        self.picks["unexplained"] = 1 if share is None else share
+        return share is not None
 
     def _layer(self, at: Hypocentres) -> Floats:
         """The nearest kinks of the tables, above and below, that the model itself does not have."""
@@ -139,7 +149,7 @@ class Fit:
         beyond = abs(before - np.clip(before, roof[owner], floor.min(axis=1, initial=1e4)[owner]))
         crossed = np.where(beyond > 0, abs(before - at.depth_km[owner]) - beyond, 0)
         error = _carry_error_s(drift, crossed, pick["distance"][rows], ray["kind"][taken], pick["depth_phase"][rows])
-        drifted = error > np.minimum(_CARRY_S, _CARRY_SIGMAS * pick["sigma"][rows])
+        drifted = error + self._rough * _TERM_S_KM * drift > np.minimum(_CARRY_S, _CARRY_SIGMAS * pick["sigma"][rows])
         stale = np.where(traced < 0, drift > 3, drifted | (traced == 0))
 
         first = pick["first_ray"][rows]

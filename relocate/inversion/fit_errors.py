@@ -5,6 +5,7 @@ freedom that they have: the update of Fellner and Schall for variance components
 have a Gaussian prior about those of another model, so what the sample cannot show follows what it can.
 """
 
+import json
 from dataclasses import replace
 from functools import cache
 from itertools import product
@@ -24,11 +25,25 @@ from ttengine.predictor import Predictor
 _ROUNDS, _SETTLED = 12, 0.02
 _LEAST = 0.02
 """No own error is fitted to less than this share of the built-in one. The travel times are no better."""
+_LEAST_LEARNED = 0.8
 _SHARES, _WIDTHS_S = (0.003, 0.01, 0.02, 0.05, 0.1, 0.2), (0.1, 0.5, 2.0, 6.0)
 _N_OWN = VALUE_OF_KNOT.max() + 1
 
 
-def fit_errors(batch: Batch, predictor: Predictor, method: Method, prior: ErrorModel) -> ErrorModel:
+def errors_of(predictor: Predictor) -> ErrorModel:
+    """The error model that it carries, or else the built-in one."""
+    if not predictor.errors:
+        return BUILT_IN
+    try:
+        saved = dict(json.loads(predictor.errors))
+    except (ValueError, TypeError, RecursionError):
+        saved = {}
+    return ErrorModel.from_dict(saved, f"the errors in {predictor.name}")
+
+
+def fit_errors(batch: Batch, predictor: Predictor, method: Method) -> ErrorModel:
+    """In a learned model they stay near its own or above: the events that taught it fit better than new ones would."""
+    prior = errors_of(predictor)
     fit = Fit(batch, predictor, method, prior, fitting=True)
     fit.run(_fit.SEARCH)
     events, errors = np.flatnonzero(fit.events["freedom"] >= 0.5), prior
@@ -36,6 +51,7 @@ def fit_errors(batch: Batch, predictor: Predictor, method: Method, prior: ErrorM
         return prior
     centre = np.log(np.maximum(prior.values, 1e-6))
     floor = np.where(np.arange(len(centre)) < _N_OWN, np.log(_LEAST * BUILT_IN.values), np.log(1e-6))
+    floor = np.maximum(floor, centre + np.log(_LEAST_LEARNED)) if predictor.errors else floor
     logs = located = centre
     for lap in range(_ROUNDS):
         counted = (fit.picks["ray"] >= 0) & (fit.picks["weight"] > 0) & (fit.picks["lead"] < 0)

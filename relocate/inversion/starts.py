@@ -9,7 +9,7 @@ from relocate import _fit
 from relocate.core.batch import Batch, Hypocentres
 from relocate.core.bulletin import Bulletin
 from relocate.core.chunks import split
-from relocate.core.error_model import BUILT_IN, ErrorModel
+from relocate.core.error_model import ErrorModel
 from relocate.core.settings import Method
 from relocate.core.stations import StationIndex
 from relocate.inversion.fit import Fit
@@ -50,7 +50,7 @@ def well_started(bulletin: Bulletin, predictor: Predictor, method: Method, slack
         return make_batch(part, thinned(selection) if thin else selection, predictor, given.iloc[events])
 
     bulletin = fill_starts(bulletin, stations, predictor)
-    errors = fit_errors(batch_of(*sample_rows(bulletin), thin=True), predictor, single, BUILT_IN)
+    errors = fit_errors(batch_of(*sample_rows(bulletin), thin=True), predictor, single)
     found, better = Hypocentres(*np.zeros((4, len(given)))), np.zeros(len(given), bool)
     for events, arrivals in split(bulletin):
         found[events], better[events] = _located(batch_of(events, arrivals, thin=False), predictor, single, errors)

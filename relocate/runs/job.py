@@ -65,7 +65,8 @@ class Job:
         with locked(self.folder):
             if not checkpoint.exists or (self.folder / SETTINGS).exists():
                 check_free(self.folder, self.force)
-            spool = self._spool(paths, checkpoint)
+            workers = max(thread_count(self.jobs), 2 * bool(self.scheduler))
+            spool = spooled(paths, self.stations, self.author, checkpoint, self.force, workers)
             clear(self.folder)
             chunks = _Chunks(checkpoint.work / "chunks")
             index = StationIndex(spool.stations)
@@ -81,21 +82,6 @@ class Job:
         """All that the settings name: files, and those in folders or globs. Some settings may hold numbers instead."""
         named = [name for name in self.method.paths() if os.path.exists(name) or glob(name)]
         return [file for name in named for path in expand([name]) for file in files_of(path)]
-
-    def _spool(self, paths: list[Path], checkpoint: Checkpoint) -> Spool:
-        saved = checkpoint.load(self.force)
-        if saved and (spool := Spool(checkpoint.work / "input")).reopen(saved):
-            return spool
-        checkpoint.remove()
-        try:
-            listed, spool = read_stations(self.stations), Spool(checkpoint.work / "input")
-            for unit in units(paths, Reading(self.author)):
-                spool.add(unit)
-            checkpoint.save(spool.close(listed, max(thread_count(self.jobs), 2 * bool(self.scheduler))))
-        except BaseException:
-            checkpoint.remove()
-            raise
-        return spool
 
     def _locate(self, spool: Spool, relocator: Relocator, chunks: "_Chunks") -> None:
         sizes = np.diff(spool.edges)
@@ -150,6 +136,30 @@ class Job:
         tables = {"events": events(), "arrivals": arrivals(), "stations": stations()}
         suffix, jobs = ".parquet" if self.parquet else ".csv", min(thread_count(self.jobs), _WRITERS)
         write_folder(self.folder, tables, force=True, suffix=suffix, settings=report.settings, finish=finish, jobs=jobs)
+
+
+def spooled(
+    paths: list[Path],
+    stations: Sequence[Path],
+    author: str | None,
+    checkpoint: Checkpoint,
+    force: bool,
+    workers: int = 1,
+) -> Spool:
+    """The input on the disk: as an unfinished run left it, or read anew."""
+    saved = checkpoint.load(force)
+    if saved and (spool := Spool(checkpoint.work / "input")).reopen(saved):
+        return spool
+    checkpoint.remove()
+    try:
+        listed, spool = read_stations(stations), Spool(checkpoint.work / "input")
+        for unit in units(paths, Reading(author)):
+            spool.add(unit)
+        checkpoint.save(spool.close(listed, workers))
+    except BaseException:
+        checkpoint.remove()
+        raise
+    return spool
 
 
 def _sample(spool: Spool) -> Bulletin:

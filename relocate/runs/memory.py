@@ -13,7 +13,7 @@ from relocate.core.error_model import BUILT_IN, ErrorModel
 from relocate.core.result import model_settings
 from relocate.core.settings import BUILT_IN_ERRORS, FIT, Method
 from relocate.core.stations import StationIndex
-from relocate.inversion.fit_errors import fit_errors
+from relocate.inversion.fit_errors import errors_of, fit_errors
 from relocate.methods.grid.settings import GridSearch
 from relocate.methods.registry import algorithm, check_files
 from relocate.read.about import read_errors
@@ -56,14 +56,15 @@ class Relocator:
         method, predictor = self.method, self.predictor
         if method.published:
             return self
+        usual = errors_of(predictor)
         if method.errors not in ("", FIT):
-            return replace(self, errors=BUILT_IN if method.errors == BUILT_IN_ERRORS else read_errors(method.errors))
+            return replace(self, errors=usual if method.errors == BUILT_IN_ERRORS else read_errors(method.errors))
         chunk = self._started(given := sample())
         selection = thinned(select_named(chunk, self.stations, predictor, method))
         batch = make_batch(chunk, selection, predictor, given.events)
         if prepared := getattr(algorithm(method), "prepared", None):
             batch = prepared(batch, predictor, method)
-        return replace(self, errors=fit_errors(batch, predictor, method, BUILT_IN))
+        return replace(self, errors=fit_errors(batch, predictor, method))
 
     def _started(self, chunk: Bulletin) -> Bulletin:
         chunk = fill_starts(replace(chunk, stations=self.stations.stations), self.stations, self.predictor)

@@ -85,7 +85,7 @@ class NearField:
         longest = float(np.hypot(*(np.maximum(high - station, station - low)[:2] * widest)))
         if phase not in ("P", "S") or outside[:2].max() > region.size_km[:2].max() / 2 or longest > LONGEST_KM:
             return None
-        if (terms := self.model.site_terms) and terms.at(station[:1], station[1:2], np.array([0, 1])).any():
+        if (terms := self.model.site_terms) and terms.has(site.latitude, site.longitude, site.depth_km):
             return None  # only rays add them
         bulge = longest**2 / (8 * RADIUS_KM) * np.tan(np.radians(min(latitudes.max(), 89)))  # of a great circle
         room = (PADDING * longest + np.array([bulge, 0, 0])) / region.km_per_unit + CELLS * self.steps

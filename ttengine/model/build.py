@@ -119,7 +119,8 @@ def assemble(
         relief = read_topography(_existing(topography))
     moved = rebased_undulations(next((part.undulations for part in bundles if part.undulations), None), base)
     sites = next((part.site_terms for part in bundles if part.site_terms), None)
-    model = EarthModel(base, tuple(volumes), layers, relief, tuple(dict.fromkeys(remarks)), moved, sites)
+    errors = next((part.errors for part in bundles if part.errors), "")
+    model = EarthModel(base, tuple(volumes), layers, relief, tuple(dict.fromkeys(remarks)), moved, sites, errors)
     told = [part for path, part in parts.items() if isinstance(part, EarthModel) and not _is_layered(path)]
     return model, [note for part in told for note in notes(part)]
 

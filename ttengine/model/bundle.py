@@ -1,6 +1,7 @@
 """An Earth model as one HDF5 file. The layout is in docs/models.md."""
 
 import json
+from dataclasses import fields
 from pathlib import Path
 from typing import TypeVar
 
@@ -10,6 +11,7 @@ import numpy as np
 from ttengine.base.errors import InputError
 from ttengine.base.io.stored import creating, numbers, opening
 from ttengine.model.axes import MapAxes
+from ttengine.model.learned import LearnedTerms
 from ttengine.model.parts import OPTIONAL, Parts
 from ttengine.model.radial import RadialModel
 from ttengine.model.sites import SiteTerms
@@ -17,6 +19,7 @@ from ttengine.model.surface import Crust, Topography, Undulations
 from ttengine.model.volume import Volume
 
 FORMAT, VERSION = "ttengine-model", 2
+_TYPES: dict[str, type] = {"edges": np.int64, "keys": np.int64, "value_s": np.float32, "information": np.float32}
 Whole = TypeVar("Whole", bound=Parts)
 
 
@@ -62,7 +65,9 @@ def write_group(model: Parts, root: h5py.Group) -> None:
     if moved := model.undulations:
         add("undulations", moved.name, moved.axes, depth_km=moved.depth_km, offset_km=moved.offset_km)
     if sites := model.site_terms:
-        add("site_terms", sites.name, None, latitude=sites.latitude, longitude=sites.longitude, delay_s=sites.delay_s)
+        add("site_terms", sites.name, None, **{item.name: getattr(sites, item.name) for item in fields(sites)[1:]})
+    if model.errors:
+        root.attrs["errors"] = model.errors
 
 
 def read_group(root: h5py.Group, kind: type[Whole]) -> Whole:
@@ -86,8 +91,17 @@ def read_group(root: h5py.Group, kind: type[Whole]) -> Whole:
     if group := root.get("undulations"):
         moved = Undulations(*head(group), numbers(group, "depth_km"), numbers(group, "offset_km", np.float32))
     if group := root.get("site_terms"):
-        sites = SiteTerms(
-            str(group.attrs["name"]), *(numbers(group, key) for key in ("latitude", "longitude", "delay_s"))
-        )
+        terms = LearnedTerms if "keys" in group else SiteTerms
+        columns = (numbers(group, item.name, _TYPES.get(item.name, np.float64)) for item in fields(terms)[1:])
+        sites = terms(str(group.attrs["name"]), *columns)
     remarks = tuple(map(str, json.loads(root.attrs["remarks"])))
-    return kind(reference, volumes, crust, relief, remarks, undulations=moved, site_terms=sites)
+    return kind(
+        reference,
+        volumes,
+        crust,
+        relief,
+        remarks,
+        undulations=moved,
+        site_terms=sites,
+        errors=str(root.attrs.get("errors", "")),
+    )

@@ -27,6 +27,8 @@ class Parts:
     """What was assumed in reading it."""
     undulations: Undulations | None = None
     site_terms: SiteTerms | None = None
+    errors: str = ""
+    """Of picks in this model, as `relocate learn` found them, in JSON. They are no part of the fingerprint."""
 
     @cached_property
     def fingerprint(self) -> str:

@@ -45,3 +45,16 @@ class SiteTerms:
         """Of the nearest site; 0 if none is near. `wave` is 0 for P and 1 for S."""
         site = self._tree.query(position_km(latitude, longitude, 0.0), distance_upper_bound=SAME_SITE_KM)[1]
         return np.asarray(np.pad(self.delay_s, [(0, 1), (0, 0)])[site, wave])
+
+    def has(self, latitude: float, longitude: float, depth_km: float) -> bool:
+        return bool(self.at(np.array([latitude]), np.array([longitude]), np.array([0, 1])).any())
+
+    def along(self, ends: Floats, wave: Ints) -> Floats:
+        """For rows of a source's and a station's latitude, longitude and depth: five columns.
+
+        They are the delay, its slopes as the source moves north, east and down, and the share of the usual error of
+        such a path that is left.
+        """
+        found = np.zeros((len(ends), 5))
+        found[:, 0], found[:, 4] = self.at(ends[:, 3], ends[:, 4], wave), 1
+        return found

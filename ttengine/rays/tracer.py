@@ -1,16 +1,19 @@
 """The `Predictor` that traces rays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from ttengine import _rays, phases
 from ttengine.base.arrays import Floats, Ints
 from ttengine.geometry import HIGHEST_KM
 from ttengine.model.earth import EarthModel
+from ttengine.model.learned import LearnedTerms
+from ttengine.model.sites import SiteTerms
 from ttengine.model.surface import BASEMENT
 from ttengine.predictor import ModelPredictor, Pairs, Prediction, Status
 from ttengine.rays.layers import Layers
@@ -71,6 +74,22 @@ class RayPredictor(ModelPredictor):
         out[:, 1] *= np.pi / 180
         return out.reshape(*index.shape, 3)
 
+    def with_terms(self, terms: SiteTerms | None) -> "RayPredictor":
+        """The same rays, with other station terms."""
+        other = object.__new__(RayPredictor)
+        vars(other).update(vars(self), reference=self.reference)
+        other.model = replace(self.model, site_terms=terms)
+        other.fingerprint = other.model.fingerprint
+        return other
+
+    @property
+    def errors(self) -> str:
+        return self.model.errors
+
+    def unexplained(self, ends: Floats, phase: pd.Categorical) -> Floats | None:
+        terms = self.model.site_terms
+        return terms.along(ends, phases.last_waves(phase))[:, 4] if isinstance(terms, LearnedTerms) else None
+
     def ground_km(self, latitude: Floats, longitude: Floats) -> Floats:
         return self.model.ground_km(latitude, longitude)
 
@@ -127,8 +146,9 @@ class RayPredictor(ModelPredictor):
         table, status = np.full((len(pairs), 12), np.nan), np.empty(len(pairs), np.int8)
         _rays.trace(medium.kernel, plain, plans, index, ends, itemise, table, status, *with_path)
         if sites := self.model.site_terms:
-            waves = np.array([phases.last_wave(name) for name in pairs.phase.categories.tolist()])[pairs.phase.codes]
-            table[:, 0] += sites.at(pairs.station_lat, pairs.station_lon, waves)
+            terms = sites.along(ends, phases.last_waves(pairs.phase))
+            table[:, 0] += terms[:, 0]
+            table[:, 9:] += terms[:, 1:4]
         return Prediction.from_table(table, status)
 
 

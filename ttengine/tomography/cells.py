@@ -10,7 +10,7 @@ from ttengine.base.arrays import Floats, Ints
 from ttengine.base.errors import InputError
 from ttengine.base.region import GLOBE, checked_region
 from ttengine.geometry import RADIUS_KM, wrap_longitude
-from ttengine.model.axes import MapAxes, bracket, resample
+from ttengine.model.axes import MapAxes, resample
 
 DEPTHS_KM = (0, 35, 110, 210, 310, 410, 535, 660, 850, 1050, 1300, 1600, 1900, 2200, 2550, 2891)
 MAX_CELLS = 100_000_000
@@ -125,14 +125,6 @@ class Cells:
         j = j % columns if self.periodic else j
         k = np.searchsorted(self.depth_km[1:], depth_km)
         return np.where((i >= 0) & (i < rows) & (j < columns) & (k < layers), (i * columns + j) * layers + k, -1)
-
-    def shares(self, latitude: Floats, longitude: Floats, depth_km: Floats) -> tuple[Ints, Floats]:
-        """The eight cells whose centres surround each point, -1 for the rim, and their weights: (8, points)."""
-        axes, levels, cell = self.nodes
-        k, down = bracket(levels, depth_km)
-        corners = axes.corners(latitude, longitude)
-        found = [(cell[i, j, k + c], weight * (down if c else 1 - down)) for i, j, weight in corners for c in (0, 1)]
-        return np.stack([cells for cells, _ in found]), np.stack([weights for _, weights in found])
 
     def on_grid(self, values: Floats, axes: MapAxes, depth_km: Floats) -> Floats:
         """One value for each cell, interpolated at the nodes of a grid."""

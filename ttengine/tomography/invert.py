@@ -1,6 +1,8 @@
 """What a `RaySystem` does to a model: a step of tomography, the null-space shuttle, and a blend by hit count."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -9,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator, lsqr
 from ttengine.base.arrays import Floats
 from ttengine.base.errors import InputError, log
 from ttengine.model.axes import MapAxes
-from ttengine.model.combine import blend, change, resampled
+from ttengine.model.combine import Values, blend, change, resampled
 from ttengine.model.earth import EarthModel
 from ttengine.tomography.cells import Cells
 from ttengine.tomography.system import RaySystem
@@ -227,15 +229,26 @@ def _changed(model: EarthModel, rays: RaySystem, step: Floats, word: str, how: s
     if abs(step).max() > 50:
         raise InputError(f"speeds would change by {abs(step).max():.0f}%, far beyond a linear step. Damp it more")
 
+    axes, levels, _ = cells.nodes
+    by_wave = {wave: partial(cells.on_grid, fractions) for wave, fractions in steps.items()}
+    return raised(model, by_wave, levels, axes, word, how)
+
+
+def raised(
+    model: EarthModel, fractions: Mapping[str, Values], levels: Floats, axes: MapAxes, word: str, how: str
+) -> EarthModel:
+    """The model with the speeds of these waves raised by fractions, on grids that also resolve `levels` and `axes`."""
+
     def values(axes: MapAxes, depth: Floats) -> Floats:
         total = change(model, axes, depth)
-        for wave, fractions in steps.items():
-            total["PS".index(wave)] += (1 + total["PS".index(wave)]) * cells.on_grid(fractions, axes, depth)
+        for wave, fraction in fractions.items():
+            step = fraction(axes, depth)
+            step *= 1 + total["PS".index(wave)]
+            total["PS".index(wave)] += step
         return total
 
     name = " + ".join(dict.fromkeys(volume.name.removesuffix(f", {word}") for volume in model.volumes)) or "anomalies"
-    waves = {*steps, *(wave for volume in model.volumes for wave in volume.waves)}
-    axes, levels, _ = cells.nodes
+    waves = {*fractions, *(wave for volume in model.volumes for wave in volume.waves)}
     volumes = resampled(f"{name}, {word}", model, model.fields, values, levels, [axes], waves)
     return replace(model, volumes=volumes, remarks=(*model.remarks, how))
 

@@ -8,6 +8,7 @@ from ttengine.geometry import KM_PER_DEG, RADIUS_KM, coordinates, position_km
 from ttengine.model.earth import EarthModel
 from ttengine.rays.tracer import RayPaths
 from ttengine.tomography.cells import Cells
+from ttengine.tomography.rows import node_rows
 
 PIECES_PER_CELL, MOST_PIECES = 8, 16
 """Stretches of a ray are cut to this share of a cell's least side, but into no more than so many pieces."""
@@ -41,12 +42,19 @@ def sensitivities(paths: RayPaths, cells: Cells, model: EarthModel) -> sparse.cs
     seconds = paths.length_km[own].astype(float)
     for number, wave in enumerate("PS"):
         rows = np.flatnonzero(paths.wave[own] == number)
-        change = sum(field.sample(wave, lat[rows], lon[rows], depth[rows]) for field in model.fields)
-        seconds[rows] /= np.maximum(model.background.speed(wave, depth[rows]) * (1 + change), 0.01)
-    if model.crust:  # where its Moho is shallow, the mantle at the reference's Moho reaches up to it
-        depth = np.maximum(depth, model.reference.moho_km)
-    cell, weight = cells.shares(lat, lon, depth)
-    return _summed(paths, cells, np.tile(own, 8), cell.ravel(), (-0.01 * seconds * weight).ravel())
+        anomaly = sum(field.sample(wave, lat[rows], lon[rows], depth[rows]) for field in model.fields)
+        seconds[rows] /= np.maximum(model.background.speed(wave, depth[rows]) * (1 + anomaly), 0.01)
+    axes, levels, cell = cells.nodes
+    change = np.zeros(len(paths.ray))
+    change[own] = -0.01 * seconds
+    at_nodes, node = node_rows(paths, change, mantle_depths(paths, model), [(axes, levels)]), np.flatnonzero(cell >= 0)
+    owners = sparse.csr_array((np.ones(len(node), np.float32), (node, cell.ravel()[node])), (cell.size, cells.size))
+    return sparse.csr_array(at_nodes @ sparse.block_diag([owners, owners], "csr")).sorted_indices()
+
+
+def mantle_depths(paths: RayPaths, model: EarthModel) -> Floats:
+    """Where a crust's Moho is shallow, the mantle at the reference's Moho reaches up to it."""
+    return np.maximum(paths.depth_km, model.reference.moho_km) if model.crust else paths.depth_km
 
 
 def _summed(paths: RayPaths, cells: Cells, point: Ints, cell: Ints, values: Floats) -> sparse.csr_array:

@@ -1,0 +1,1 @@
+"""`relocate learn`: speeds, station terms and errors from a bulletin."""

@@ -1,0 +1,220 @@
+"""The steps of learning: speeds and constant terms, twice over; then terms by source; then the errors."""
+
+import json
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from relocate.core.bulletin import Bulletin, among, stack
+from relocate.core.chunks import CHUNK_ARRIVALS
+from relocate.core.stations import StationIndex
+from relocate.methods.linear.settings import Linear
+from relocate.runs.memory import Relocator
+from relocate.runs.spill import KEY, Spill
+from relocate.select.sample import sample_rows
+from relocate.select.starts import fill_starts
+from relocate.studies.learn import terms
+from relocate.studies.learn.choice import choose
+from relocate.studies.learn.evidence import AFTER, BEFORE, Evidence
+from relocate.studies.learn.lesson import Block, Teacher
+from relocate.studies.learn.system import FACTORS, Blocks, System, Trial, chosen, reached
+from ttengine.base.arrays import Floats
+from ttengine.base.distribute import distribute
+from ttengine.base.errors import log
+from ttengine.base.io.atomic import replacing
+from ttengine.model.earth import EarthModel
+from ttengine.model.learned import Sensors, reach_km
+from ttengine.rays.tracer import RayPredictor
+from ttengine.tomography.pyramid import Pyramid
+
+_ROUNDS = ("speeds and station terms", "speeds again, on new rays")
+_LEAST_HITS = 5
+_JUDGED_EVENTS = 600
+
+
+@dataclass
+class Course:
+    """`work` is a folder for the rows and for each finished round, from which a later call goes on."""
+
+    chunks: Callable[[], Iterable[Bulletin]]
+    stations: StationIndex
+    predictor: RayPredictor
+    known: pd.DataFrame
+    work: Path
+    jobs: int | None
+    scheduler: str | None
+    progress: Callable[[int, int], None]
+
+    def run(self) -> tuple[EarthModel, Evidence]:
+        self._prepare()
+        evidence, first = self.evidence, self._relocator(self.predictor)
+        self.errors = first.errors
+        unknowns = np.zeros(2 * self.pyramid.size + 2 * len(self.choice.sensors), np.float32)
+        self.hits: np.ndarray = np.zeros(2 * self.pyramid.size, np.int32)
+        predictor, factors = self.predictor, FACTORS
+        for number, name in enumerate(_ROUNDS):
+            found, trials = self._recalled(number) or self._saved(number, *self._speeds(predictor, unknowns, factors))
+            evidence.steps.append((name, trials, found is not None))
+            if found is None:
+                break
+            del predictor
+            unknowns, factors = found, (chosen(trials).factor, 2 * chosen(trials).factor)
+            predictor = RayPredictor(self._with_speeds(unknowns), sphere=self.predictor.sphere)
+        self.percent = unknowns[: 2 * self.pyramid.size]
+
+        judged, model = self._terms(predictor, unknowns[2 * self.pyramid.size :])
+        if evidence.gained:
+            last = self._relocator(predictor.with_terms(judged.site_terms))
+            evidence.compare(self.aside, {BEFORE: first, AFTER: last}, self.jobs)
+        evidence.errors = last.errors if evidence.gained else first.errors
+        self.progress(self._total, self._total)
+        return replace(model, errors=json.dumps(evidence.errors.as_dict()) if evidence.errors else ""), evidence
+
+    def _prepare(self) -> None:
+        """Choose the events, and put them on the disk in chunks of their own."""
+        self.method, sphere = Linear(), self.predictor.sphere
+        self.choice = choice = choose(self._started(), self.stations, self.method, sphere, self.known.index)
+        self.sensors = Sensors(*choice.sensors.T, reach_km(choice.spacing_km))  # type: ignore[call-arg]
+        places = np.vstack([choice.events[["latitude", "longitude", "depth_km"]], choice.sensors])
+        self.pyramid = Pyramid.over(self.predictor.model, *places.T, choice.reach_km)  # type: ignore[call-arg]
+
+        for path in self.work.glob("chosen-*"):
+            path.unlink()
+        self._spills, self._n_chunks = [Spill(self.work, f"chosen-{name}") for name in ("events", "arrivals")], 0
+        judged, aside, waiting = choice.events.index[choice.events["aside"]][:_JUDGED_EVENTS], [], []
+        for chunk in self._started():
+            waiting.append(_with_ids(chunk, choice.events.index))
+            aside.append(_with_ids(waiting[-1], judged))
+            if sum(len(part.arrivals) for part in waiting) > CHUNK_ARRIVALS / 2:
+                self._spill(waiting)
+        self._spill(waiting)
+        self.aside = replace(_joined(aside), stations=self.stations.stations)
+        counts = (
+            len(choice.events),
+            int(choice.events["aside"].sum()),
+            int(choice.events.index.isin(self.known.index).sum()),
+        )
+        self.evidence, self._done, self._total = Evidence(choice.n_read, *counts), 0, 4 * len(choice.events)
+
+    def _started(self) -> Iterator[Bulletin]:
+        return (fill_starts(chunk, self.stations, self.predictor) for chunk in self.chunks())
+
+    def _spill(self, waiting: list[Bulletin]) -> None:
+        if sum(len(part.events) for part in waiting):
+            whole = _joined(waiting)
+            for spill, table in zip(self._spills, (whole.events, whole.arrivals), strict=True):
+                spill.write(self._n_chunks, table, np.full(len(table), self._n_chunks))
+            self._n_chunks += 1
+        waiting.clear()
+
+    def _relocator(self, predictor: RayPredictor) -> Relocator:
+        """With the errors that the events kept aside have in it."""
+        relocator = Relocator(predictor, self.method, self.stations)
+        return relocator.with_errors(lambda: self.aside.take(*sample_rows(self.aside)))
+
+    def _lessons(self, predictor: RayPredictor, pyramid: Pyramid | None) -> Blocks:
+        assert self.errors
+        chosen_events, lessons, self.evidence.n_rays = self.choice.events, Blocks(self.work, "lesson"), 0
+        teacher = Teacher(
+            predictor, self.method, self.stations, self.errors, self.sensors, chosen_events, self.known, pyramid
+        )
+        chunks = (
+            Bulletin(*(spill.read(number, number + 1).drop(columns=KEY) for spill in self._spills))
+            for number in range(self._n_chunks)
+        )
+        for lesson in distribute(Teacher.__call__, teacher, chunks, jobs=self.jobs, scheduler=self.scheduler):
+            if len(lesson["event"]):
+                lessons.append(lesson)
+            self.evidence.n_rays, self._done = (
+                self.evidence.n_rays + len(lesson["event"]),
+                self._done + len(lesson["aside"]),
+            )
+            self.progress(self._done, self._total)
+        return lessons
+
+    def _speeds(
+        self, predictor: RayPredictor, before: Floats, factors: tuple[float, ...]
+    ) -> tuple[Floats | None, list[Trial]]:
+        lessons, n, owners = self._lessons(predictor, self.pyramid), 2 * self.pyramid.size, 2 * len(self.choice.sensors)
+        self.hits = reached(lessons, n)
+
+        def design(lesson: Block) -> sparse.csr_array:
+            rays = sparse.csr_array((lesson["data"], lesson["indices"], lesson["indptr"]), (len(lesson["event"]), n))
+            return sparse.hstack([rays, terms.constants(lesson, owners)], "csr")
+
+        deviation = self.pyramid.deviations() * ((self.hits >= _LEAST_HITS) | (before[:n] != 0))
+        rows = Blocks(self.work, "speeds")
+        system = System(lessons, design, np.append(deviation, terms.constant_deviations(lessons, owners)), rows)
+        lessons.remove()
+        found = system.best(before, factors)
+        rows.remove()
+        return found
+
+    def _with_speeds(self, unknowns: Floats) -> EarthModel:
+        (percent, constant), n_events = np.split(unknowns, [2 * self.pyramid.size]), self.evidence.n_events
+        model = self.pyramid.applied(percent, f"speeds and station terms were learned from {n_events:,} events")
+        return replace(model, site_terms=self._as_terms(constant, []), errors="")
+
+    def _as_terms(self, constant_s: Floats, kriged: list[tuple[terms.Lattice, Floats, Floats]]) -> terms.LearnedTerms:
+        """On top of the constant terms that the first model has."""
+        sensors, old = self.choice.sensors, self.predictor.model.site_terms
+        if old:
+            both = np.repeat(sensors, 2, axis=0)
+            constant_s = constant_s + old.at(both[:, 0], both[:, 1], np.tile([0, 1], len(sensors)))
+        return terms.as_terms(sensors, constant_s, self.choice.spacing_km, kriged)
+
+    def _terms(self, predictor: RayPredictor, constant_s: Floats) -> tuple[EarthModel, EarthModel]:
+        """The model with terms from the events that are not kept aside, and with those from all."""
+        model, lessons, owners = predictor.model, self._lessons(predictor, None), len(constant_s)
+        lattices = [terms.Lattice.reached(lessons, km) for km in self.choice.spacing_km] if self.evidence.n_rays else []
+        deviation = np.concatenate(
+            [terms.constant_deviations(lessons, owners), *(each.deviation_s for each in lattices)]
+        )
+
+        def design(lesson: Block) -> sparse.csr_array:
+            return sparse.hstack([terms.constants(lesson, owners), *(each.design(lesson) for each in lattices)], "csr")
+
+        rows, none = Blocks(self.work, "terms"), np.zeros(len(deviation), np.float32)
+        system = System(lessons, design, deviation, rows)
+        lessons.remove()
+        found, trials = system.best(none)
+        self.evidence.steps.append(("station terms by source", trials, found is not None))
+        models = [model, model]
+        for side in (0, 1) if found is not None else ():
+            assert found is not None
+            factor = chosen(trials).factor
+            found = system.solve(factor, none, found, with_aside=True) if side else found
+            constant, *values = np.split(found, np.cumsum([owners, *(len(each.nodes) for each in lattices)])[:-1])
+            known = [factor * each.deviation_s * np.sqrt(each.weight[side]) for each in lattices]
+            learned = self._as_terms(constant_s + constant, list(zip(lattices, values, known, strict=True)))
+            models[side] = replace(model, site_terms=learned, errors="")
+        rows.remove()
+        return models[0], models[1]
+
+    def _saved(self, number: int, found: Floats | None, trials: list[Trial]) -> tuple[Floats | None, list[Trial]]:
+        with replacing(self.work / f"round-{number}.npz") as temporary, temporary.open("wb") as file:
+            figures = np.array([list(asdict(trial).values()) for trial in trials], float)
+            np.savez(file, found=np.empty(0) if found is None else found, trials=figures, hits=self.hits)
+        return found, trials
+
+    def _recalled(self, number: int) -> tuple[Floats | None, list[Trial]] | None:
+        if not (path := self.work / f"round-{number}.npz").exists():
+            return None
+        log.info(f"Going on with the unfinished work: round {number + 1} is done")
+        self._done += len(self.choice.events)
+        with np.load(path, allow_pickle=False) as saved:
+            self.hits = saved["hits"]
+            return saved["found"] if len(saved["found"]) else None, [Trial(*row) for row in saved["trials"].tolist()]
+
+
+def _with_ids(chunk: Bulletin, ids: pd.Index) -> Bulletin:
+    events, arrivals = (np.flatnonzero(among(table["event_id"], ids)) for table in (chunk.events, chunk.arrivals))
+    return replace(chunk.take(events, arrivals), stations=pd.DataFrame())
+
+
+def _joined(parts: list[Bulletin]) -> Bulletin:
+    return Bulletin(stack(part.events for part in parts), stack(part.arrivals for part in parts))
