@@ -31,6 +31,7 @@ from ttengine.base.io.lines import Lines, groups, mask, numbers
 SIGN = r"(?i)^\s{0,9}DATA_TYPE +BULLETIN +I[MS][SF]|^ +Date +Time +Err +RMS +Latitude"
 SIGN += r"|^Event .*\n\s{0,9}\d{4}[/-]\d\d[/-]\d\d \d\d:"
 EVENT = r"(?i)^Event(\s|$)"
+_ELLIPSE = {"major_km": (56, 60), "minor_km": (61, 66), "azimuth_deg": (68, 70)}
 _TITLE, _ORIGINS, _MAGNITUDES, _PHASES, _OTHER = range(5)
 _HEADS = {
     _TITLE: EVENT,
@@ -117,6 +118,7 @@ def _origins(lines: Lines, rest: Lines, is_origin: Bools, event: Ints) -> tuple[
         tags = rest.place[rest.matches(rf"(?i)^\s*\(#{tag}")]
         rank[above[tags][np.append(event[is_origin], -2)[above[tags]] == event[tags]]] += bonus * len(rank)
     origins |= {"depth_fixed": tail.has(77, "fFdD"), "author": tail.text(119, 127)}
+    origins |= {f"ellipse_{name}": numbers(tail.text(*columns)) for name, columns in _ELLIPSE.items()}
     origins |= {"event_type": spelt_out(tail.text(116, 117), ISF_TYPES), "held": tail.has(23, "f") | tail.has(55, "f")}
     return origins | {"event": event[is_origin], "rank": rank[:-1]}, tail.text(129, 139)
 

@@ -11,6 +11,7 @@ from ttengine.base.io.times import UTC
 from ttengine.geometry import wrap_longitude
 
 _OTHERS = ("time", "latitude", "longitude", "depth_km", "author")
+_ELLIPSE = ("ellipse_major_km", "ellipse_minor_km", "ellipse_azimuth_deg")
 
 
 def best(event: Ints, n: int, *merits: np.ndarray) -> Ints:
@@ -47,12 +48,19 @@ def describe(origins: pd.DataFrame, chosen: Ints) -> pd.DataFrame:
     cells += [pa.array(origins[name].to_numpy()[rows], from_pandas=True).cast(pa.string()) for name in _OTHERS[1:]]
     cells[-1] = pc.replace_substring_regex(cells[-1], "[|;]", " ")
     offsets = np.searchsorted(event[rows], np.arange(len(chosen) + 1))
-    each = pc.binary_join_element_wise(*cells, "|", null_handling="replace")
-    return median.assign(other_origins=pc.binary_join(pa.ListArray.from_arrays(offsets, each), ";").to_pandas())
+    listed = {"other_origins": cells}
+    if (values(origins, _ELLIPSE[0])[rows] > 0).any():
+        listed["other_ellipses"] = [
+            pa.array(values(origins, key)[rows], from_pandas=True).cast("string") for key in _ELLIPSE
+        ]
+    for name, own in listed.items():
+        each = pc.binary_join_element_wise(*own, "|", null_handling="replace")
+        median[name] = pc.binary_join(pa.ListArray.from_arrays(offsets, each), ";").to_pandas()
+    return median
 
 
 def other_origins(events: pd.DataFrame) -> pd.DataFrame:
-    """The column `other_origins` as a table, whose `event` is a row of `events`."""
+    """The column `other_origins`, with `other_ellipses`, as a table whose `event` is a row of `events`."""
     from ttengine.base.io.lines import Words, numbers
     from ttengine.base.io.times import TimeReader
 
@@ -61,6 +69,11 @@ def other_origins(events: pd.DataFrame) -> pd.DataFrame:
     iso = pc.if_else(pc.match_substring_regex(cells[0], r"^\d{4}-"), cells[0], None)
     table = {"event": pc.list_parent_indices(listed), "time": TimeReader()(iso).cast(UTC), "author": cells[4]}
     table |= {name: numbers(cells[n]) for n, name in enumerate(_OTHERS[1:4], 1)}
+    texts = pa.array(values(events, "other_ellipses", ""), from_pandas=True).cast(pa.string()).fill_null("")
+    blank = pc.binary_repeat(";", pc.subtract(pc.list_value_length(listed), 1))
+    fitting = pc.if_else(pc.equal(pc.count_substring(texts, ";"), pc.binary_length(blank)), texts, blank)
+    ellipses = Words(pc.split_pattern(fitting, ";").flatten(), "|")
+    table |= {name: numbers(ellipses[n]) for n, name in enumerate(_ELLIPSE)}
     return pa.table(table).to_pandas().dropna(subset="time")
 
 
