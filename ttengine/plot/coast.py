@@ -15,16 +15,17 @@ _LAKE_FACTOR = 10
 """A lake must be so many times larger than the least island."""
 
 
-def coastlines(region: tuple[float, float, float, float] | None = None) -> list[Floats]:
+def coastlines(region: tuple[float, float, float, float] | None = None, *, closer: bool = False) -> list[Floats]:
     """Shores of seas and large lakes, as (n, 2) arrays of longitude (-180 to 180) and latitude.
 
     No line crosses the antimeridian. With `region` (west, east, south, north; east may exceed 180) only the
-    stretches near it are given, in a detail that suits its size, down to about 1 km.
+    stretches near it are given, in a detail that suits its size, down to about 1 km. `closer` gives the
+    next finer detail, for a map that will be zoomed.
     """
     west, east, south, north = region or (-180.0, 180.0, -90.0, 90.0)
     width = (east - west) % 360 or 360.0
     size = max(width * np.cos(np.radians((south + north) / 2)), north - south)
-    points, line = _shores(*next(detail for least, *detail in _DETAILS if size >= least))
+    points, line = _shores(*next(detail for least, *detail in _DETAILS if size / (4.5 if closer else 1) >= least))
     lon, lat = points.T
     margin = max(0.1 * size, 0.5)
     near = (lat > south - margin) & (lat < north + margin)
