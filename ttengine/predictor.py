@@ -214,6 +214,32 @@ class Predictor(ABC):
         prediction.distance_deg[placed], prediction.azimuth_deg[placed] = pairs[placed].arcs(self.sphere)
         return prediction
 
+    def time(
+        self,
+        source_lat: ArrayLike,
+        source_lon: ArrayLike,
+        source_depth_km: ArrayLike,
+        station_lat: ArrayLike,
+        station_lon: ArrayLike,
+        phase: ArrayLike = "P",
+        station_elevation_m: ArrayLike = 0.0,
+    ) -> Floats | float:
+        """The travel times alone, for the parameters of `predict`.
+
+        Returns
+        -------
+        float or ndarray
+            Seconds, in the shape that the arguments broadcast to; NaN where there is no such arrival.
+
+        Examples
+        --------
+        >>> round(ttengine.load("ak135", sphere=True).time(0, 0, 33, 0, 47, "P"), 1)
+        507.9
+        """
+        given = source_lat, source_lon, source_depth_km, station_lat, station_lon, phase, station_elevation_m
+        times = self.predict(*given, itemise=False).time_s.reshape(np.broadcast_shapes(*map(np.shape, given)))
+        return times if times.ndim else float(times)
+
     def _checked(self, *columns: ArrayLike) -> tuple[Pairs, Ints]:
         """The arguments of `predict` as flat arrays, and the status of each row that cannot be answered."""
         *ends, phase, height = columns
@@ -256,6 +282,9 @@ class ModelPredictor(Predictor):
     """One that works in an `EarthModel` itself, and so can also give the times of its 1-D reference."""
 
     model: EarthModel
+
+    def _repr_html_(self) -> str:
+        return self.model._repr_html_().replace("EarthModel", "Predictor", 1)
 
     @abstractmethod
     def layered(

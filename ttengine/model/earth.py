@@ -15,6 +15,7 @@ from ttengine.model.fields import Field, is_supplemented, make_fields
 from ttengine.model.parts import Parts
 from ttengine.model.radial import RadialModel
 from ttengine.model.surface import BASEMENT, DEEPEST_MOHO_KM
+from ttengine.model.view import as_html, part_lines
 from ttengine.model.volume import SHEAR_RATIO
 
 MAX_VOLUMES = 8
@@ -54,6 +55,9 @@ class EarthModel(Parts):
 
     def __repr__(self) -> str:
         return f"EarthModel({self.name})"
+
+    def _repr_html_(self) -> str:
+        return as_html(repr(self), [*part_lines(self), *(("note", note) for note in self.notes)])
 
     @cached_property
     def fields(self) -> list[Field]:
@@ -122,7 +126,7 @@ class EarthModel(Parts):
         if relief := self.topography:
             inside = relief.axes.contains(latitude, longitude, 0.501)
             depth = np.where(inside, -relief.axes.sample(relief.height_km, latitude, longitude), depth)
-        return depth
+        return depth[()]
 
     def speed(self, wave: str, latitude: ArrayLike, longitude: ArrayLike, depth_km: ArrayLike) -> Floats:
         """The speed of a wave. Rock goes on above the ground, in place of air and water.
@@ -158,4 +162,4 @@ class EarthModel(Parts):
             speed = np.where(depth < top[..., 0], layers[..., BASEMENT], speed)
             for k in range(layers.shape[-1]):
                 speed = np.where((top[..., k] <= depth) & (depth < top[..., k + 1]), layers[..., k], speed)
-        return speed
+        return speed[()]
