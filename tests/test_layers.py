@@ -14,7 +14,7 @@ LAYERS = [
     ),
     *(
         f"ttengine.{name}"
-        for name in ["grids", "loading", "grids.make", "grids.export", "pairs", "recipe", "plot", "cli"]
+        for name in ["grids", "loading", "grids.make", "grids.export", "pairs", "listing", "recipe", "plot", "cli"]
     ),
     *(
         f"relocate.{name}"

@@ -10,6 +10,7 @@ from ttengine.base.errors import InputError
 from ttengine.grids.file import is_store
 from ttengine.model.build import build_model
 from ttengine.model.earth import EarthModel
+from ttengine.model.layered import is_taup_model, layered_model
 from ttengine.predictor import Predictor
 from ttengine.rays.tracer import RayPredictor
 
@@ -22,8 +23,8 @@ def load(model: Model, *, sphere: bool = False) -> Predictor:
     Parameters
     ----------
     model
-        A built-in name, a 1-D or 3-D file, a bundle, a store of grids or an `EarthModel`. A `Predictor` comes back as
-        it is.
+        A built-in name, a 1-D or 3-D file, a bundle, a store of grids, an `EarthModel`, a DataFrame of layers or a
+        `TauPyModel`. A `Predictor` comes back as it is.
     sphere
         Take latitudes as they are, and apply no ellipticity.
 
@@ -44,6 +45,8 @@ def load(model: Model, *, sphere: bool = False) -> Predictor:
         return RayPredictor(model, sphere=sphere)
     if isinstance(model, pd.DataFrame):  # of depth, vp and vs
         return RayPredictor(build_model(model), sphere=sphere)
+    if is_taup_model(model):
+        return RayPredictor(layered_model(model, name="TauPyModel"), sphere=sphere)
     if not isinstance(model, str | PathLike):
         raise InputError(f"`model` must be a name, a path, an EarthModel or a Predictor, not a {type(model).__name__}")
     if not is_store(model):
