@@ -9,11 +9,28 @@ import pandas as pd
 
 from relocate.assess.misfits import Misfits
 from relocate.core.error_model import ErrorModel
-from relocate.core.reasons import kind_of
+from relocate.core.reasons import TEXTS, Reason, kind_of
 from relocate.core.result import ACCEPTED, FAILED, REJECTED
+from ttengine.predictor import Status
 
 _MOST_REASONS = 12
 _WORSE = 1.05
+_MOST_NAMED = 5
+_BLAMED = {
+    TEXTS[code]: column
+    for column, codes in {
+        "station": (
+            *(Reason.NO_STATION, Reason.NO_EPOCH, Reason.AMBIGUOUS_STATION, Reason.NAMESAKE, Reason.BAD_CLOCK),
+            *(Status.BAD_ELEVATION, Status.STATION_NOT_COVERED),
+        ),
+        "phase": (
+            *(Reason.OTHER_PHASE, Reason.TOO_FAR),
+            *(Status.UNKNOWN_PHASE, Status.NO_SUCH_ARRIVAL, Status.PHASE_NOT_COVERED),
+        ),
+    }.items()
+    for code in codes
+}
+"""Reasons that lie with an arrival's station or phase, which the summary then names."""
 
 
 @dataclass
@@ -31,13 +48,20 @@ class Summary:
     """Of the accepted events that were not free."""
     errors: ErrorModel | None = None
     misfits: Misfits = field(default_factory=Misfits)
+    blamed: dict[str, Counter[str]] = field(default_factory=dict)
+    """By reason: the arrivals that it left out, by station or phase."""
 
     def add(self, events: pd.DataFrame, arrivals: pd.DataFrame) -> Self:
-        for (status, reason), count in events.groupby(["status", events["reason"].fillna("")]).size().items():
-            self.events[status, kind_of(reason)] += count
         for reason, count in arrivals["reason"].fillna("").value_counts().items():
             self.arrivals[kind_of(reason)] += count
+            if _BLAMED.get(reason) in arrivals:
+                names = arrivals[_BLAMED[reason]][arrivals["reason"] == reason]
+                self.blamed.setdefault(reason, Counter()).update(names.value_counts().to_dict())
         self.misfits.add(arrivals)
+        if not len(events):
+            return self
+        for (status, reason), count in events.groupby(["status", events["reason"].fillna("")]).size().items():
+            self.events[status, kind_of(reason)] += count
         accepted = events[events["status"] == ACCEPTED]
         self.remarks.update(accepted["remark"].fillna("").str.split("; ").explode().value_counts().to_dict())
         names = ["shift_km", "initial_rms_s", "rms_s", "initial_weighted_rms_s", "weighted_rms_s"]
@@ -45,6 +69,17 @@ class Summary:
         for counts, name in ((self.grades, "grade"), (self.depths, "depth_rule")):
             counts.update(accepted[name].value_counts().to_dict() if name in accepted else {})
         return self
+
+    def named(self) -> dict[str, str]:
+        """For some reasons, words to put after them: the commonest stations or phases that they left out."""
+        words = {}
+        for reason, counts in self.blamed.items():
+            most = sorted(counts.items(), key=lambda row: (-row[1], row[0]))[:_MOST_NAMED]
+            names = (f"{name[:20] if name.isprintable() else repr(name[:20])} ({count:,})" for name, count in most)
+            words[reason] = f": {', '.join(names)}" + f" and {len(counts) - len(most):,} more" * (
+                len(counts) > len(most)
+            )
+        return words
 
     def __str__(self) -> str:
         lines, warnings = [f"{self.events.total():,} events"], []
@@ -72,11 +107,11 @@ class Summary:
             f"{used:>11,}  used",
             f"{self.arrivals.total() - used:>11,}  not used",
         ]
-        return "\n".join([*lines, *_listed(self.arrivals), *self.misfits.lines(), *errors, *warnings])
+        return "\n".join([*lines, *_listed(self.arrivals, self.named()), *self.misfits.lines(), *errors, *warnings])
 
 
-def _listed(counts: Counter[str]) -> list[str]:
+def _listed(counts: Counter[str], named: dict[str, str] | None = None) -> list[str]:
     rows = sorted(((reason, count) for reason, count in counts.items() if reason), key=lambda row: (-row[1], row[0]))
     if len(rows) > _MOST_REASONS:
         rows[_MOST_REASONS - 1 :] = [("for other reasons", sum(count for _, count in rows[_MOST_REASONS - 1 :]))]
-    return [f"{count:>20,}  {reason}" for reason, count in rows]
+    return [f"{count:>20,}  {reason}{(named or {}).get(reason, '')}" for reason, count in rows]
