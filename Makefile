@@ -4,7 +4,7 @@ KERNELS := $(shell find src_cython -type f)
 
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: install demo test lint benchmark clean
+.PHONY: install demo test lint browser benchmark clean
 
 install: .venv/installed
 
@@ -30,7 +30,14 @@ lint: .venv/tools
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-test: lint
+# The report is tested in Debian's Chromium. Without it those tests are skipped, so a failure here is no error.
+APT := $(if $(filter 0,$(shell id -u)),,sudo -n) env DEBIAN_FRONTEND=noninteractive timeout 150 apt-get -qq
+browser:
+	@command -v chromedriver >/dev/null || { echo "Installing Chromium to test the report" \
+		&& $(APT) update && $(APT) install -y --no-install-recommends chromium chromium-driver >/dev/null; } \
+		|| echo "Could not install chromium and chromium-driver: the report's browser tests will be skipped"
+
+test: lint browser
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
 
 benchmark: .venv/tools

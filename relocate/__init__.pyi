@@ -15,6 +15,7 @@ from .runs.memory import run as run
 from .runs.result import Result as Result, read_result as read_result
 from .studies.correlation.correlate import correlate as correlate
 from .studies.correlation.settings import Correlation as Correlation
+from .studies.synthetic.network import example_bulletin as example_bulletin
 from .studies.tomography import ray_system as ray_system
 from .studies.truth.evaluation import evaluate_models as evaluate_models
 from .write.formats import write_bulletin as write_bulletin

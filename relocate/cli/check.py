@@ -5,10 +5,11 @@ from typing import Any
 
 import click
 
+from relocate.cli.grouped import Grouped
 from relocate.cli.options import author_option, bulletin_argument, chosen_method, method_options, stations_option
 
 
-@click.command()
+@click.command(cls=Grouped)
 @bulletin_argument
 @stations_option
 @author_option

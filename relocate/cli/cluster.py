@@ -1,5 +1,6 @@
 """`relocate cluster`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +34,7 @@ def cluster(
 ) -> None:
     """Locate events together: HDC-RCA, or station terms."""
     from relocate.read import read_bulletin
+    from relocate.report.run import named_input
     from relocate.runs.cluster import locate_cluster
     from relocate.write.folder import FURTHER_TABLES, TABLES, check_free
     from ttengine.loading import load
@@ -43,5 +45,5 @@ def cluster(
     predictor = load(model, sphere=sphere)
     bulletin = read_bulletin(*bulletins, stations=stations)
     result = locate_cluster(bulletin, predictor, settings, known=known, local_model=local_model)
-    result.write(output, force=force)
+    replace(result, settings={**result.settings, **named_input(bulletins, stations)}).write(output, force=force)
     say(f"{result.summary()}\nRelocated in {predictor.name}; written to {output}")

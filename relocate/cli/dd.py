@@ -1,5 +1,6 @@
 """`relocate dd`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -52,6 +53,7 @@ def dd(
     from relocate.cli.options import read_config
     from relocate.methods.dd.control import read_controls
     from relocate.read import read_bulletin
+    from relocate.report.run import named_input
     from relocate.runs.dd import double_difference
     from relocate.write.folder import FURTHER_TABLES, TABLES, check_free
     from relocate.write.hypodd import FOLDER, write_hypodd
@@ -78,13 +80,11 @@ def dd(
         result = double_difference(bulletin, predictor, settings, cc=cc, ct=ct, jobs=jobs, progress=progress)
     if hypodd or control or (output / FOLDER / "hypoDD.reloc").exists():  # an earlier run's must not outlive it
         write_hypodd(result, output / FOLDER)
-    result.write(output, force=force)
+    replace(result, settings={**result.settings, **named_input(bulletins, stations)}).write(output, force=force)
     say(f"{result.summary()}\nRelocated in {predictor.name}; written to {output}")
 
 
 def _only(bulletin: "Bulletin", ids: list[str]) -> "Bulletin":
-    from dataclasses import replace
-
     from relocate.core.bulletin import among, exclude
 
     others = bulletin.events.index[~among(bulletin.events["event_id"], ids)] if ids else []

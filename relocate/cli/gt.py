@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from relocate.cli.grouped import Grouped
 from relocate.cli.options import bulletin_argument, chosen_method, force_option, method_options, stations_option
 from ttengine.base.commands import PATH, check_distinct, jobs_option, output_option, progress_bar, say, sphere_option
 from ttengine.base.errors import InputError
@@ -16,7 +17,7 @@ def _sizes(context: click.Context, parameter: click.Parameter, text: str) -> lis
     return [click.IntRange(min=1)(word, parameter, context) for word in text.replace(",", " ").split()]
 
 
-@click.command()
+@click.command(cls=Grouped)
 @bulletin_argument
 @stations_option
 @click.option("--truth", type=PATH, metavar="TRUTH.csv", help="Known hypocentres; else only halves are compared.")

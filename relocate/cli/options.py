@@ -104,10 +104,9 @@ def _flag(key: str, items: dict[str, "Field[Any]"], shared: bool) -> Callable[[A
         value if len(shown) == 1 else f"{value} for {', '.join(names)}" for value, names in shown.items()
     )
     kind = str if isinstance(usual, tuple) else float if isinstance(usual, float) else type(usual)
-    return click.option(
-        flag, key, type=kind, metavar="TEXT" if kind is str else "N", help=f"{text}  [default: {default or 'none'}]"
-    )
+    text += f"  [default: {default}]" * bool(default)
+    return click.option(flag, key, type=kind, metavar="TEXT" if kind is str else "N", help=text)
 
 
 def _shown(default: Any) -> str:
-    return ",".join(default) if isinstance(default, tuple) else FIT if isinstance(default, Fitted) else str(default)
+    return " ".join(default) if isinstance(default, tuple) else FIT if isinstance(default, Fitted) else str(default)

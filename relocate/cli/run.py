@@ -6,14 +6,16 @@ from typing import Any
 import click
 
 from relocate.cli import options
+from relocate.cli.grouped import Grouped
 from ttengine.base import commands
 
 
-@click.command()
+@click.command(cls=Grouped)
 @options.bulletin_argument
 @options.stations_option
 @commands.model_option
 @commands.output_option("DIR", "The folder of the result.")
+@click.option("--event", "events", multiple=True, metavar="ID", help="Relocate only this event; may be repeated.")
 @options.author_option
 @click.option("--corrections", type=commands.PATH, metavar="FILE", help="Station corrections to take off the picks.")
 @commands.sphere_option
@@ -31,7 +33,10 @@ def run(model: str, output: Path, sphere: bool, corrections: Path | None, **flag
     from relocate.select.corrections import read_corrections
     from ttengine.loading import load
 
-    own = {key: flags.pop(key) for key in ("bulletins", "stations", "author", "jobs", "scheduler", "parquet", "force")}
+    own = {
+        key: flags.pop(key)
+        for key in ("bulletins", "stations", "author", "events", "jobs", "scheduler", "parquet", "force")
+    }
     method = options.chosen_method(**flags)
     commands.check_distinct(output, *own["bulletins"])
     predictor, patches = load(model, sphere=sphere), read_corrections(corrections) if corrections else None

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from relocate.report.svg import FAINT, SERIES, Axes, Figure, reach
+from relocate.report.chart import FAINT, SERIES, Chart, Panel, reach
 from ttengine.geometry import compass, coordinates, offset_km
 
 _MOST_DOTS = 5000
@@ -16,7 +16,7 @@ def largest_clusters(events: pd.DataFrame) -> list[int]:
     return sizes[sizes >= 3].nlargest(3).index.tolist()
 
 
-def draw_cluster(number: int, events: pd.DataFrame) -> tuple[Figure, str]:
+def draw_cluster(number: int, events: pd.DataFrame) -> tuple[Chart, str]:
     """From above, along strike and across it; before and after, all to one scale. And the caption."""
     members = events[events["cluster"] // 1 == number].dropna(subset="depth_km")
     chosen = members.nlargest(_MOST_DOTS, "n_used") if len(members) > _MOST_DOTS else members
@@ -29,7 +29,7 @@ def draw_cluster(number: int, events: pd.DataFrame) -> tuple[Figure, str]:
     flat = abs(shape[2, 0]) > 0.97  # a level plane has no strike: take its long axis
     strike = np.arctan2(*(shape[1::-1, 2] if flat else (shape[0, 0], -shape[1, 0]))) % np.pi
     half = max(reach(abs(place).max(axis=1), 0.98) for place in places.values())
-    figure, size = Figure(1000, 2 * (_SIDE + 70)), float(np.clip(55 / np.sqrt(len(chosen)), 1.8, 6))
+    figure, size = Chart(1000, 2 * (_SIDE + 70)), float(np.clip(55 / np.sqrt(len(chosen)), 1.8, 6))
     for row, (title, place) in enumerate(places.items()):
         north, east, down = place.T
         along, across = north * np.cos(strike) + east * np.sin(strike), east * np.cos(strike) - north * np.sin(strike)
@@ -38,7 +38,7 @@ def draw_cluster(number: int, events: pd.DataFrame) -> tuple[Figure, str]:
             box = 62 + 333 * column, 26 + row * (_SIDE + 70), _SIDE, _SIDE
             y, label = ((depth + half, depth - half), "depth") if column else ((-half, half), "north")
             heading = f"Cluster {number} {title}" * (column == 0)
-            axes = Axes(figure, box, (-half, half), y, (f"{name} (km)", f"{label} (km)"), heading)
+            axes = Panel(figure, box, (-half, half), y, (f"{name} (km)", f"{label} (km)"), heading)
             axes.dots(*points, SERIES[0] if row else FAINT, size)
     return figure, (
         f"{len(members):,} events about {lat:.4f}°, {lon:.4f}°, all panels to one scale. The plane that fits them best"

@@ -1,32 +1,25 @@
-"""One HTML file that needs no network and runs no script. All text passes through `escape`."""
+"""One HTML file that needs no network. All text passes through `escape` or `as_json`."""
 
+import base64
+import io
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from importlib.resources import files
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from relocate.report.svg import Figure, escape
+from relocate.report.chart import Chart, escape
+from relocate.report.packing import as_json, shortened
+from relocate.report.snapshot import snapshot
 from ttengine import __version__
 from ttengine.base.io.atomic import replacing
 
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_LONGEST_CELL = 240
-_STYLE = """
-body{font:15px/1.5 system-ui,Helvetica,Arial,sans-serif;color:#1f2933;background:#fff;max-width:1000px;
-margin:0 auto;padding:28px 20px 60px;overflow-wrap:break-word}
-h1{font-size:26px;margin:0}h2{font-size:19px;margin:38px 0 10px;padding-bottom:5px;border-bottom:1px solid #e4e7eb}
-p{margin:6px 0}figcaption,caption,footer,.tiles span{color:#52606d;font-size:13px}footer{margin-top:40px}
-figure{margin:14px 0}figure>svg{max-width:100%;height:auto;display:block}a{color:#0072b2}
-.tiles{display:flex;flex-wrap:wrap;gap:10px;margin:18px 0}
-.tiles div{flex:1 1 110px;background:#f5f7fa;border-radius:6px;padding:10px 14px}
-.tiles b{display:block;font-size:21px;white-space:nowrap}
-.table{overflow-x:auto;margin:14px 0}table{border-collapse:collapse;font-size:13.5px;min-width:60%}
-caption{caption-side:bottom;text-align:left;padding-top:6px}
-th,td{padding:4px 10px;text-align:left;border-bottom:1px solid #e4e7eb}th{border-color:#7b8794;vertical-align:bottom}
-.n{text-align:right;font-variant-numeric:tabular-nums}td.n{white-space:nowrap}
-summary{cursor:pointer;color:#0072b2;margin:8px 0}
-"""
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_POLICY = "default-src 'none'; img-src data: blob:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
 
 
 def number(value: float, decimals: int = 2) -> str:
@@ -38,12 +31,29 @@ def spread(mean: float, sd: float, decimals: int = 2) -> str:
     return number(mean, decimals) + f" ± {number(sd, decimals)}" * math.isfinite(sd)
 
 
+def table_html(head: Sequence[str], rows: Iterable[Sequence[object]], caption: str = "") -> str:
+    """Empty without rows. A name in `head` that starts with ">" is of numbers."""
+    kinds = [' class="n"' * name.startswith(">") for name in head]
+
+    def row(tag: str, cells: Iterable[object]) -> str:
+        marked = (f"<{tag}{kind}>{escape(shortened(cell))}</{tag}>" for kind, cell in zip(kinds, cells, strict=True))
+        return f"<tr>{''.join(marked)}</tr>\n"
+
+    body = "".join(row("td", cells) for cells in rows)
+    top = f"<caption>{escape(caption)}</caption>" + row("th", (name.removeprefix(">") for name in head))
+    return f'<div class="table"><table>{top}{body}</table></div>' if body else ""
+
+
 class Page:
-    """Built from top to bottom."""
+    """Built from top to bottom, then written with `save` or `write`. It holds Plotly only if it has a use for it."""
 
     def __init__(self, title: str) -> None:
         self.title, self.parts = title, [f"<h1>{escape(title)}</h1>"]
-        self.figures: dict[str, str] = {}
+        self.stills: dict[str, Chart] = {}
+        """What `write` saves in `figures/`."""
+        self._tabs: list[str] = []
+        self._scripts: list[str] = []
+        self._data: dict[str, Any] = {"charts": []}
 
     def heading(self, text: str) -> None:
         self.parts.append(f"<h2>{escape(text)}</h2>")
@@ -55,26 +65,25 @@ class Page:
         cells = (f"<div><b>{escape(value)}</b><span>{escape(name)}</span></div>" for name, value in figures.items())
         self.parts.append(f'<div class="tiles">{"".join(cells)}</div>')
 
-    def figure(self, name: str, figure: Figure, caption: str) -> None:
-        self.figures[name] = svg = str(figure)
-        link = f'<a href="figures/{name}.svg">{name}.svg</a>'
-        self.parts.append(f"<figure>{svg}<figcaption>{escape(caption)} {link}</figcaption></figure>")
-
     def table(
         self, head: Sequence[str], rows: Iterable[Sequence[object]], caption: str = "", *, folded: str = ""
     ) -> None:
         """A name in `head` that starts with ">" is of numbers. With `folded`, a click on those words shows it."""
-        kinds = [' class="n"' * name.startswith(">") for name in head]
-
-        def row(tag: str, cells: Iterable[object]) -> str:
-            texts = (text[:_LONGEST_CELL] + "…" * (len(text) > _LONGEST_CELL) for text in map(str, cells))
-            marked = (f"<{tag}{kind}>{escape(text)}</{tag}>" for kind, text in zip(kinds, texts, strict=True))
-            return f"<tr>{''.join(marked)}</tr>\n"
-
-        if body := "".join(row("td", cells) for cells in rows):
-            top = f"<caption>{escape(caption)}</caption>" + row("th", (name.removeprefix(">") for name in head))
-            table = f'<div class="table"><table>{top}{body}</table></div>'
+        if table := table_html(head, rows, caption):
             self.parts.append(f"<details><summary>{escape(folded)}</summary>{table}</details>" if folded else table)
+
+    def figure(self, name: str, figure: "Chart | Figure", caption: str) -> None:
+        """A chart, which zooms and is also saved under its name; or a matplotlib figure, as a picture."""
+        if isinstance(figure, Chart):
+            self.stills[name] = figure
+            keys = (f'<span><i style="background:{colour}"></i>{escape(key)}</span>' for key, colour in figure.legend)
+            shown = f'<div data-chart="{len(self._data["charts"])}"></div><div class="legend">{"".join(keys)}</div>'
+            self._data["charts"].append(figure.plotly())
+        else:
+            figure.savefig(png := io.BytesIO(), format="png", dpi=150)
+            source = f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"
+            shown = f'<img alt="{escape(name)}" width="{100 * figure.get_figwidth():.0f}" src="{source}">'
+        self.parts.append(f"<figure>{shown}<figcaption>{escape(caption)}</figcaption></figure>")
 
     def settings(self, settings: Mapping[str, Any]) -> None:
         rows = [
@@ -83,22 +92,54 @@ class Page:
         ]
         self.table(["Setting", "Value"], rows, folded="Settings")
 
-    def write(self, folder: Path, ours: str) -> Path:
-        """`report.html` and the figures. Figures of an earlier report, whose names match `ours`, go."""
-        for name, svg in self.figures.items():
-            with replacing(folder / "figures" / f"{name}.svg") as temporary:
-                temporary.write_text(svg, "utf-8")
-        for path in (folder / "figures").glob("*.svg"):
-            if path.stem not in self.figures and re.fullmatch(ours, path.stem):
-                path.unlink()
-        lines = [
+    def tab(self, name: str) -> None:
+        """What follows is shown when the reader chooses this name."""
+        self.parts.append("</section>" if self._tabs else "<nav></nav>")
+        self.parts.append(f'<section id="{name.lower()}-tab" data-tab="{name}" hidden>')
+        self._tabs.append(name)
+
+    def script(self, *names: str, **data: Any) -> None:
+        """Run these files of `web/`, which find the data in `DATA`."""
+        self._scripts += names
+        self._data |= data
+
+    def save(self, path: Path) -> Path:
+        """The page alone."""
+        head = [
             '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',
             f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
-            '<meta name="viewport" content="width=device-width,initial-scale=1">',
-            f"<title>{escape(self.title)}</title><style>{_STYLE}</style></head><body>",
+            '<meta name="viewport" content="width=device-width,initial-scale=1"><link rel="icon" href="data:,">',
+            f"<title>{escape(self.title)}</title><style>{_web('page.css').decode()}</style></head><body>",
             *self.parts,
-            f"<footer>Written by ttengine {__version__}.</footer></body></html>\n",
+            "</section>" * bool(self._tabs) + f"<footer>Written by ttengine {__version__}.</footer>\n",
         ]
-        with replacing(folder / "report.html") as temporary:
-            temporary.write_text("\n".join(lines), "utf-8")
-        return folder / "report.html"
+        with replacing(path) as temporary, temporary.open("wb") as file:
+            file.write("\n".join(head).encode())
+            if self._scripts or self._data["charts"]:
+                file.write(b"<noscript><style>section{display:block}</style>The figures need JavaScript.</noscript>")
+                file.writelines([b'<script type="application/json" id="data">', as_json(self._data).encode()])
+                file.writelines([b"</script><script>", _plotly(), b"</script><script>"])
+                file.writelines([*(_web(f"{name}.js") for name in ("page", *self._scripts)), b"route();</script>"])
+            file.write(b"</body></html>\n")
+        return path
+
+    def write(self, folder: Path, ours: str) -> Path:
+        """`report.html` and `figures/`. Figures of an earlier report, whose names match `ours`, go."""
+        for name, chart in self.stills.items():
+            with replacing(folder / "figures" / f"{name}.svg") as temporary:
+                temporary.write_text(snapshot(chart), "utf-8")
+        for path in (folder / "figures").glob("*.svg"):
+            if path.stem not in self.stills and re.fullmatch(ours, path.stem):
+                path.unlink()
+        return self.save(folder / "report.html")
+
+
+def _web(name: str) -> bytes:
+    return (files("relocate.report") / "web" / name).read_bytes()
+
+
+def _plotly() -> bytes:
+    """plotly.js, which the `plotly` package ships."""
+    if not (spec := find_spec("plotly")) or not spec.origin:
+        raise ModuleNotFoundError("the report needs the package plotly", name="plotly")
+    return (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_bytes()

@@ -1,11 +1,12 @@
 """Depth sections: choosing where to cut, and drawing the events before and after over the model."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from relocate.report.svg import INK, SLOW_TO_FAST, Axes, Figure, nice, panels, reach, shades
+from relocate.report.chart import INK, SLOW_TO_FAST, Chart, Panel, Range, nice, panels, picture, reach, shades
 from ttengine.base.arrays import Floats, Ints
 from ttengine.geometry import KM_PER_DEG, RADIUS_KM, compass, destination, wrap_longitude
 from ttengine.model.earth import EarthModel
@@ -67,8 +68,8 @@ def choose_sections(events: pd.DataFrame) -> list[Section]:
     return sections
 
 
-def draw_section(section: Section, events: pd.DataFrame, model: EarthModel | None) -> tuple[Figure, str]:
-    """And its caption."""
+def draw_section(section: Section, events: pd.DataFrame, model: EarthModel | None) -> Chart:
+    """The events before and after, side by side."""
     chosen = events.iloc[section.rows]
     if len(chosen) > _MOST_DOTS:
         chosen = chosen.nlargest(_MOST_DOTS, "n_used")
@@ -81,24 +82,26 @@ def draw_section(section: Section, events: pd.DataFrame, model: EarthModel | Non
     top, bottom = _padded(depths, 0.1 * length)
     top = min(0.0, float(depths.min()) - 0.02 * (bottom - top)) if top < 0.3 * bottom else top
     figure, boxes = panels(2, float(np.clip(422 * (bottom - top) / length, 200, 380)))
-    figure.height += 20
-    picture = _background(figure, section, (top, bottom), model) if model else None
+    background = _background(figure, section, (top, bottom), model) if model else None
     size = float(np.clip(60 / np.sqrt(len(chosen)), 1.8, 6))
     for box, (title, place) in zip(boxes, places.items(), strict=True):
         labels = f"km from {section.name}", "depth (km)"
-        axes = Axes(figure, box, (0, length), (bottom, top), labels, f"{section.name}–{section.name}′ {title}")
-        if picture is not None:
-            axes.image(picture, smooth=True)
+        axes = Panel(figure, box, (0, length), (bottom, top), labels, f"{section.name}–{section.name}′ {title}")
+        axes.images += [background] if background else []
         axes.dots(*place, INK, size)
-    count = f"The {len(chosen):,} best recorded of " * (len(chosen) < len(section.rows)) + f"{len(section.rows):,}"
-    return figure, (
-        f"{count} accepted event{'s' * (len(section.rows) > 1)} within {section.half_width_km:.3g} km of the line at"
-        f" azimuth {section.azimuth_deg % 360:.0f}°. Vertical scale over horizontal:"
-        f" {boxes[0][3] / (bottom - top) * length / boxes[0][2]:.2g}."
-    )
+    return figure
 
 
-def _background(figure: Figure, section: Section, depths: tuple[float, float], model: EarthModel) -> np.ndarray:
+def packed_section(section: Section, drawn: Chart) -> dict[str, Any]:
+    """Its line, and what `draw_section` put behind the events."""
+    panel, ends = drawn.panels[0], np.column_stack(section.points(np.array(section.span_km))).tolist()
+    return {
+        **{"name": section.name, "ends": ends, "half_width_km": section.half_width_km, "depths_km": panel.y},
+        **{"picture": next(iter(panel.images), None), "colour_bar": drawn.colour_bar},
+    }
+
+
+def _background(figure: Chart, section: Section, depths: Range, model: EarthModel) -> str:
     """The model's picture; its colour bar goes on the figure."""
     lat, lon = section.points(_middles(*section.span_km, 120))
     depth = _middles(*depths, 90)[:, None]
@@ -109,13 +112,13 @@ def _background(figure: Figure, section: Section, depths: tuple[float, float], m
         mantle = change[depth[:, 0] > model.reference.moho_km + 15]  # a crust would drown the mantle's anomalies
         limit = float(f"{reach(mantle if model.crust and mantle.size > change.size / 2 else change, 0.995, 0.1):.1g}")
         label = f"Vp against {model.reference.name[:40]} (%)"
-        figure.colour_bar(100, figure.height - 10, (-limit, limit), SLOW_TO_FAST, label)
+        figure.colour_bar = (-limit, limit), SLOW_TO_FAST, label
         shade, palette = 0.5 + change / (2 * limit), SLOW_TO_FAST
     else:
         low, high = np.floor(10 * speed.min()) / 10, np.floor(10 * speed.max() + 1) / 10
-        figure.colour_bar(100, figure.height - 10, (low, high), _SPEEDS, "Vp (km/s)")
+        figure.colour_bar = (low, high), _SPEEDS, "Vp (km/s)"
         shade, palette = (speed - low) / (high - low), _SPEEDS
-    return shades(np.where(depth < model.ground_km(lat, lon), np.nan, shade), palette)
+    return picture(shades(np.where(depth < model.ground_km(lat, lon), np.nan, shade), palette))
 
 
 def along_section_km(unit: Floats, latitude: float, longitude: float, azimuth_deg: float) -> tuple[Floats, Floats]:

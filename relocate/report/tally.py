@@ -3,57 +3,58 @@
 import numpy as np
 import pandas as pd
 
-from relocate.core.bulletin import values
+from relocate.core.bulletin import instants, values
 from relocate.core.phases import families
-from relocate.core.result import ACCEPTED, depth_held
+from relocate.core.result import ACCEPTED, FAILED, REJECTED, depth_held
+from ttengine.base.arrays import Floats, Ints
 
-MOST_RESIDUALS = 200_000
-MOST_LISTED = 100
+MOST_RESIDUALS = 60_000
+CLASSES = ("A", "B", "C", "D", ACCEPTED, REJECTED, FAILED)
+"""An accepted event's grade, if it has one; else its status."""
 _KEPT = (
     *("latitude", "longitude", "depth_km", "initial_latitude", "initial_longitude", "initial_depth_km"),
     *("shift_km", "depth_shift_km", "time_shift_s", "initial_rms_s", "rms_s", "n_used", "cluster"),
+    "ellipse_major_km",
 )
 
 
 class EventTally:
-    """A few numbers of every event, and the whole rows of the first few."""
+    """A few numbers of every event."""
 
     def __init__(self, fix_depth: bool) -> None:
-        self.fix_depth = fix_depth
-        self._numbers = [np.empty((0, len(_KEPT)), np.float32)]
-        self._flags = [np.empty((0, 2), bool)]
-        self.listed: dict[bool, list[dict]] = {True: [], False: []}
-        """By whether they were accepted."""
+        self.fix_depth, self.count = fix_depth, 0
+        self._numbers = [np.empty((0, len(_KEPT) + 3), np.float32)]
         self.gt5 = {2004: 0, 2009: 0}
 
     def add(self, events: pd.DataFrame) -> None:
-        accepted = (events["status"] == ACCEPTED).to_numpy()
-        fixed = depth_held(events) | self.fix_depth
+        status, grade = (pd.Index(CLASSES).get_indexer(values(events, name, "")) for name in ("status", "grade"))
+        accepted = status == CLASSES.index(ACCEPTED)
+        kind = np.where(accepted & (grade >= 0), grade, status % len(CLASSES))
+        day = (instants(events) - np.datetime64(0, "us")) / np.timedelta64(1, "D")
         columns = [pd.to_numeric(values(events, name), errors="coerce") for name in _KEPT]
+        columns += [depth_held(events) | self.fix_depth, kind, day]
         self._numbers.append(np.column_stack(columns).clip(-1e9, 1e9).astype(np.float32))
-        self._flags.append(np.column_stack([accepted, fixed]).astype(bool))
+        self.count += len(events)
         for year in self.gt5:
             self.gt5[year] += int((values(events, f"gt5_{year}", False).astype(bool) & accepted).sum())
-        for kind, rows in self.listed.items():
-            if len(wanted := np.flatnonzero(accepted == kind)[: MOST_LISTED - len(rows)]):
-                rows += events.iloc[wanted].to_dict("records")
 
-    def frames(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """The accepted events, with a column `fixed`; and the others that have an epicentre."""
-        accepted, fixed = np.vstack(self._flags).T
-        events = pd.DataFrame(np.vstack(self._numbers), columns=_KEPT, copy=False).assign(fixed=fixed)
+    def frame(self) -> pd.DataFrame:
+        """Those that have an epicentre, by their rows in the result. `class` is a place in `CLASSES`."""
+        self._numbers = [np.vstack(self._numbers)]
+        events = pd.DataFrame(self._numbers[0], columns=[*_KEPT, "fixed", "class", "day"], copy=False)
+        events = events.assign(fixed=events["fixed"] > 0, accepted=events["class"] <= CLASSES.index(ACCEPTED))
         for name in ("latitude", "longitude", "depth_km"):
             events[f"initial_{name}"] = events[f"initial_{name}"].fillna(events[name])
         placed = (events["latitude"].abs() <= 90) & (events["longitude"].abs() <= 720)
-        return events[accepted & placed], events[~accepted & placed]
+        return events if placed.all() else events[placed]
 
 
 class ResidualTally:
-    """Sums over all used arrivals by phase and by station, and an even sample of them."""
+    """Sums over all used arrivals by phase, and an even sample of them."""
 
     def __init__(self) -> None:
-        self._sums: dict[str, list[pd.DataFrame]] = {"phase_used": [], "station": []}
-        self._sample, self._keys = np.empty((0, 4), np.float32), np.empty(0, np.uint64)
+        self._sums: dict[str, np.ndarray] = {}
+        self._rows, self._keys = [np.empty((0, 4), np.float32)], [np.empty(0, np.uint64)]
         self.thinning = 0
         """The sample holds one in two to this power."""
 
@@ -64,45 +65,59 @@ class ResidualTally:
             return
         residual, plain = residual[used], values(arrivals, "residual_1d_s")[used].astype(float)
         plain = np.where(np.isfinite(plain), plain, residual)
-        for key, parts in self._sums.items():
-            codes, names = pd.factorize(
-                arrivals[key if key in arrivals else "phase"].array[used], use_na_sentinel=False
-            )
-            terms = {"n": None, "sum": residual, "squares": residual**2, "sum_1d": plain, "squares_1d": plain**2}
-            parts.append(pd.DataFrame({name: np.bincount(codes, term) for name, term in terms.items()}, names))
-            if len(parts) > 32:
-                parts[:] = [pd.concat(parts).groupby(level=0).sum()]
-            if key == "phase_used":
-                family = families(pd.Categorical(names))[codes]
-        rows = np.column_stack([values(arrivals, "distance_deg")[used], residual, plain, family]).astype(np.float32)
-        self._thin(np.vstack([self._sample, rows]), np.append(self._keys, _scrambled(rows[:, :2])))
+        codes, names = pd.factorize(arrivals.get("phase_used", arrivals.get("phase")), use_na_sentinel=False)
+        codes, terms = codes[used], (None, residual, residual**2, plain, plain**2)
+        for name, sums in zip(names, np.array([np.bincount(codes, t, len(names)) for t in terms]).T, strict=True):
+            self._sums[name] = self._sums.get(name, 0) + sums
+        rows = np.empty((len(used), 4), np.float32)
+        rows.T[:] = values(arrivals, "distance_deg")[used], residual, plain, families(pd.Categorical(names))[codes]
+        keys = scrambled(np.ascontiguousarray(rows[:, :2]).view(np.uint64).ravel())
+        kept = keys <= np.uint64((2**64 - 1) >> self.thinning)
+        self._rows.append(rows[kept])
+        self._keys.append(keys[kept])
+        if sum(map(len, self._keys)) > MOST_RESIDUALS:
+            self._thin(np.vstack(self._rows), np.concatenate(self._keys))
 
     def _thin(self, rows: np.ndarray, keys: np.ndarray) -> None:
         """Whether a row stays depends on its own values alone, not on when it came."""
         while (kept := keys <= np.uint64((2**64 - 1) >> self.thinning)).sum() > MOST_RESIDUALS and self.thinning < 63:
             self.thinning += 1
-        self._sample, self._keys = rows[kept][:MOST_RESIDUALS], keys[kept][:MOST_RESIDUALS]
+        self._rows, self._keys = [rows[kept][:MOST_RESIDUALS]], [keys[kept][:MOST_RESIDUALS]]
 
     @property
     def sample(self) -> pd.DataFrame:
-        frame = pd.DataFrame(self._sample, columns=["distance_deg", "residual_s", "residual_1d_s", "family"])
+        frame = pd.DataFrame(np.vstack(self._rows), columns=["distance_deg", "residual_s", "residual_1d_s", "family"])
         return frame[np.isfinite(frame["distance_deg"])]
 
-    def by(self, key: str) -> pd.DataFrame:
-        """`n`, `mean`, `sd`, `mean_1d` and `sd_1d` for each `phase_used` or `station`, the commonest first."""
-        if not self._sums[key]:
-            return pd.DataFrame(columns=["n", "mean", "sd", "mean_1d", "sd_1d"])
-        sums = pd.concat(self._sums[key]).groupby(level=0).sum().sort_values("n", ascending=False, kind="stable")
-        table, n = sums[["n"]].copy(), sums["n"]
-        for end in ("", "_1d"):
-            table[f"mean{end}"] = mean = sums[f"sum{end}"] / n
-            table[f"sd{end}"] = ((sums[f"squares{end}"] - n * mean**2).clip(lower=0) / (n - 1).where(n > 1)) ** 0.5
-        return table
+    def by_phase(self) -> list[tuple[str, int, float, float, float, float]]:
+        """The count, then the mean and standard deviation in the model and in 1-D. The commonest phase is first."""
+        rows = []
+        for name, (n, *sums) in self._sums.items():
+            if n:
+                mean, square = np.reshape(sums, (2, 2)).T / n
+                sd = np.sqrt((square - mean**2).clip(0) * (n / (n - 1) if n > 1 else np.nan))
+                rows.append((name, int(n), mean[0], sd[0], mean[1], sd[1]))
+        return sorted(rows, key=lambda row: (-row[1], str(row[0])))
 
 
-def _scrambled(pairs: np.ndarray) -> np.ndarray:
-    """A hash of each pair of float32: SplitMix64's mixer."""
-    key = np.ascontiguousarray(pairs).view(np.uint64).ravel() + np.uint64(0x9E3779B97F4A7C15)
+def scrambled(numbers: np.ndarray) -> np.ndarray:
+    """A hash of each uint64: SplitMix64's mixer."""
+    key = numbers + np.uint64(0x9E3779B97F4A7C15)
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         key = (key ^ (key >> np.uint64(shift))) * np.uint64(factor)
     return key ^ (key >> np.uint64(31))
+
+
+def ordering(group: Ints, value: np.ndarray) -> Ints:
+    """Keys that sort by group, then by the value as a float32."""
+    bits = np.ascontiguousarray(value, np.float32).view(np.int32)
+    return (group.astype(np.int64) << 32) + (bits ^ (bits >> 31 & 0x7FFFFFFF))
+
+
+def quantiles(group: Ints, value: np.ndarray, n: int, shares: tuple[float, ...] = (0.25, 0.5, 0.75)) -> Floats:
+    """Of each of n groups, to the precision of a float32: shape (shares, n). NaN for an empty group."""
+    count, bits = np.bincount(group, minlength=n), np.sort(ordering(group, value)).astype(np.int32)
+    ranked = np.append((bits ^ (bits >> 31 & 0x7FFFFFFF)).view(np.float32), np.nan)
+    at = np.where(count > 0, np.cumsum(count) - count + np.array(shares)[:, None] * (count - 1), -1)
+    below, above = ranked[np.floor(at).astype(int)], ranked[np.ceil(at).astype(int)]
+    return below + (above - below) * (at % 1)

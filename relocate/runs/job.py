@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 
 from relocate.assess.summary import Summary
-from relocate.core.bulletin import Bulletin, stations_named
+from relocate.core.bulletin import Bulletin, among, stations_named
 from relocate.core.settings import Method
 from relocate.core.stations import StationIndex
 from relocate.read import PlacedStations, Reading, expand, read_stations
 from relocate.read.about import SETTINGS
-from relocate.report.run import Report
+from relocate.report.run import Report, named_input
+from relocate.report.story import no_such_event
 from relocate.runs.checkpoint import Checkpoint, begun_as_paper, file_hashes, locked
 from relocate.runs.memory import Part, Relocator, describe
 from relocate.runs.sources import files_of, units
@@ -43,6 +44,8 @@ class Job:
     bulletins: Sequence[str | Path]
     stations: Sequence[Path] = ()
     author: str | None = None
+    events: Sequence[str] = ()
+    """The ids of the only events to locate. The error model is still that of the whole input."""
     predictor: Predictor
     method: Method
     corrections: Corrections | None = None
@@ -56,6 +59,7 @@ class Job:
     def run(self) -> Summary:
         method = self.method.as_paper() if begun_as_paper(self.folder) and not self.force else self.method
         paths, settings = expand(self.bulletins), describe(self.predictor, method, self.corrections)
+        settings |= {"input_events": tuple(self.events)} if self.events else {}
         inputs = file_hashes(
             [*(file for path in paths for file in files_of(path)), *self.stations, *self._named_files()]
         )
@@ -66,14 +70,14 @@ class Job:
             if not checkpoint.exists or (self.folder / SETTINGS).exists():
                 check_free(self.folder, self.force)
             spool = self._spool(paths, checkpoint)
+            chosen = self._chosen(spool, checkpoint)
             clear(self.folder)
             chunks = _Chunks(checkpoint.work / "chunks")
             index = StationIndex(spool.stations)
             relocator = Relocator(self.predictor, method, index, self.corrections).with_errors(lambda: _sample(spool))
-            self._locate(spool, relocator, chunks)
-            report = Report(settings, self.predictor)
-            report.summary.errors = relocator.errors
-            self._join(spool, chunks, index, report)
+            self._locate(chosen, relocator, chunks)
+            report = Report(settings | named_input(self.bulletins, self.stations), self.predictor, relocator.errors)
+            self._join(chosen, chunks, index, report)
             checkpoint.remove()
         return report.summary
 
@@ -96,6 +100,15 @@ class Job:
             checkpoint.remove()
             raise
         return spool
+
+    def _chosen(self, spool: Spool, checkpoint: Checkpoint) -> Spool:
+        if not self.events:
+            return spool
+        ids = spool.event_ids()
+        if lacking := [name for name in self.events if not name or not (ids == name).any()]:
+            checkpoint.remove()
+            raise no_such_event(lacking[0], ids, "input")
+        return spool.only(np.flatnonzero(among(ids, list(self.events))))
 
     def _locate(self, spool: Spool, relocator: Relocator, chunks: "_Chunks") -> None:
         sizes = np.diff(spool.edges)
@@ -145,7 +158,7 @@ class Job:
             placed.report()
             write_arrays(chunks.arrays(spool), report.settings, self.folder)
             write_errors(report.summary.errors, self.folder)
-            report.write(self.folder)
+            report.write(self.folder, next(stations()))
 
         tables = {"events": events(), "arrivals": arrivals(), "stations": stations()}
         suffix, jobs = ".parquet" if self.parquet else ".csv", min(thread_count(self.jobs), _WRITERS)

@@ -15,7 +15,7 @@ from relocate.core.settings import BUILT_IN_ERRORS, FIT, Method
 from relocate.core.stations import StationIndex
 from relocate.inversion.fit_errors import fit_errors
 from relocate.methods.grid.settings import GridSearch
-from relocate.methods.registry import algorithm, check_files
+from relocate.methods.registry import algorithm, check_files, make_method
 from relocate.read.about import read_errors
 from relocate.runs.chunk import locate_chunk, select_named
 from relocate.runs.oversize import within_limits
@@ -87,18 +87,40 @@ class Relocator:
 def run(
     bulletin: Bulletin,
     model: Model = "ak135",
-    method: Method | None = None,
+    method: Method | str | None = None,
     *,
     sphere: bool = False,
     jobs: int | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Result:
-    """Relocate every event, by default with `GridSearch()`.
+    """Relocate every event, as `relocate run` does.
 
-    `model` is whatever `ttengine.load` takes. `jobs` is the number of threads, by default one for each core; the
-    result does not depend on it. `progress` is called with the number of events done and their total.
+    Parameters
+    ----------
+    bulletin
+        From `read_bulletin` or `Bulletin.from_frames`.
+    model
+        Whatever `ttengine.load` takes.
+    method
+        "grid" (the default), "linear", "isc" or "bayes"; or one with its settings, such as `Linear(fix_depth=True)`.
+    sphere
+        Take latitudes as they are, and apply no ellipticity.
+    jobs
+        The number of threads, by default one for each core. The result does not depend on it.
+    progress
+        Is called with the number of events done and their total.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> relocate.run(relocate.example_bulletin(), "ak135", "linear").settings["method"]
+    'linear'
     """
     expect("bulletin", bulletin, Bulletin, "read_bulletin(...)")
+    method = make_method({"method": method}) if isinstance(method, str) else method
     expect("method", method, Method, "GridSearch()", or_none=True)
     method, predictor = method or GridSearch(), load(model, sphere=sphere)
     settings, relocator = describe(predictor, method), Relocator(predictor, method, StationIndex(bulletin.stations))

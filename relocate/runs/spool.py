@@ -1,5 +1,6 @@
 """A whole bulletin on the disk, from which any range of events can be taken with its arrivals."""
 
+import shutil
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -105,6 +106,15 @@ class Spool:
         """These events in this order, with their arrivals and without stations."""
         rows, arrivals = self._events.take(events).set_index(KEY), self._arrivals.take(events, _ROW)
         return Bulletin(rows.loc[events], arrivals.drop(columns=[KEY, _ROW]))
+
+    def only(self, events: Ints) -> "Spool":
+        """Another, within this one's folder, of these events and their arrivals. It has no stations."""
+        shutil.rmtree(folder := self._folder / "chosen", ignore_errors=True)
+        spool, some = Spool(folder), self.take(events)
+        spool.add_events(some.events)
+        spool.add_arrivals([some.arrivals[some.event_rows() >= 0]], some.events["event_id"], np.arange(len(events)))
+        spool.close(self.stations[:0])
+        return spool
 
     def chunks(self) -> Iterator[Bulletin]:
         return (self.chunk(number)[0] for number in range(len(self)))

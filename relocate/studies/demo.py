@@ -12,13 +12,14 @@ from relocate.core.result import ACCEPTED
 from relocate.read import read_bulletin
 from relocate.read.files import pieces
 from relocate.runs.memory import run
+from relocate.studies.synthetic.network import LAYERS, network_catalogue
 from relocate.studies.synthetic.subduction import subduction_catalogue, subduction_model
 from relocate.write.folder import TABLES, check_free, write_folder
 from ttengine.base.errors import InputError
 from ttengine.geometry import offset_km
 from ttengine.loading import load
 
-FOLDERS = ("synthetic", "synthetic-1d", "synthetic-3d", "caucasus")
+FOLDERS = ("synthetic", "synthetic-1d", "synthetic-3d", "caucasus", "network")
 CAUCASUS = "io/iaspei/tests/data/19670130012028.isf"
 """The ISC's bulletin of the earthquake of 30 January 1967, among the files that ObsPy installs."""
 
@@ -30,7 +31,11 @@ def demo_lines(folder: Path, force: bool) -> Iterator[str]:
     yield from _synthetic(folder)
     yield ""
     yield from _caucasus(folder)
-    yield f"\nEach result has its tables and a report, such as {folder / 'synthetic-3d' / 'report.html'}"
+    bulletin, truth = network_catalogue()
+    tables = {"truth": truth, "layers": LAYERS, **{name: getattr(bulletin, name) for name in TABLES}}
+    write_folder(folder / "network", tables, force=True)
+    yield f"\nA synthetic local network, for you to relocate, is in {folder / 'network'}"
+    yield f"Each result has its tables and a report, such as {folder / 'synthetic-3d' / 'report.html'}"
 
 
 def _synthetic(folder: Path) -> Iterator[str]:

@@ -148,7 +148,9 @@ def _write_settings(settings: Mapping[str, Any], path: Path, more: Mapping[str, 
     """As TOML that `--config` takes: the method's settings, then a table `run` that only describes, with `more`."""
     about = {"format": FORMAT, "format_version": VERSION, "ttengine": __version__}
     about |= {
-        key: value for key, value in settings.items() if key.startswith(("model", "corrections")) or key == "sphere"
+        key: value
+        for key, value in settings.items()
+        if key.startswith(("model", "corrections", "input")) or key == "sphere"
     }
     about |= more or {}
     own = {key: value for key, value in settings.items() if key not in about}

@@ -14,7 +14,7 @@ from relocate.core.bulletin import Bulletin, among
 from relocate.core.settings import Method
 from relocate.core.stations import StationIndex
 from relocate.methods.grid.settings import GridSearch
-from relocate.methods.registry import check_files
+from relocate.methods.registry import check_files, make_method
 from relocate.runs.memory import Relocator, run_chunks
 from relocate.select.corrections import Corrections
 from relocate.select.picks import wanted_phases
@@ -53,7 +53,7 @@ def evaluate_models(
     bulletin: Bulletin,
     truth: str | PathLike[str] | pd.DataFrame | None,
     models: Mapping[str, Model],
-    method: Method | None = None,
+    method: Method | str | None = None,
     *,
     corrections: Mapping[str, Corrections] | None = None,
     select: str = "all",
@@ -74,7 +74,7 @@ def evaluate_models(
         and `cluster`. With None, only the tests by halves of the stations are made.
     models : mapping
         Whatever `ttengine.load` takes, by the names to show.
-    method : Method, default `GridSearch()`
+    method : Method or its name, default `GridSearch()`
     corrections : mapping, optional
         Station corrections by the names to show. Each is tested with the first model.
     select : "all" or "paper"
@@ -96,6 +96,7 @@ def evaluate_models(
     ['random halves', 'near and far']
     """
     expect("bulletin", bulletin, Bulletin, "read_bulletin(...)")
+    method = make_method({"method": method}) if isinstance(method, str) else method
     expect("method", method, Method, "GridSearch()", or_none=True)
     expect("models", models, Mapping, "dict(name=model)")
     method, sizes = method or GridSearch(), sorted(set(subset_sizes)) * (subset_draws > 0)

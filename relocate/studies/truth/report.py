@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from relocate.core.reasons import kind_of
-from relocate.report.charts import cumulative
+from relocate.report.chart import FAINT, SERIES, Chart, Panel, panels, reach
 from relocate.report.page import Page, number, spread
-from relocate.report.svg import FAINT, SERIES, Axes, Figure, panels, reach
+from relocate.report.statistics import cumulative
 from relocate.studies.truth.compare import MIN_CLUSTERS
 from relocate.studies.truth.findings import FIXED, Findings, error_statistics
 from relocate.studies.truth.locations import START_KM
@@ -78,20 +78,20 @@ def comparison_rows(test: Findings) -> Iterator[tuple[str, ...]]:
             yield model * (place == 0), row.measure, *counts, number(row.difference), limits, row.verdict
 
 
-def _mislocations(events: pd.DataFrame, colours: Colours) -> tuple[Figure, str]:
+def _mislocations(events: pd.DataFrame, colours: Colours) -> tuple[Chart, str]:
     figure, boxes = panels(3, 1000 / 3 - 78)
     limit, fixed = reach(events["mislocation_km"], 0.98), events[events["depth_mode"] == FIXED]
     half = reach(fixed["mislocation_km"], 0.98)
-    axes = Axes(figure, boxes[0], (-half, half), (-half, half), ("east (km)", "north (km)"), "About the truth")
+    axes = Panel(figure, boxes[0], (-half, half), (-half, half), ("east (km)", "north (km)"), "About the truth")
     axes.line([-half, half, np.nan, 0, 0], [0, 0, np.nan, -half, half], FAINT, 0.8)
     for model, rows in fixed.groupby("model", sort=False):
         axes.dots(rows["east_km"], rows["north_km"], colours[model], float(np.clip(50 / len(fixed) ** 0.5, 2.5, 7)))
     for box, (mode, own) in zip(boxes[1:], events.groupby("depth_mode"), strict=False):
         labels = "mislocation (km)", "events with less (%)"
-        axes = Axes(figure, box, (0, limit), (0, 102), labels, f"{mode.capitalize()} depth")
+        axes = Panel(figure, box, (0, limit), (0, 102), labels, f"{mode.capitalize()} depth")
         for model, rows in own.groupby("model", sort=False):
             cumulative(axes, rows["mislocation_km"].to_numpy(), colours[model])
-    figure.legend(62, figure.height + 10, colours.items())
+    figure.legend += colours.items()
     return figure, "Errors of the epicentres that count; on the left, with depths fixed at the truth."
 
 
@@ -104,9 +104,9 @@ def _sparse(page: Page, table: pd.DataFrame, colours: Colours) -> None:
         (boxes[0], "median_km", "median mislocation (km)", reach(table["median_km"], 1)),
         (boxes[1], "covered", "90% ellipse holds the truth (%)", 103),
     ):
-        axes = Axes(figure, box, (0, 1.1 * table["n_stations"].max()), (0, top), ("stations", label))
+        axes = Panel(figure, box, (0, 1.1 * table["n_stations"].max()), (0, top), ("stations", label))
         _curves(axes, table, "n_stations", column, colours)
-    figure.legend(62, figure.height + 10, colours.items())
+    figure.legend += colours.items()
     page.figure("subsets", figure, "Random subsets of each event's stations, the same in every model; depths fixed.")
     rows = [
         (
@@ -124,12 +124,12 @@ def _prediction(page: Page, table: pd.DataFrame, colours: Colours) -> None:
         bins = bins[bins["n"] >= min(5, bins["n"].max())]
         figure, boxes = panels(2, 240)
         x, limit = (0, 1.08 * bins["distance_deg"].max() + 0.01), reach(bins["mean_s"], 1)
-        axes = Axes(figure, boxes[0], x, (-limit, limit), ("distance (°)", "mean residual (s)"))
+        axes = Panel(figure, boxes[0], x, (-limit, limit), ("distance (°)", "mean residual (s)"))
         axes.line(x, [0, 0], FAINT, 0.8)
         _curves(axes, bins, "distance_deg", "mean_s", colours)
-        axes = Axes(figure, boxes[1], x, (0, reach(bins["sd_s"], 1)), ("distance (°)", "standard deviation (s)"))
+        axes = Panel(figure, boxes[1], x, (0, reach(bins["sd_s"], 1)), ("distance (°)", "standard deviation (s)"))
         _curves(axes, bins, "distance_deg", "sd_s", colours)
-        figure.legend(62, figure.height + 10, colours.items())
+        figure.legend += colours.items()
         caption = "First P at the true hypocentres. An event whose origin time is not known has its mean taken out."
         page.figure("residuals", figure, caption)
     caption = (
@@ -155,7 +155,7 @@ def _prediction(page: Page, table: pd.DataFrame, colours: Colours) -> None:
         page.table([by.capitalize(), *head], rows, caption, folded=folded)
 
 
-def _curves(axes: Axes, table: pd.DataFrame, x: str, y: str, colours: Colours) -> None:
+def _curves(axes: Panel, table: pd.DataFrame, x: str, y: str, colours: Colours) -> None:
     for model, rows in table.groupby("model", sort=False):
         axes.line(rows[x], rows[y], colours[model])
         axes.dots(rows[x], rows[y], colours[model], 5.5)

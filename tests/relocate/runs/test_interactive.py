@@ -13,7 +13,7 @@ EMPTY = relocate.Bulletin(pd.DataFrame(), pd.DataFrame())
     ("function", "arguments", "message"),
     [
         ("run", ["bulletin.isf"], "`bulletin` must be a Bulletin such as read_bulletin"),
-        ("run", [EMPTY, "ak135", "bayes"], "`method` must be a Method such as GridSearch"),
+        ("run", [EMPTY, "ak135", {"method": "bayes"}], "`method` must be a Method such as GridSearch"),
         ("run", [EMPTY, relocate.Bayes()], "`model` must be .* not a Bayes"),
         ("double_difference", [pd.DataFrame()], "`bulletin` .* not a DataFrame"),
         ("double_difference", [EMPTY, "ak135", {}], "`settings` must be a DoubleDifference"),

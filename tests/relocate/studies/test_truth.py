@@ -173,7 +173,7 @@ def test_the_command(world, lopsided_file, command, tmp_path):
     assert plain - corrected == pytest.approx(1, abs=1e-3)
     page = (tmp_path / "out/report.html").read_text("utf-8")
     assert "&lt;script&gt;" in page
-    assert "<script" not in page
+    assert "<td><script" not in page
     assert "<b>.csv" not in page
     for path in (tmp_path / "out").glob("*.csv"):
         cells = pd.read_csv(path, dtype=str, keep_default_na=False).to_numpy().ravel()
