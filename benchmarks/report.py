@@ -1,37 +1,44 @@
-"""CPU time and size of report.html for synthetic global results, against empty axes in matplotlib."""
+"""CPU time and size of report.html. The large results are copies of a synthetic run of 4,000 events, moved about."""
 
 import io
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from benchmarks.peers import measure
+from benchmarks.relocation import catalogue, earth, relocation
+
 if TYPE_CHECKING:
-    import numpy as np
     import pandas as pd
 
-_CHUNK, _PICKS = 1000, 20
+_EVENTS, _BLOCK = 4000, 1 << 15
 
 
 def main(data: Path | None) -> None:
-    import numpy as np
-
+    import relocate
     import ttengine
     from relocate.report.run import Report
 
-    predictor = ttengine.load("ak135")
-    for count in (1, 4000, 450_000):
-        report, rng, adding = Report({}, predictor), np.random.default_rng(0), 0.0
-        for _ in range(0, count, _CHUNK):
-            chunk, start = _synthetic(rng, min(count, _CHUNK)), time.process_time()
-            report.add(*chunk)
-            adding += time.process_time() - start
-        with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as scratch:
+        model = earth(data, Path(scratch))
+        whole = measure(*(line := relocation(catalogue(model, _EVENTS), model))).cpu_s
+        result, predictor = relocate.read_result(line[line.index("-o") + 1]), ttengine.load(model)
+        print(f"relocate run on {_EVENTS:,} events, with its report: {whole:.1f} s")
+        for count in (_EVENTS, 450_000):
+            report, adding, picks = Report(result.settings, predictor), 0.0, 0
+            for events, arrivals in _copies(result.events, result.arrivals, count):
+                start = time.process_time()
+                report.add(events, arrivals)
+                adding, picks = adding + time.process_time() - start, picks + len(arrivals)
             start = time.process_time()
-            size, writing = report.write(folder).stat().st_size, time.process_time() - start
-        print(
-            f"{count:>7,} events of {_PICKS} picks: {adding:.2f} s to add, {writing:.2f} s to draw, {size / 1e6:.2f} MB"
-        )
+            size = report.write(Path(scratch) / "page", result.stations).stat().st_size
+            writing = time.process_time() - start
+            print(
+                f"{count:>7,} events: {adding:.2f} s to add, {writing:.2f} s to write,"
+                f" {1e6 * (adding + writing) / picks:.1f} µs an arrival, {size / 1e6:.1f} MB"
+            )
 
     start = time.process_time()
     from matplotlib.figure import Figure
@@ -43,21 +50,18 @@ def main(data: Path | None) -> None:
     print(f"matplotlib, loading and eight empty axes: {time.process_time() - start:.2f} s")
 
 
-def _synthetic(rng: "np.random.Generator", n: int) -> "tuple[pd.DataFrame, pd.DataFrame]":
-    """Events all over the globe, which is the worst case for the map."""
-    import pandas as pd
+def _copies(events: "pd.DataFrame", arrivals: "pd.DataFrame", count: int) -> "Iterator[tuple[pd.DataFrame, ...]]":
+    """In blocks, as a run hands them over."""
+    import numpy as np
 
-    place = {"latitude": rng.uniform(-85, 85, n), "longitude": rng.uniform(-180, 180, n)}
-    place["depth_km"] = rng.exponential(80, n)
-    sizes = {name: rng.gamma(4, 0.3, n) for name in ("shift_km", "rms_s", "initial_rms_s")}
-    shifts = {name: rng.normal(size=n) for name in ("depth_shift_km", "time_shift_s")}
-    initial = {f"initial_{name}": column + rng.normal(0, 0.01, n) for name, column in place.items()}
-    events = pd.DataFrame({**place, **initial, **sizes, **shifts, "n_used": _PICKS, "time": pd.Timestamp(0, tz="UTC")})
-    events = events.assign(event_id=events.index.astype(str), status="accepted", reason="", remark="")
-    residual = rng.normal(size=n * _PICKS)
-    arrivals = pd.DataFrame({"residual_s": residual, "residual_1d_s": residual + 0.3, "used": True, "reason": ""})
-    return events, arrivals.assign(
-        distance_deg=rng.uniform(0, 100, len(residual)),
-        station=rng.integers(3000, size=len(residual)).astype(str),
-        phase_used=rng.choice(["P", "S", "pP"], len(residual)),
-    )
+    rng, sizes = np.random.default_rng(0), np.diff(np.arange(0, count, len(events)), append=count)
+    for copy, size in enumerate(sizes):
+        own = events[:size].assign(event_id=events["event_id"] + f"-{copy}")
+        for name in ("latitude", "longitude", "shift_km"):
+            own[name] += rng.normal(0, 0.3, size)
+        yield own, arrivals[:0]
+    for copy, size in enumerate(sizes):
+        own = arrivals[: int(len(arrivals) * size / len(events))]
+        own = own.assign(event_id=own["event_id"] + f"-{copy}", time=own["time"] + np.timedelta64(copy, "D"))
+        own["residual_s"] += rng.normal(0, 0.01, len(own))
+        yield from ((events[:0], own[first : first + _BLOCK]) for first in range(0, len(own), _BLOCK))

@@ -7,6 +7,7 @@ import pandas as pd
 
 from relocate.core.bulletin import numbers_in, values
 from relocate.core.phases import OTHER, families
+from relocate.core.stations import station_labels
 from ttengine import phases
 
 _SPREADS, _LEAST_S = 5.0, 0.2
@@ -29,14 +30,14 @@ class Misfits:
         event = pd.factorize(arrivals["event_id"])[0]
         spread = 1.48 * pd.Series(np.where(used, abs(residual), np.nan)).groupby(event).transform("median").to_numpy()
         judged = ~np.isnan(residual + spread) & (families(phases.categories(arrivals["phase"])) != OTHER)
-        judged &= (values(arrivals, "excluded", "") == "") & ~values(arrivals, "bad_clock", False)
+        judged &= np.asarray(arrivals.get("excluded", "") == "") & ~values(arrivals, "bad_clock", False)
         off = abs(residual) > np.maximum(_SPREADS * spread, _LEAST_S)
-        rows = pd.DataFrame(
-            {"picks": 1, "off": off, "gross": off & (abs(residual) > _GROSS_S), "sum_s": residual * off}
+        station, names = station_labels(arrivals)
+        terms = {"picks": judged, "off": off, "gross": off & (abs(residual) > _GROSS_S), "sum_s": residual * off}
+        sums = pd.DataFrame(
+            {key: np.bincount(station[judged], term[judged], len(names)) for key, term in terms.items()}
         )
-        network = arrivals["network"].fillna("") if "network" in arrivals else pd.Series("", arrivals.index)
-        names = (network + "." + arrivals["station"]).str.lstrip(".").to_numpy()
-        sums = rows[judged].groupby(names[judged]).sum()
+        sums = sums.groupby(np.array(names, object)).sum()[lambda table: table["picks"] > 0]
         self._sums = self._sums.add(sums, fill_value=0) if len(self._sums) else sums
 
     def lines(self) -> list[str]:

@@ -35,6 +35,8 @@ ABOUT = (
     " errors and limits: how far the locator stopped from plain weighted least squares. Left over: what is not"
     " linear. The parts add up to the move, and may cancel."
 )
+_STEPS = 16
+"""Of the mesh of gradients, for each factor of e in distance."""
 _NO_STRUCTURE_S = 0.003
 """So much of a 3-D term can come from the ellipticity alone."""
 RELATIVE_METHODS = ("dd", "cluster")
@@ -62,8 +64,8 @@ def split_moves(events: pd.DataFrame, arrivals: pd.DataFrame, event: Ints, spher
     event, weight, residual = event[rows], weight[rows] ** 2, residual[rows]
 
     def term(*names: str) -> Floats:
-        found = (np.nan_to_num(numbers_in(arrivals, name)[rows]) for name in names if name in arrivals)
-        return sum(found, np.zeros(len(rows)))
+        found = (numbers_in(arrivals, name)[rows] for name in names if name in arrivals)
+        return sum((np.where(np.isnan(column), 0, column) for column in found), np.zeros(len(rows)))
 
     model, patches = term("correction_3d_s"), term("station_correction_s")
     shape = term("ellipticity_s", "elevation_s", "bounce_s")
@@ -92,10 +94,14 @@ def split_moves(events: pd.DataFrame, arrivals: pd.DataFrame, event: Ints, spher
 def _solve(slopes: Floats, weight: Floats, event: Ints, n: int, times: list[Floats]) -> list[Floats]:
     """H d for each set of times d. A direction that the picks do not resolve gets no move."""
     order = np.argsort(event, kind="stable") if (np.diff(event) < 0).any() else slice(None)
-    first = np.flatnonzero(np.diff(event[order], prepend=-1))
-    columns, sums = np.vstack([slopes, *times])[:, order], np.zeros((n, 4, 4 + len(times)))
-    for k, row in enumerate(columns[:4] * weight[order] if len(first) else ()):
-        sums[event[order][first], k] = np.add.reduceat(columns * row, first, axis=1).T
+    event, columns = event[order], [column[order] for column in (*slopes, *times)]
+    first, sums = np.flatnonzero(np.diff(event, prepend=-1)), np.zeros((n, 4, len(columns)))
+    for j, column in enumerate(columns):
+        if column.any():
+            weighted = column * weight[order]
+            for k in range(min(j + 1, 4)):
+                sums[event[first], k, j] = np.add.reduceat(weighted * columns[k], first)
+    sums[..., :4] += np.triu(sums[..., :4], 1).swapaxes(1, 2)
     sums = np.nan_to_num(sums, posinf=0, neginf=0)
     normal = sums[..., :4] + (1e-9 * sums[:, 3, 3, None, None] + 1e-100) * np.eye(4)
     return list(np.moveaxis(np.linalg.solve(normal, sums[..., 4:]), -1, 0))
@@ -110,13 +116,12 @@ def _gradients(arrivals: pd.DataFrame, rows: Ints, depth_km: Floats) -> Floats:
     azimuth, depth_km = np.radians(numbers_in(arrivals, "azimuth_deg")[rows]), np.nan_to_num(depth_km).clip(0, 2800)
     phase, names = pd.factorize(arrivals.get("phase_used", arrivals["phase"]).array, use_na_sentinel=False)
     phase, names = phase[rows], np.asarray(names, object)
-    across = np.where(distance < 20, 20 + 20 * np.log((distance + 1e-3) / 20), distance).round()  # steps of 5%, or 1°
-    down = (8 * np.log1p(depth_km)).round()
+    across = (_STEPS * np.log(distance + 1e-3)).round()
+    down = (_STEPS / 2 * np.log1p(depth_km)).round()
     node, keys = pd.factorize(((phase * 512 + across + 200) * 128 + down).astype(np.int64))
-    at = keys // 128 % 512 - 200.0
-    at = np.where(at < 20, np.maximum(20 * np.exp(at / 20 - 1) - 1e-3, 0), at)
-    time, slowness, sinking = _ak135().layered(names[keys >> 16], at, np.expm1(keys % 128 / 8))[node].T
-    time += slowness * (distance - at[node]) + sinking * (depth_km - np.expm1(down / 8))
+    at, deep = np.clip(np.exp((keys // 128 % 512 - 200) / _STEPS) - 1e-3, 0, 180), np.expm1(keys % 128 / _STEPS * 2)
+    time, slowness, sinking = _ak135().layered(names[keys >> 16], at, deep).T[:, node]
+    time += slowness * (distance - at[node]) + sinking * (depth_km - deep[node])
     if (off := np.isnan(time)).any():  # the node lies past the end of the branch
         time[off], slowness[off], sinking[off] = _ak135().layered(names[phase[off]], distance[off], depth_km[off]).T
     scale = np.nan_to_num(numbers_in(arrivals, "time_1d_s")[rows] / np.maximum(time, 1e-3), nan=1).clip(0.5, 3)

@@ -51,6 +51,17 @@ def station_numbers(codes: pd.Series, latitude: Floats | float = np.nan, longitu
     return pd.factorize(code * len(code) + place, sort=True)[0]
 
 
+def station_labels(arrivals: pd.DataFrame) -> tuple[Ints, list[str]]:
+    """A number for each arrival, and what to call each: its code, after its network if it has one."""
+    codes, names = pd.factorize(arrivals["station"], use_na_sentinel=False)
+    if "network" not in arrivals:
+        return codes, list(map(str, names.tolist()))
+    network, networks = pd.factorize(arrivals["network"].fillna(""))
+    codes, pairs = pd.factorize(codes * len(networks) + network)
+    both = zip(networks[pairs % len(networks)].tolist(), names[pairs // len(networks)].tolist(), strict=True)
+    return codes, [f"{first}.{name}" if first else str(name) for first, name in both]
+
+
 class StationIndex:
     """A station table, sorted for look-up. Letter case counts only between codes that differ by it alone."""
 

@@ -72,7 +72,7 @@ class Detail:
                 _by_priority(stack(self._events)) if self._events else pd.DataFrame({"event_id": [], "row": []})
             )
             self._events, self._bytes, self._room = [], _bytes(self._chosen), min(room, MOST_BYTES)
-            self._cut()
+            self._cut(_PICK_BYTES * np.nan_to_num(numbers_in(self._chosen, "n_used")).clip(0))
 
     def add_arrivals(self, arrivals: pd.DataFrame) -> None:
         assert self._chosen is not None
@@ -85,9 +85,7 @@ class Detail:
             own = arrivals[[name for name in (*_PICK_TEXTS, *_PICK_NUMBERS, "time") if name in arrivals]]
             own = own if len(rows) == len(own) else own.take(rows)
             columns = {name: own[name].array for name in _PICK_TEXTS if name in own}
-            columns |= {
-                name: numbers_in(own, name).clip(-1e9, 1e9).astype("f4") for name in _PICK_NUMBERS if name in own
-            }
+            columns |= {name: _singles(own, name) for name in _PICK_NUMBERS if name in own}
             columns["travel_time_s"] = seconds(instants(own), instants(self._chosen)[event[rows]]).astype("f4")
             self._picks.append(pd.DataFrame({**columns, "event": event[rows]}, copy=False))
         if sum(map(len, self._picks)) * _PICK_BYTES > 1.5 * self._room:
@@ -105,11 +103,16 @@ class Detail:
             picks = picks.take(rows[np.argsort(event, kind="stable")])
         return self._chosen.take(order).reset_index(drop=True), picks.reset_index(drop=True), np.sort(event)
 
-    def _cut(self) -> None:
+    def _cut(self, to_come: Floats | float = 0.0) -> None:
         """The first event stays, whatever its size."""
         assert self._chosen is not None
-        count = max(int(np.searchsorted(np.cumsum(self._bytes), self._room, "right")), 1)
+        count = max(int(np.searchsorted(np.cumsum(self._bytes + to_come), self._room, "right")), 1)
         self._chosen, self._bytes = self._chosen[:count], self._bytes[:count]
+
+
+def _singles(frame: pd.DataFrame, name: str) -> np.ndarray:
+    with np.errstate(over="ignore"):
+        return (frame[name].to_numpy() if frame[name].dtype == float else numbers_in(frame, name)).astype(np.float32)
 
 
 def _bytes(events: pd.DataFrame) -> Floats:

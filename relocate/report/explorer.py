@@ -9,11 +9,11 @@ import pandas as pd
 from relocate.assess import moves
 from relocate.core.bulletin import instants, numbers_in, values
 from relocate.core.result import depth_held
+from relocate.core.stations import station_labels
 from relocate.read.origins import other_origins
 from relocate.report import packing
 from relocate.report.chart import Range, reach
 from relocate.report.detail import ERROR_BARS, EVENT_NUMBERS, EVENT_TEXTS
-from relocate.report.stations import station_labels
 from ttengine.base.arrays import Floats, Ints
 from ttengine.geometry import wrap_longitude
 from ttengine.plot.coast import coastlines

@@ -14,16 +14,25 @@ LONGEST_TEXT = 240
 Packed = dict[str, Any]
 
 
-def as_json(content: object) -> str:
-    """Safe inside a script element."""
-    return json.dumps(content, default=_plain, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+def as_json(content: object) -> list[bytes]:
+    """In pieces, and safe inside a script element. Packed arrays are put in as they are, which is quicker."""
+    arrays: list[bytes] = []
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, bytes):
+            arrays.append(value)
+            return "\0"  # no text holds it: all has been through `printable`
+        return numbers(value) if isinstance(value, np.ndarray) else value.item()
+
+    text = json.dumps(content, default=plain, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    first, *rest = text.encode().split(b'"\\u0000"')
+    return [first, *(piece for array, after in zip(arrays, rest, strict=True) for piece in (b'"', array, b'"', after))]
 
 
 def numbers(column: ArrayLike, kind: str = "f4") -> Packed:
-    """In a NumPy type. "f2" keeps three digits."""
-    if kind[0] == "f":
-        column = np.clip(np.asarray(column, float), -(most := float(np.finfo(kind).max)), most)
-    return {"packed": kind, "bytes": base64.b64encode(np.asarray(column).astype(f"<{kind}").tobytes()).decode()}
+    """In a NumPy type. "f2" keeps three digits, up to 65,000."""
+    with np.errstate(over="ignore"):
+        return {"packed": kind, "bytes": base64.b64encode(np.ascontiguousarray(column, f"<{kind}").data)}
 
 
 def stepped(column: ArrayLike, kind: str) -> Packed:
@@ -45,7 +54,3 @@ def texts(column: pd.Series) -> Packed:
 def shortened(text: object) -> str:
     text = str(text)
     return (text if text.isprintable() else printable(text))[:LONGEST_TEXT] + "…" * (len(text) > LONGEST_TEXT)
-
-
-def _plain(value: Any) -> Any:
-    return numbers(value) if isinstance(value, np.ndarray) else value.item()

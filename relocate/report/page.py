@@ -117,7 +117,7 @@ class Page:
             file.write("\n".join(head).encode())
             if self._scripts or self._data["charts"]:
                 file.write(b"<noscript><style>section{display:block}</style>The figures need JavaScript.</noscript>")
-                file.writelines([b'<script type="application/json" id="data">', as_json(self._data).encode()])
+                file.writelines([b'<script type="application/json" id="data">', *as_json(self._data)])
                 file.writelines([b"</script><script>", _plotly(), b"</script><script>"])
                 file.writelines([*(_web(f"{name}.js") for name in ("page", *self._scripts)), b"route();</script>"])
             file.write(b"</body></html>\n")

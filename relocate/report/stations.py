@@ -8,7 +8,7 @@ import pandas as pd
 
 from relocate.core.bulletin import instants, numbers_in, stack, values
 from relocate.core.phases import OTHER, P_WAVE, S_WAVE, families
-from relocate.core.stations import StationIndex
+from relocate.core.stations import StationIndex, station_labels
 from relocate.report import packing
 from relocate.report.tally import ordering, quantiles, scrambled
 from ttengine.base.arrays import Floats, Ints
@@ -23,17 +23,6 @@ _WHERE = ("station", "network", "time", "station_latitude", "station_longitude",
 _SHADOW_DEG = 100.0
 """Beyond it, what bulletins call P is often PKP."""
 _SIGMAS_PER_MAD = 1.4826
-
-
-def station_labels(arrivals: pd.DataFrame) -> tuple[Ints, list[str]]:
-    """A number for each arrival, and what to call each: its code, after its network if it has one."""
-    codes, names = pd.factorize(arrivals["station"], use_na_sentinel=False)
-    if "network" not in arrivals:
-        return codes, list(map(str, names.tolist()))
-    network, networks = pd.factorize(arrivals["network"].fillna(""))
-    codes, pairs = pd.factorize(codes * len(networks) + network)
-    both = zip(networks[pairs % len(networks)].tolist(), names[pairs // len(networks)].tolist(), strict=True)
-    return codes, [f"{first}.{name}" if first else str(name) for first, name in both]
 
 
 class StationTally:
@@ -126,7 +115,7 @@ def _periods(picks: np.ndarray, count: Ints) -> pd.DataFrame:
     picks = picks[count[picks["station"]] >= 2 * _LEAST]
     count = np.where(count >= 2 * _LEAST, count, 0)
     picks, cuts = (
-        picks[np.argsort(ordering(picks["station"], picks["day"]), kind="stable")],
+        picks[np.argsort(ordering(picks["station"], picks["day"]))],
         np.minimum(count // _LEAST, _PERIODS),
     )
     station = picks["station"]

@@ -14,6 +14,7 @@ import pandas as pd
 from relocate.assess import moves
 from relocate.core.bulletin import numbers_in, stack, values
 from relocate.core.result import ACCEPTED, REJECTED
+from relocate.core.stations import station_labels
 from relocate.read.origins import other_origins
 from relocate.read.result import read_settings, result_blocks
 from relocate.report import explorer
@@ -22,7 +23,6 @@ from relocate.report.detail import ERROR_BARS, Detail
 from relocate.report.maps import extent
 from relocate.report.page import Page, number
 from relocate.report.run import about_run
-from relocate.report.stations import station_labels
 from ttengine.base.errors import InputError
 from ttengine.geometry import KM_PER_DEG, offset_km
 
