@@ -1,6 +1,7 @@
 """A result, and one of its events, on matplotlib axes."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -109,16 +110,14 @@ def _origins(story: Story, ax: Axes) -> None:
     steps = story.parts[["east_km", "north_km"]].to_numpy()
     ends = story.origins[["east_km", "north_km"]].to_numpy()[1:2] + steps.cumsum(axis=0)
     for name, step, end, colour in zip(story.parts.index, steps, ends, SERIES[::-1], strict=False):
-        if np.hypot(*step) > 0.05 * story.figure("shift_km"):
-            ax.plot(*np.column_stack([end - step, end]), color=colour, lw=1.5, label=name)
-        else:
-            ax.plot(*np.column_stack([end - step, end]), color=colour, lw=1.5)
+        telling = np.hypot(*step) > 0.05 * story.figure("shift_km")
+        ax.plot(*np.column_stack([end - step, end]), color=colour, lw=1.5, label=name if telling else None)
     ax.set_title(
         story.word("event_id") + f", grade {story.word('grade')}" * bool(story.word("grade")), parse_math=False
     )
     ax.set(xlabel="east (km)", ylabel="north (km)", aspect="equal", adjustable="datalim")
     ax.margins(0.15)
-    _legend(ax)
+    _legend(ax, loc="upper center", bbox_to_anchor=(0.5, -0.15), frameon=False)
 
 
 def _residuals(picks: pd.DataFrame, x: Floats, ax: Axes) -> None:
@@ -149,6 +148,6 @@ def _name(ax: Axes, text: str, x: float, y: float) -> None:
     ax.annotate(text, (x, y), (0, 6), textcoords="offset points", ha="center", fontsize=8, parse_math=False)
 
 
-def _legend(ax: Axes) -> None:
+def _legend(ax: Axes, **place: Any) -> None:
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(fontsize=7.5, framealpha=0.7)
+        ax.legend(fontsize=7.5, framealpha=0.7, **place)

@@ -150,7 +150,7 @@ function drawStations(node, origin, rows, local) {
   traces.push({x: [0], y: [0], mode: "markers", showlegend: false, hoverinfo: "skip", marker: {symbol: "star", size: 12, color: origin.colour}});
   const bare = {range: [-far, far], showgrid: false, ticks: "", showticklabels: false};
   plot(node, traces, {height: 440, showlegend: true, margin: {l: 14}, xaxis: bare, yaxis: {...bare, scaleanchor: "x"},
-    annotations: rings.map(r => ({x: 0, y: -r, text: `${r}${local ? " km" : "°"}`, showarrow: false, bgcolor: "#fff", font: {size: 10, color: FAINT}}))});
+    annotations: rings.map(r => ({x: 0, y: -r, text: `${r}${local ? " km" : "°"}`, showarrow: false, font: {size: 10, color: FAINT}}))});
 }
 
 function drawResiduals(node, rows, x, xaxis) {
