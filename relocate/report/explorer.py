@@ -18,6 +18,7 @@ from ttengine.base.arrays import Floats, Ints
 from ttengine.geometry import wrap_longitude
 from ttengine.plot.coast import coastlines
 
+EVENT_SCRIPTS = ("event", "origins", "picks")
 MOST_DOTS, DOT_BYTES = 500_000, 11
 _PICKS = {"distance_deg": "f4", "travel_time_s": "f4"} | dict.fromkeys(
     ("residual_s", "weight", "correction_3d_s", "station_correction_s", "clock_error_s"), "f2"

@@ -106,7 +106,7 @@ class Report:
                 f" {self._events.count:,} have a row in the table and a page: {SELECTION}. For any other, run"
                 " relocate explain."
             )
-        page.script("event", **explorer.packed_detail(chosen, picks, event, self.settings))
+        page.script(*explorer.EVENT_SCRIPTS, **explorer.packed_detail(chosen, picks, event, self.settings))
         limits, sections = ((-180.0, 180.0), (-90.0, 90.0)), choose_sections(accepted)
         if len(events):
             limits = events_extent(events)
@@ -114,7 +114,7 @@ class Report:
         drawn = [draw_section(section, accepted, self.model) for section in sections]
         page.stills |= {f"section-{line.name.lower()}": chart for line, chart in zip(sections, drawn, strict=True)}
         page.script(
-            *("map", "section", "events"),
+            *("dots", "map", "section", "events"),
             view=limits,
             classes=CLASSES,
             dots=explorer.packed_dots(rest[::step], sum(limits[0]) / 2),

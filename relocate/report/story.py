@@ -118,7 +118,7 @@ class Story:
         )
         page.text(about_run(self.settings))
         coasts = explorer.coasts_round(extent(*place), self.arrivals)
-        page.script("event", **explorer.packed_detail(*detail.frames(), self.settings), coasts=coasts)
+        page.script(*explorer.EVENT_SCRIPTS, **explorer.packed_detail(*detail.frames(), self.settings), coasts=coasts)
         return page
 
     def _verdict(self) -> str:
