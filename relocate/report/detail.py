@@ -9,7 +9,7 @@ from relocate.report.packing import LONGEST_TEXT
 from relocate.report.tally import scrambled
 from ttengine.base.arrays import Floats, Ints
 
-MOST_BYTES = 6_200_000
+MOST_BYTES = 6_600_000
 SELECTION = "in equal shares those not accepted, those that moved furthest, the largest, and an even sample"
 MAGNITUDES = ("magnitude", "mag", "mw", "ml", "mb", "reported_mb")
 EVENT_TEXTS = ("event_id", "status", "reason", "remark", "grade", "grade_causes", "depth_rule", "author")
@@ -41,7 +41,7 @@ _PICK_NUMBERS = (
     *("blunder_probability", "time_1d_s", "correction_3d_s", "station_correction_s"),
     *("ellipticity_s", "elevation_s", "bounce_s", "clock_error_s"),
 )
-_EVENT_BYTES, _PICK_BYTES = 320, 38
+_EVENT_BYTES, _PICK_BYTES = 320, 42
 """What each takes in the page, beside its text."""
 
 

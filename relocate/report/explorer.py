@@ -81,7 +81,10 @@ def coasts_round(limits: tuple[Range, Range], picks: pd.DataFrame) -> dict[str, 
     whole, far, room = east - west >= 90, farthest > 5, float(np.clip(farthest, 0.5, 5))
     wide = room / max(np.cos(np.radians((south + north) / 2)), 0.2)
     region = west - wide, east + wide, max(south - room, -90), min(north + room, 90)
-    lines = {"near": [] if whole else coastlines(region), "far": coastlines(closer=whole) if far or whole else []}
+    lines = {
+        "near": [] if whole else coastlines(region, closer=True),
+        "far": coastlines(closer=whole) if far or whole else [],
+    }
     coasts: dict[str, Any] = {"region": None if whole else region}
     for name, shores in lines.items():
         step = sum(map(len, shores)) // _COAST_POINTS + 1

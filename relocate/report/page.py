@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _POLICY = "default-src 'none'; img-src data: blob:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
+_NO_SCRIPT = b"<noscript><style>section[hidden]{display:block!important}</style>Figures need JavaScript.</noscript>"
 
 
 def number(value: float, decimals: int = 2) -> str:
@@ -116,7 +117,7 @@ class Page:
         with replacing(path) as temporary, temporary.open("wb") as file:
             file.write("\n".join(head).encode())
             if self._scripts or self._data["charts"]:
-                file.write(b"<noscript><style>section{display:block}</style>The figures need JavaScript.</noscript>")
+                file.write(_NO_SCRIPT)
                 file.writelines([b'<script type="application/json" id="data">', *as_json(self._data)])
                 file.writelines([b"</script><script>", _plotly(), b"</script><script>"])
                 file.writelines([*(_web(f"{name}.js") for name in ("page", *self._scripts)), b"route();</script>"])

@@ -34,7 +34,7 @@ _DEPTHS = {"all": (-np.inf, np.inf), "< 70 km": (-np.inf, 70), "70–300 km": (7
 _MOST_ROWS = 30
 _FEW = 5
 """Fewer events have no statistics and no section worth showing."""
-_DATA_BYTES = 8_400_000
+_DATA_BYTES = 7_800_000
 """For the events' dots and detail. With Plotly, the stations, the coasts and the charts, a page is under 15 MB."""
 _ENTROPY_EVENTS = 20_000
 _SUMMED = {"status": "", "reason": "", "remark": "", "shift_km": np.nan, "initial_rms_s": np.nan, "rms_s": np.nan}
@@ -82,7 +82,7 @@ class Report:
         self._headline(page, accepted)
         if self._events.count:
             self._explorer(page, events, accepted, pd.DataFrame() if stations is None else stations)
-        page.tab("Statistics")
+            page.tab("Statistics")
         self._shifts(page, accepted)
         if entropy:
             _entropy(page, accepted)
@@ -161,11 +161,12 @@ class Report:
         tiles = {name: f"{counts[status]:,}" for status, name in names.items() if counts[status]}
         tiles[f"of {self.summary.arrivals.total():,} arrivals used"] = f"{self.summary.arrivals['']:,}"
         if len(accepted):
+            median = "median " * (len(accepted) > 1)
             shift, before, after = (accepted[name].median() for name in ("shift_km", "initial_rms_s", "rms_s"))
-            tiles["median shift"] = _kilometres(shift)
-            tiles["median rms"] = f"{number(before)} → {number(after)} s"
+            tiles[f"{median}shift"] = _kilometres(shift)
+            tiles[f"{median}rms"] = f"{number(before)} → {number(after)} s"
             if np.isfinite(major := accepted["ellipse_major_km"].median()):
-                tiles["median 90% semi-major axis"] = _kilometres(major)
+                tiles[f"{median}90% semi-major axis"] = _kilometres(major)
         page.tiles({name: value for name, value in tiles.items() if "–" not in value})
         if not len(accepted):
             page.text("No event was accepted.")

@@ -168,7 +168,7 @@ class Story:
         said += f", and is {abs(later):.2f} s {'later' if later > 0 else 'earlier'}."
         if not len(self.parts):
             relative = self.settings.get("method") in moves.RELATIVE_METHODS
-            return said + " It was located with its neighbours, so its own picks do not explain that." * relative
+            return said + "\nIt was located with its neighbours, so its own picks do not explain that." * relative
         rows = [
             (name, *(number(km, decimals) for km in (np.hypot(*size[:2]), *size[:3])), number(size[3]))
             for name, size in zip(self.parts.index, self.parts.to_numpy(), strict=True)

@@ -1,6 +1,6 @@
 // How the map and the sections draw events.
 const CLASSES = DATA.classes, ACCEPTED = CLASSES.indexOf("accepted");
-const MOST_MARKERS = 3000, MOST_ELLIPSES = 300, MOST_STATIONS = 1500;
+const MOST_MARKERS = 3000, MOST_ELLIPSES = 300, MOST_STATIONS = 2000;
 
 /** Every event: first those that have a page, in their rows, then the mere dots. */
 const ALL = Object.fromEntries(
@@ -38,7 +38,7 @@ function colouring(name) {
   const values = ALL[name],
     rim = name === "time" ? 0 : 0.005,
     low = name === "shift_km" ? 0 : quantile(values, rim) || 0;
-  const span = quantile(values, 1 - rim) - low || 1, power = name === "depth_km" && span > 200 ? 0.5 : 1;
+  const high = quantile(values, 1 - rim), span = high - low || 1, power = name === "depth_km" && span > 200 ? 0.5 : 1;
   const share = (value) => Math.max(0, Math.min(1, (value - low) / span || 0)) ** power;
   const stops = name === "depth_km"
     ? ["f0a818", "d9532c", "a02878", "4a2f9c", "0d2a52"]
@@ -71,7 +71,7 @@ function colouring(name) {
   return {
     palette: [...palette, FAINT],
     level: (row) => ALL.class[row] > ACCEPTED ? 64 : Math.round(63 * share(values[row])),
-    keys: [{
+    keys: !(high > low) ? [] : [{
       ...blank,
       showlegend: false,
       marker: {
@@ -86,7 +86,7 @@ function colouring(name) {
   };
 }
 
-/** The events at `x(row)` and `y(row)` that lie within the ranges: markers that can be clicked, over a picture of the rest. */
+/** The events at `x(row)` and `y(row)` within the ranges: markers to click, over a picture of the rest. */
 function eventLayers(rows, x, y, [x0, x1], [y0, y1], [width, height]) {
   const { palette, level } = VIEW.colours,
     across = (row) => (x(row) - x0) / (x1 - x0),

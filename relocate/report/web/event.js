@@ -33,8 +33,10 @@ PAGES.event = (page, id) => {
       "weighted rms (s)",
     ],
     [fixed(get("misfit")), "misfit (expect 1)"],
-    [fixed(get("gap_deg"), 0), "gap (°)"],
-    [fixed(get("secondary_gap_deg"), 0), "secondary gap (°)"],
+    [
+      known(get("gap_deg")) && `${fixed(get("gap_deg"), 0)}, ${fixed(get("secondary_gap_deg"), 0)}`,
+      "gap, secondary (°)",
+    ],
     [brief(get("nearest_station_km")), "nearest station (km)"],
     [fixed(get("magnitude"), 1), "magnitude"],
   ];

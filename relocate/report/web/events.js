@@ -3,11 +3,13 @@ BUILDERS["events-tab"] = (tab) => {
   const [mapNode, sectionNode] = [make("div", { id: "map" }), make("div", { id: "section" })],
     [mapNote, sectionNote] = [note(""), note("")];
   const table = eventTable(), everything = range(0, ALL.class.length), present = [...new Set(ALL.class)].sort();
-  const map = makeMap(mapNode, (paged, seen, crowded) => {
+  const map = makeMap(mapNode, (...view) => {
+    const layers = mapLayers(...view), { paged, seen, crowded } = layers;
     const nowhere = VIEW.rows.filter((row) => row < N_EVENTS && !known(ALL.latitude[row] + ALL.longitude[row]));
     table.show([...paged, ...nowhere]);
-    mapNote.textContent = `${count(seen)} in view. Scroll to zoom, drag to pan, click an event for its page.` +
-      `${crowded ? " Zoom in for ellipses." : ""} Coastlines: GSHHG (Wessel and Smith, 1996).`;
+    mapNote.textContent = `${count(seen.length)} in view. Scroll to zoom, drag to pan, click an event for its page.` +
+      `${crowded && VIEW.ellipses ? " Zoom in for ellipses." : ""} Coastlines: GSHHG (Wessel and Smith, 1996).`;
+    return layers;
   });
   const redraw = () => Promise.all([map.draw(), VIEW.section && drawSection(sectionNode, sectionNote)]);
   const named = (words, control) => make("label", {}, `${words} `, control);

@@ -1,6 +1,6 @@
 // The map.
-/** Longitude and latitude, true to scale in the middle. `onMove` gets the rows in view that have a page. */
-function makeMap(node, onMove) {
+/** Longitude and latitude, true to scale in the middle. `layers(x, y, size)` gives the traces and images of a view. */
+function makeMap(node, layers) {
   const margin = { l: 62, r: 96, t: 28, b: 26, autoexpand: false }, map = {};
   const area = () => {
     const width = node.clientWidth - margin.l - margin.r;
@@ -21,71 +21,36 @@ function makeMap(node, onMove) {
   };
 
   map.draw = () => {
-    const { x, y } = map,
-      centre = (x[0] + x[1]) / 2,
-      [width, height] = area(),
-      kmPerPixel = (y[1] - y[0]) * KM_PER_DEG / height;
-    const east = (row) => wrap(ALL.longitude[row], centre), north = (row) => ALL.latitude[row];
-    const { seen, paged, images, traces } = eventLayers(VIEW.rows, east, north, x, y, [width, height]),
-      under = [lines(coastIn(x, y), "#8d99a6", 0.8)];
-    const located = paged.filter((row) => ALL.class[row] <= ACCEPTED), few = located.length <= MOST_ELLIPSES;
-    const outline = (row) =>
-      ellipse(...["major_km", "minor_km", "azimuth_deg"].map((name) => field(`ellipse_${name}`)(row)), 28)
-        .map(([a, b]) => [east(row) + a / KM_PER_DEG / Math.cos(north(row) * RAD), north(row) + b / KM_PER_DEG]);
-    if (VIEW.ellipses && few) {
-      under.push(
-        lines(located.flatMap((row) => [...outline(row), GAP]), "#52606d55", 0.8, {
-          name: "90% ellipse",
-          showlegend: true,
-        }),
-      );
-    }
-    if (VIEW.shifts) {
-      under.push(
-        lines(
-          located.flatMap(
-            (row) => [[east(row), north(row)], [
-              wrap(field("initial_longitude")(row), east(row)),
-              field("initial_latitude")(row),
-            ], GAP],
-          ),
-          INK,
-          0.7,
-          { name: "to the start", showlegend: true },
-        ),
-      );
-    }
-    if (VIEW.stations) under.push(stationsIn(x, y, width));
-    const shapes = [], annotations = [], km = nice(kmPerPixel * 80), paper = { xref: "paper", yref: "paper" };
-    const stretch = (x[1] - x[0]) * KM_PER_DEG * Math.cos((y[0] + y[1]) / 2 * RAD);
-    shapes.push({
+    const { x, y } = map, [width, height] = area(), { traces, images } = layers(x, y, [width, height]);
+    const middle = (y[0] + y[1]) / 2,
+      across = (x[1] - x[0]) * KM_PER_DEG * Math.cos(middle * RAD),
+      km = nice(across / 13);
+    const paper = { xref: "paper", yref: "paper" },
+      where = y[1] - y[0] > 30 ? ` at ${degrees(Math.round(middle), "SN")}` : "";
+    const bar = {
       type: "line",
       ...paper,
       x0: 0.02,
-      x1: 0.02 + km / stretch,
+      x1: 0.02 + km / across,
       y0: 0.035,
       y1: 0.035,
       line: { color: INK, width: 3 },
-    });
-    annotations.push({
+    };
+    const scale = {
       ...paper,
       x: 0.02,
       y: 0.04,
       xanchor: "left",
       yanchor: "bottom",
       showarrow: false,
-      text: `${count(+km.toPrecision(3))} km${
-        y[1] - y[0] > 30 ? ` at ${degrees(Math.round((y[0] + y[1]) / 2), "SN")}` : ""
-      }`,
-    });
-    const over = VIEW.section ? sectionOnMap(VIEW.section, centre) : [];
-    onMove(paged, seen.length, VIEW.ellipses && !few);
-    return plot(node, [...under, ...traces, ...over, ...VIEW.colours.keys], {
+      text: `${count(km)} km${where}`,
+    };
+    return plot(node, [lines(coastIn(x, y), "#8d99a6", 0.8), ...traces], {
       height: height + margin.t + margin.b,
       margin,
       images,
-      shapes,
-      annotations,
+      shapes: [bar],
+      annotations: [scale],
       dragmode: "pan",
       showlegend: true,
       xaxis: graticule(x, 9, "WE"),
@@ -136,29 +101,50 @@ function coastIn(x, y) {
   return points;
 }
 
-function stationsIn(x, y, width) {
-  const { station, latitude, longitude } = DATA.stations, east = (k) => wrap(longitude[k], (x[0] + x[1]) / 2);
-  const rows = range(0, station.length).filter((k) =>
-    east(k) > x[0] && east(k) < x[1] && latitude[k] > y[0] && latitude[k] < y[1]
-  ).slice(0, MOST_STATIONS);
-  const few = rows.length <= 50;
-  return {
-    x: rows.map(east),
-    y: rows.map((k) => latitude[k]),
-    name: "station",
-    customdata: rows.map((k) => station[k]),
-    hoverinfo: "text",
-    hovertext: rows.map((k) => label(station[k])),
-    text: few ? stationNames(rows, east, x, y, width) : [],
-    mode: few ? "markers+text" : "markers",
-    textposition: "top center",
-    textfont: { size: 10 },
-    marker: { symbol: "triangle-up", size: few ? 10 : rows.length > 300 ? 4 : 7, color: few ? "#2b7a78" : "#7fb8b5" },
-  };
+/** The events in a view with their ellipses and shifts, the stations and the section, as the reader has chosen. */
+function mapLayers(x, y, size) {
+  const centre = (x[0] + x[1]) / 2,
+    east = (row) => wrap(ALL.longitude[row], centre),
+    north = (row) => ALL.latitude[row];
+  const { seen, paged, images, traces } = eventLayers(VIEW.rows, east, north, x, y, size), under = [];
+  const located = paged.filter((row) => ALL.class[row] <= ACCEPTED), crowded = located.length > MOST_ELLIPSES;
+  const outline = (row) =>
+    ellipse(...["major_km", "minor_km", "azimuth_deg"].map((name) => field(`ellipse_${name}`)(row)), 28)
+      .map(([a, b]) => [east(row) + a / KM_PER_DEG / Math.cos(north(row) * RAD), north(row) + b / KM_PER_DEG]);
+  const tail = (
+    row,
+  ) => [[east(row), north(row)], [wrap(field("initial_longitude")(row), east(row)), field("initial_latitude")(row)]];
+  const each = (shape, colour, name) =>
+    lines(located.flatMap((row) => [...shape(row), GAP]), colour, 0.8, { name, showlegend: true });
+  if (VIEW.ellipses && !crowded) under.push(each(outline, "#52606d55", "90% ellipse"));
+  if (VIEW.shifts) under.push(each(tail, INK, "to the start"));
+  if (VIEW.stations) {
+    const marker = ({ length }) => ({
+      size: length > 300 ? 4 : length > 50 ? 7 : 10,
+      color: length > 50 ? "#7fb8b5" : "#2b7a78",
+    });
+    under.push({ ...stationsIn(range(0, DATA.stations.station.length), x, y, size, marker), name: "station" });
+  }
+  const over = VIEW.section ? sectionOnMap(VIEW.section, centre) : [];
+  return { seen, paged, crowded, images, traces: [...under, ...traces, ...over, ...VIEW.colours.keys] };
 }
 
-const stationNames = (rows, east, x, y, width) =>
-  uncrowded(rows.map((k) => DATA.stations.station[k]), rows.map((k) => [east(k), DATA.stations.latitude[k]]), [
-    (x[1] - x[0]) / width,
-    2 * (y[1] - y[0]) / width,
-  ]);
+/** The first of these stations that are in view, named if they are few. `marker(rows)` gives their look. */
+function stationsIn(wanted, x, y, [width, height], marker) {
+  const { station, latitude, longitude } = DATA.stations,
+    place = (k) => [wrap(longitude[k], (x[0] + x[1]) / 2), latitude[k]];
+  const inside = ([east, north]) => east > x[0] && east < x[1] && north > y[0] && north < y[1];
+  const rows = wanted.filter((k) => inside(place(k))).slice(0, MOST_STATIONS), names = rows.map((k) => station[k]);
+  const perPixel = [(x[1] - x[0]) / width, (y[1] - y[0]) / height], few = rows.length <= 50;
+  return {
+    ...xy(rows.map(place)),
+    customdata: names,
+    hoverinfo: "text",
+    hovertext: names.map(label),
+    mode: few ? "markers+text" : "markers",
+    text: few ? uncrowded(names, rows.map(place), perPixel) : [],
+    textposition: "top center",
+    textfont: { size: 10 },
+    marker: { symbol: "triangle-up", ...marker(rows) },
+  };
+}

@@ -211,7 +211,8 @@ const BUILDERS = {}, PAGES = {};
 function route() {
   const tabs = [...document.querySelectorAll("section[data-tab]")], [kind, name] = location.hash.slice(1).split("=");
   const own = document.getElementById("own") ?? make("section", { id: "own" });
-  const draw = Object.hasOwn(PAGES, kind) && name !== undefined ? PAGES[kind] : !tabs.length && PAGES.event;
+  const alone = !tabs.length || !kind && DATA.events?.held.length === 1; // one event needs no map to be found on
+  const draw = Object.hasOwn(PAGES, kind) && name !== undefined ? PAGES[kind] : alone && PAGES.event;
   const shown = draw ? own : tabs.find((tab) => tab.id === `${kind}-tab`) ?? tabs[0];
   document.querySelector("footer").before(own);
   own.querySelectorAll(".js-plotly-plot").forEach((node) => Plotly.purge(node));

@@ -39,71 +39,38 @@ BUILDERS["stations-tab"] = (tab) => {
       table.show(rows.filter((k) => STATIONS.station[k].toLowerCase().includes(this.value.trim().toLowerCase())));
     },
   });
-  const drawn = rows.filter((k) => STATIONS.picks[k] >= 5 && known(STATIONS.latitude[k] + STATIONS.p_s[k])).slice(
-    0,
-    3000,
-  ).reverse();
   tab.append(
     node,
     make("div", { className: "controls" }, find),
     table,
     note(
       "Residuals of P and S within 100°, used or not. Drift: the range of" +
-        " the medians of up to 12 periods. A station stands out if that or its median is far beyond the network's scatter." +
-        " Click one for its residuals in time and by direction.",
+        " the medians of up to 12 periods. A station stands out if that or its median is far beyond the" +
+        " network's scatter. Click one for its residuals in time and by direction.",
     ),
   );
+  const drawn = rows.filter((k) => STATIONS.picks[k] >= 5 && known(STATIONS.latitude[k] + STATIONS.p_s[k]));
   if (!drawn.length) return;
-  const east = (k) => wrap(STATIONS.longitude[k], (DATA.view[0][0] + DATA.view[0][1]) / 2),
-    north = (k) => STATIONS.latitude[k];
-  const [x, y] = [east, north].map((at) => {
-    const [low, high] = [0, 1].map((share) => quantile(drawn.map(at), share)), room = 0.08 * (high - low) + 0.005;
-    return [low - room, high + room];
-  });
-  const whole = x[1] - x[0] > 200,
-    shrink = whole ? 1 : Math.max(Math.cos((y[0] + y[1]) / 2 * RAD), 0.1),
-    centre = whole ? (DATA.view[0][0] + DATA.view[0][1]) / 2 : (x[0] + x[1]) / 2;
-  const width = node.clientWidth - 158, half = Math.min(Math.max((x[1] - x[0]) * shrink / 2, y[1] - y[0]), 180);
-  const across = [centre - half / shrink, centre + half / shrink],
-    up = [-1, 1].map((side) => (whole ? 0 : (y[0] + y[1]) / 2) + side * half / 2);
-  const few = drawn.length <= 50,
-    limit = Math.max(
-      quantile(drawn.map((k) => Math.abs(STATIONS.p_s[k])), 0.95),
-      2 * quantile(STATIONS.scatter_s, 0.5) || 0.01,
-    );
-  plot(node, [lines(coastIn(across, up), "#8d99a6", 0.8), {
-    x: drawn.map(east),
-    y: drawn.map(north),
-    customdata: drawn.map((k) => STATIONS.station[k]),
-    mode: few ? "markers+text" : "markers",
-    text: few ? stationNames(drawn, east, across, up, width) : [],
-    textposition: "top center",
-    hovertext: drawn.map((k) => `${label(STATIONS.station[k])}: ${fixed(STATIONS.p_s[k])} s`),
-    hoverinfo: "text",
-    marker: {
-      symbol: "triangle-up",
-      size: few ? 15 : 8,
-      color: drawn.map((k) => STATIONS.p_s[k]),
-      cmin: -limit,
-      cmax: limit,
-      line: { color: "#52606d", width: 0.5 },
-      colorscale: [[0, "#1a4f9c"], [0.5, "#f4f4f0"], [1, "#b2182b"]],
-      colorbar: {
-        thickness: 10,
-        len: 0.7,
-        outlinewidth: 0,
-        x: 1.005,
-        xpad: 2,
-        title: { text: "median P residual (s)", side: "right" },
-      },
+  const sizes = drawn.map((k) => Math.abs(STATIONS.p_s[k]));
+  const limit = Math.max(quantile(sizes, 0.95), 2 * quantile(STATIONS.scatter_s, 0.5) || 0.01);
+  const marker = (shown) => ({
+    size: shown.length > 50 ? 8 : 15,
+    color: shown.map((k) => STATIONS.p_s[k]),
+    cmin: -limit,
+    cmax: limit,
+    line: { color: "#52606d", width: 0.5 },
+    colorscale: [[0, "#1a4f9c"], [0.5, "#f4f4f0"], [1, "#b2182b"]],
+    colorbar: {
+      thickness: 10,
+      len: 0.7,
+      outlinewidth: 0,
+      x: 1.005,
+      xpad: 2,
+      title: { text: "median P residual (s)", side: "right" },
     },
-  }], {
-    height: width / 2 + 54,
-    margin: { l: 62, r: 96, t: 28, b: 26, autoexpand: false },
-    showlegend: false,
-    xaxis: graticule(across, 9, "WE"),
-    yaxis: graticule(up, 6, "SN"),
-  }).then(openOnClick);
+  });
+  const map = makeMap(node, (...view) => ({ traces: [{ ...stationsIn(drawn, ...view, marker), showlegend: false }] }));
+  map.show(...stationExtent(Infinity) || DATA.view).then(map.listen);
 };
 
 PAGES.station = (page, name) => {

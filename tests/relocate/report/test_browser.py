@@ -149,6 +149,6 @@ def test_a_result_of_version_1_gets_a_report(reader, command, tmp_path):
     shutil.copytree(Path(__file__).parents[2] / "stored/result-1", "old")
     command("relocate", "report", "old")
     reader.open("old/report.html")
-    assert reader.run("return document.querySelector('#section, #stations-tab')") is None  # of one event
-    reader.find("#event-table tbody tr").click()
     assert len(reader.rows("#picks")) == 10
+    reader.go("events", "#map .point")
+    assert reader.run("return document.querySelector('#section, #stations-tab')") is None  # of one event
