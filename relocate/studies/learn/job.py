@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -27,7 +28,7 @@ from ttengine.loading import Model, load
 from ttengine.model.earth import EarthModel
 from ttengine.rays.tracer import RayPredictor
 
-Known = str | PathLike[str] | pd.DataFrame | None
+Known: TypeAlias = str | PathLike[str] | pd.DataFrame | None
 
 
 @dataclass(frozen=True)
