@@ -1,5 +1,6 @@
 """1-D models as plain tables, and those of VELEST and HYPOINVERSE."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -32,6 +33,14 @@ def test_a_model_without_s_says_what_it_takes(text, tmp_path, caplog):
     (tmp_path / "model").write_text(text)
     assert speeds(ttengine.build_model(tmp_path / "model"))[2:4] == pytest.approx([6.5, 6.5 / 3**0.5])
     assert "vp/vs = 1.732" in caplog.text
+
+
+@pytest.mark.parametrize("place", [{}, {"lat": [0, 0, 1, 1] * 2, "lon": [0, 1] * 4}], ids=["1-D", "3-D"])
+def test_depths_that_must_be_metres_are_named(place, tmp_path, caplog):
+    depth = np.repeat([0, 1500], 4 if place else 1)
+    pd.DataFrame({**place, "depth": depth, "vp": 4 + depth / 1000}).to_csv(tmp_path / "model", index=False)
+    ttengine.build_model(tmp_path / "model")
+    assert "vp is 5.5 km/s at 1500 km" in caplog.text
 
 
 def test_a_dataframe_is_a_model():

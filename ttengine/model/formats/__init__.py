@@ -1,13 +1,17 @@
 """The formats of 3-D model files. Each is recognised by its content, and its reader returns a `GridFile`."""
 
 import re
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
+
+import numpy as np
 
 from ttengine.base.errors import InputError, naming
 from ttengine.base.io.table import is_parquet
 from ttengine.base.io.text import head, is_netcdf
 from ttengine.model.formats.hints import Hints
+from ttengine.model.formats.variables import metres_doubt
 from ttengine.model.volume import GridFile
 
 _NUMBER = r"[-+]?[\d.,]+(e[-+]?\d+)?"
@@ -28,6 +32,8 @@ def read_grid(path: Path, hints: Hints) -> GridFile:
     module, function = _reader(path).rsplit(".", 1)
     with naming(path):
         grid: GridFile = getattr(import_module(module), function)(path, hints)
+    if "vp" in grid.values and (doubt := metres_doubt(grid.depth_km, np.fmax.reduce(grid.values["vp"], axis=(1, 2)))):
+        return replace(grid, remarks=[*grid.remarks, doubt])
     return grid
 
 
@@ -52,7 +58,8 @@ def _reader(path: Path) -> str:
         if re.match(pattern, text, re.IGNORECASE):
             return reader
     raise InputError(
-        f"{path}: not a model that we read: .tvel, .nd, netCDF, GeoCSV, a table of longitude, latitude, depth and"
+        f"{path}: not a model that we read: .tvel, .nd, a table of depth, vp and vs, VELEST, .crh,"
+        " netCDF, GeoCSV, a table of longitude, latitude, depth and"
         " value, spherical harmonics (.sph, .ab), NonLinLoc, SIMULPS, tomoDD, mloc's .cr, STATION0.HYP, GeoTess,"
         " the folder of GyPSuM or LLNL-G3D, or a bundle from `ttengine model build`"
     )

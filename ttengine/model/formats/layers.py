@@ -104,6 +104,10 @@ def _seisan(text: str) -> Profile:
     if not vs.all():
         (ratio,) = _row("".join(lines[stop + 1 : stop + 2])[15:20], stop + 2, 1, "vp/vs in columns 16 to 20")
         vs = np.where(vs == 0, vp / max(ratio, 1.0), vs)
+    if re.search(r"TEST\(40\) *= *1", text):
+        log.warning(
+            "STATION0.HYP: by TEST(40), SEISAN counts depths from its highest station; here they count from sea level"
+        )
     named = top[[bool(re.match(r"[\d. ]*N\b", line)) for line in lines[first:stop]]]
     return stacked(top, np.column_stack([vp, vs])), float(named[0]) if len(named) else None
 

@@ -14,6 +14,7 @@ from ttengine.base.io.numbers import plain, rows
 from ttengine.base.io.table import has_header, header_of, read_table
 from ttengine.base.io.text import read_text
 from ttengine.model.formats.layers import Profile, shear_speeds, stacked
+from ttengine.model.formats.variables import metres_doubt
 
 MAX_ROWS = 5000
 """Of a table with no header; a longer one is taken for a 3-D model."""
@@ -73,6 +74,8 @@ def read_profile(source: Path | pd.DataFrame) -> Profile:
         depth, vp, vs = _columns(table, name)
     if not len(depth) or not np.isfinite(depth).all():
         raise InputError("each row of a 1-D model needs a depth")
+    if doubt := metres_doubt(depth, vp):
+        log.warning(f"{name}: {doubt}")
     speeds = np.column_stack([vp, shear_speeds(vp, vs, name)])
     if (np.diff(depth) == 0).any():
         return np.column_stack([depth, speeds]), None

@@ -145,6 +145,13 @@ def attribute(attributes: Attributes, key: str) -> str:
     return str(attributes.get(key, "")).strip().lower()
 
 
+def metres_doubt(depth_km: Floats, vp: Floats) -> str:
+    """A remark if crustal speeds lie deep in the mantle, else blank."""
+    if not (slow := (depth_km > 250) & (depth_km < 2800) & (vp < 7)).any():
+        return ""
+    return f"vp is {vp[slow][0]:.1f} km/s at {depth_km[slow][0]:g} km. If its depths are metres, the file must say so"
+
+
 def vertical(own: Attributes, whole: Attributes) -> Attributes:
     """The attributes of a vertical axis; the file's global ones stand in for those that it lacks."""
     stated = {name: whole.get(f"geospatial_vertical_{name}") for name in ("units", "positive")}
