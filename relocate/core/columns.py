@@ -38,6 +38,7 @@ EVENTS = (
         unit="km",
     ),
     Column("depth_fixed", "flag", aliases="depfix"),
+    Column("event_type", "text", sources="type"),
     Column("median_time", "time"),  # over all the origins that were reported
     *(Column(f"median_{name}", "number") for name in ("latitude", "longitude", "depth_km")),
     *(Column(f"reported_{name}", "number") for name in ("mb", "ms")),

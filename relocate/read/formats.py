@@ -73,6 +73,7 @@ FORMATS = (
     Format("ISC-EHB res", _holds(ehb.RES_SIGN), LineReader(ehb.read_res, last_change(lambda line: line[:72]))),
     _list("ISC-EHB hdf", ehb.HDF_SIGN, ehb.read_hdf),
     Format("HYPOINVERSE", _holds(hypoinverse.SIGN), LineReader(hypoinverse.read, hypoinverse.cut)),
+    _list("HYPOINVERSE summary", hypoinverse.SUMMARY_SIGN, hypoinverse.read),
     Format("QuakeMigrate", _holds(quakemigrate.SIGN), quakemigrate.read),
     Format("NEIC JSON", _holds(neic.SIGN), neic.read),
     Format("SeisBench metadata", _holds(seisbench.SIGN), seisbench.read),

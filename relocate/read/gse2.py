@@ -1,4 +1,4 @@
-"""GSE2.0 and 2.1 bulletins, which IMS1.0 grew from. ObsPy's reader refuses a file over one field out of place."""
+"""GSE2.0 bulletins, which IMS1.0 grew from. ObsPy's reader refuses a file over one field out of place."""
 
 import numpy as np
 import pyarrow as pa
@@ -20,7 +20,7 @@ from relocate.read.marks import ISF_TYPES, MODES, NOT_USED, ONSETS, POLARITIES, 
 from relocate.read.origins import best
 from ttengine.base.io.lines import Lines, Words, groups
 
-SIGN = r"(?i)^\s{0,9}DATA_TYPE +BULLETIN +GSE2|^ +Date +Time +Latitude +Longitude +Depth +Ndef"
+SIGN = r"(?i)^\s{0,9}DATA_TYPE +BULLETIN +GSE2\.0|^ +Date +Time +Latitude +Longitude +Depth +Ndef"
 EVENT = r"(?i)^EVENT\s"
 
 
@@ -28,6 +28,9 @@ def read(lines: Lines, reading: Reading) -> Bulletin:
     opens = lines.matches(EVENT)
     event, n = lines.under(opens), int(opens.sum())
     is_origin, is_pick = lines.matches(r"^\d{4}/\d\d/\d\d "), lines.matches(r"^\S.{30}\d{4}/")
+    titles = lines.matches(r"(?i)^Sta\s+Dist\s")
+    marks = titles | opens | lines.matches(r"^\s*(\.|STOP)?\s*$")
+    is_pick |= np.append(titles[marks], False)[lines.under(marks)] & ~marks & ~lines.has(1, " (")
     lines.blame((is_origin | is_pick) & (event < 0), "no EVENT line comes before it")
     rows = lines[is_origin & (event >= 0)]
     time = time_at(rows, (1, 4), (6, 7), (9, 10), (12, 13), (15, 16), (18, 22))
@@ -39,7 +42,7 @@ def read(lines: Lines, reading: Reading) -> Bulletin:
 
     quality = lines[lines.matches(r"^ .{100,}\s[a-z]{2}\s*$") & ~is_pick]
     kinds = spelt_out(groups(quality.whole, r"(?P<kind>\w\w)\s*$")["kind"], ISF_TYPES)
-    regions = lines[np.roll(lines.matches(r"(?i)^Sta\s+Dist\s"), -1) & lines.matches(r"^[A-Za-z]") & ~opens]
+    regions = lines[np.roll(titles, -1) & lines.matches(r"^[A-Za-z]") & ~opens]
     events = {
         "event_id": Words(lines[opens].whole)[1],
         "region": take(regions.text(1, 200), best(event[regions.place], n)),

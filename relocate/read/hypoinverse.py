@@ -20,9 +20,9 @@ from ttengine.base.io.times import after_minute
 
 _MINUTE = r"[ 01]\d[ 0-3]\d[ 0-2]\d[ 0-5]\d"
 _HEADER = rf"^(19|20)\d\d{_MINUTE}([ \d-]{{3}}\d([ \d]{{2}}[ NS][ \d]{{7}}[ EW]|\s*$)|\s*$)"
-_Y2000 = rf"^[^\s$].{{12}}.{{3}}[ \d](19|20)\d\d{_MINUTE}[ \d.-]{{5}}"
+_Y2000 = rf"^[^\s$][^,;\t\n]{{15}}[ \d](19|20)\d\d{_MINUTE}[ \d.-]{{5}}"
 _HYPO71 = rf"^[^$].{{3}}[ IEie][Pp ].[ \d].\d\d{_MINUTE}[ \d.-]{{4}}\d"
-SIGN = rf"{_Y2000}|\A\s*?{_HEADER}|\A\s*?{_HYPO71}"
+SIGN, SUMMARY_SIGN = rf"{_Y2000}|\A\s*?{_HYPO71}", rf"\A\s*?{_HEADER}"
 _FIRST_YEAR = 1960
 """Of the century that two-digit years stand for."""
 
@@ -42,21 +42,25 @@ def read(lines: Lines, reading: Reading) -> Bulletin:
     closing = lines[ends & ~lines.matches(r"^\s*$") & (event >= 0)]
     head, close = best(event[heads.place], n), best(event[closing.place], n)
 
-    origins = _origins(heads) | {"event": event[heads.place]}
+    located = _origins(heads)
+    origins: Columns = {name: lookup(located[name], head) for name in ("time", "latitude", "longitude", "depth_km")}
+    origins |= {"event": np.arange(n), "excluded": take(located["excluded"], head)}
     fixed = np.append(closing.has(35, "-XO"), False)[close]  # in the header, "-" only tells what the locator did
-    origins["depth_fixed"] = fixed[origins["event"]] | heads.has(82, "XO")
+    trial = lookup(_fixed(closing, 30, 34, 2), close)
+    origins["depth_km"] = np.where(fixed & ~np.isnan(trial), trial, origins["depth_km"])
+    origins["depth_fixed"] = fixed | np.append(heads.has(82, "XO"), False)[head]
     reading.note(np.append(closing.has(35, "XO"), False)[close] | np.append(heads.has(82, "XO"), False)[head], HELD)
     events = {
         "event_id": otherwise(take(heads.text(137, 146), head), take(closing.text(63, 72), close)),
         "event_type": remarks(np.append(heads.has(81, "QB"), False)[head], "quarry blast"),
     }
     sizes = np.column_stack([_fixed(heads, *span, 2) for span in ((148, 150), (71, 73), (37, 39))])
-    magnitudes = {"event": np.repeat(origins["event"], 3), "value": np.where(sizes == 0, np.nan, sizes).ravel()}
+    magnitudes = {"event": np.repeat(event[heads.place], 3), "value": np.where(sizes == 0, np.nan, sizes).ravel()}
     magnitudes["type"] = pa.array(["", "Md", "ML"] * len(heads), pa.string())
 
     rows = lines[content & ~header]
     arrivals, distance = _arrivals(rows, rows.matches(_Y2000), event[rows.place])
-    latitude, longitude = (lookup(origins[name], head[arrivals["event"]]) for name in ("latitude", "longitude"))
+    latitude, longitude = (origins[name][arrivals["event"]] for name in ("latitude", "longitude"))
     arrivals |= distances(arrivals, latitude, longitude, distance)
     return assemble(reading, events, origins, arrivals, magnitudes)
 

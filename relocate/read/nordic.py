@@ -112,9 +112,8 @@ def _arrivals(picks: Lines, new: Bools, event: Ints, origin: np.ndarray) -> Colu
         "time": near(origin, clock),
         "channel": text((7, 8), (7, 9)),
         "pick_weight": coded_weights(np.where(code == 9, 0, code)),
-        "bad_clock": at_those_stations(
-            event, station, code == 9
-        ),  # a 9 on P leaves only its time before the station's S
+        # A 9 on P leaves only its time before the S of that station.
+        "bad_clock": at_those_stations(event, station, (code == 9) & ~amplitude & ~bearing),
         "polarity": spelt_out(motion, POLARITIES),
         "onset": spelt_out(text((10, 10), (16, 16)), ONSETS),
         "evaluation_mode": spelt_out(pc.if_else(long_name, "", text((16, 16), (26, 26))), MODES),

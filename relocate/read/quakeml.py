@@ -54,7 +54,7 @@ _BEARING = ("from_latitude", "from_longitude", "distance", "azimuth")
 _PICKS = (
     "station network location channel phase time pick_error_s backazimuth_deg slowness_s_deg amplitude_nm period_s",
     *PICK_WORDS,
-    "author arrival_id public_id reported_arrivals pick_weight bad_clock code# time_weight# associated#",
+    "picked_phase author arrival_id public_id reported_arrivals pick_weight bad_clock code# time_weight# associated#",
     *(f"{name}#" for name in _BEARING),
 )
 
@@ -146,6 +146,7 @@ class _Piece:
                 text_at(amplitude, "genericAmplitude", "value"),
                 text_at(amplitude, "period", "value"),
                 *(text_at(pick, tag) for tag in PICK_WORDS.values()),
+                text_at(pick, "phaseHint"),
                 _author(pick),
                 name.rpartition("/")[2],
                 name,
@@ -163,6 +164,10 @@ class _Piece:
     def drain(self) -> Bulletin:
         events, origins, picks = self.events.drain(), self.origins.drain(), self.picks.drain()
         names = pa.array([event_name(name.as_py()) for name in events["source_id"]], pa.string())
+        shallow = origins["depth_m"][origins["depth_m"] > 0] < 100
+        self.reading.note(
+            shallow & shallow.all(), "origins are under 100 m deep. QuakeML's depths are metres; are these km?"
+        )
         origins["depth_km"] = np.round(origins.pop("depth_m") / 1000, 6)
         origins |= {name: np.round(origins[name] / unit, 4) for name, (_, unit) in _ERRORS.items()}
         picks["amplitude_nm"] = np.round(np.clip(picks["amplitude_nm"], -1e9, 1e9) * 1e9, 6)

@@ -47,7 +47,7 @@ def _hypocentres(chunk: Chunk) -> list[Section]:
     far = np.bincount(chunk.event, chunk.used & (chunk.residual("distance_deg") >= _TELESEISMIC_DEG), n)
     deep = np.bincount(chunk.event, chunk.used & mask(pc.match_substring_regex(chunk.phases(), "^[ps]w?[PS]")), n)
     nearest = chunk.measure("nearest_station_km") / KM_PER_DEG
-    chunk.keep(np.zeros(len(chunk.event), bool), "at all")
+    chunk.keep(np.zeros(len(chunk.event), bool), "(it holds only events)")
     row.left(2, 5, _solution(chunk))
     fields: list[Field] = [  # the ellipse's axes are in tenths of a km
         *((first, last, part, 0, 0) for first, last, part in ((7, 8, year % 100), (9, 11, month), (12, 14, day))),

@@ -209,7 +209,7 @@ def _picks(chunk: Chunk, ids: pa.Array, extended: bool) -> pa.Array:
         join("<waveformID", *stream, "/>"),
         quantity("horizontalSlowness", numbers_in(picks, "slowness_s_deg")),
         quantity("backazimuth", numbers_in(picks, "backazimuth_deg")),
-        tag("phaseHint", escaped(text_in(picks, "phase"), 32)),
+        tag("phaseHint", escaped(otherwise(text_in(picks, "picked_phase"), text_in(picks, "phase")), 32)),
         *(tag(PICK_WORDS[name], _among(text_in(picks, name), "|".join(known))) for name, known in words.items()),
         tag("methodID", _valid(text_in(picks, "method_id"))),
         tag(

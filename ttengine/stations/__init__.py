@@ -103,7 +103,7 @@ FORMATS = (
 
 def identify(text: str) -> Format | None:
     """The format of the list that starts so."""
-    return next((item for item in FORMATS if item.fits(text)), None)
+    return next((item for item in FORMATS if item.fits(text.replace("\xa0", " "))), None)
 
 
 def read_stations(*sources: str | PathLike[str] | pd.DataFrame | Any) -> pd.DataFrame:

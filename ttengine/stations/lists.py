@@ -25,12 +25,13 @@ def isc(lines: Lines) -> Listed:
 def registry(lines: Lines) -> Listed:
     """`agency.network.station.location:latitude longitude elevation`. The registry's own codes have no network."""
     lines = lines.content()
-    parts = groups(lines.whole, r"^[^.]*\.(?P<network>[^.]*)\.(?P<station>[^.]*)\.[^:]*:(?P<place>.*)")
+    parts = groups(lines.whole, r"^[^.]*\.(?P<network>[^.]*)\.(?P<station>[^.]*)\.(?P<location>[^:]*):(?P<place>.*)")
     place = Words(pc.replace_substring_regex(parts["place"], r"(\.\d*) *, *", r"\1 "))  # a few rows have commas
     height = pc.if_else(numbers(place[2]) == _NO_ELEVATION, "", place[2])
     lines.blame(place.count != 3, "'{}' is not agency.network.station.location:latitude longitude elevation")
     network = pc.if_else(pc.equal(parts["network"], "IR"), "", parts["network"])
-    return lines, dict(zip(_PLACE, (parts["station"], place[0], place[1], height), strict=True), network=network)
+    columns = dict(zip(_PLACE, (parts["station"], place[0], place[1], height), strict=True))
+    return lines, columns | {"network": network, "location": pc.replace_substring(parts["location"], "--", "")}
 
 
 def ehb(lines: Lines) -> Listed:
