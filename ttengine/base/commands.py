@@ -51,7 +51,7 @@ def say(message: str) -> None:
 
 class _Messages(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        print(f"{'Note: ' * (record.levelno >= logging.WARNING)}{record.getMessage()}", file=sys.stderr)
+        print(f"{'Note: ' * (record.levelno >= logging.WARNING)}{record.getMessage()}", file=sys.stderr, flush=True)
 
 
 class Program(click.Group):
