@@ -73,7 +73,7 @@ function drawSection(node, caption) {
       yref: "y",
       x: 0,
       y: depths[1],
-      sizex: length,
+      sizex: length * (1 + 1e-9), // of two images in one place, Plotly draws one
       sizey: depths[0] - depths[1],
       sizing: "stretch",
       layer: "below",

@@ -123,9 +123,10 @@ def test_users_text_stays_text_and_events_without_a_page_are_drawn(reader, resul
     events.loc[0, ["status", "latitude", "longitude"]] = "failed", np.nan, np.nan
     events, arrivals = (table.assign(event_id=MARKUP + table["event_id"]) for table in (events, result.arrivals))
     arrivals, stations = (table.assign(station=MARKUP + table["station"]) for table in (arrivals, result.stations))
-    Report({"model": MARKUP, MARKUP: 1}).add(events, arrivals).write(tmp_path, stations)
+    Report({"model": MARKUP, MARKUP: 1}, result.predictor).add(events, arrivals).write(tmp_path, stations)
     reader.open(tmp_path / "report.html")
     assert reader.run("return [ALL.class.length, document.getElementById('map').layout.images.length]") == [60, 1]
+    assert reader.run("return document.querySelectorAll('#section image').length") == 2  # the model and the dots
     assert MARKUP in reader.find("#map .textpoint text:not(:empty)").get_attribute("textContent")
     reader.find("#event-table tbody tr").click()
     assert reader.rows("#picks")[0]["Station"].startswith(MARKUP)
