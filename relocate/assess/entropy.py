@@ -13,7 +13,23 @@ _LEAST = 10
 def clustering_entropy(latitude: ArrayLike, longitude: ArrayLike) -> float:
     """log N - log A + the mean log area of the cells: 0 for an even spread, and lower the tighter the clusters.
 
-    Cells end at the convex hull, whose area is A. Events at one place share a cell. NaN for under ten places.
+    Cells end at the convex hull, whose area is A. Events at one place share a cell.
+
+    Parameters
+    ----------
+    latitude, longitude
+        Of the epicentres, in degrees.
+
+    Returns
+    -------
+    float
+        NaN for under ten places.
+
+    Examples
+    --------
+    >>> x, y = np.random.default_rng(0).uniform(-1, 1, (2, 500))
+    >>> relocate.clustering_entropy(x**5, y**5) < relocate.clustering_entropy(x, y) < 0
+    True
     """
     up = compass(latitude, longitude)[0].reshape(-1, 3)
     up, count = np.unique(np.round(up[np.isfinite(up).all(axis=1)], 7), axis=0, return_counts=True)  # to a metre

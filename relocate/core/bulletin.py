@@ -61,7 +61,14 @@ class Bulletin:
     ) -> "Bulletin":
         """From DataFrames, which may spell names, units, times and numbers as the files may.
 
-        With no `events`, each `event_id` of the arrivals is an event that starts from its picks.
+        Parameters
+        ----------
+        events, arrivals, stations
+            As for `Bulletin`. With no `events`, each `event_id` of the arrivals is an event that starts from its picks.
+
+        Returns
+        -------
+        Bulletin
         """
         arrivals = stack(arrival_blocks(arrivals))
         events = events_named(arrivals["event_id"]) if events is None else stack(event_blocks(events))

@@ -24,9 +24,27 @@ def locate_cluster(
 ) -> Result:
     """Locate events together with the errors of their paths, by default as one cluster by HDC-RCA.
 
-    `known` lists events whose place is known: `event_id`, `latitude`, `longitude`, and any of `depth_km`, `time` and
-    `gt_km`. `local_model` serves the stations within `settings.local_km`. The result's `tables` are `clusters` and
-    `station_terms`.
+    Parameters
+    ----------
+    bulletin, model, sphere
+        As for `run`.
+    settings
+        By default `ClusterAnalysis()`.
+    known
+        Events whose place is known: `event_id`, `latitude`, `longitude`, and any of `depth_km`, `time` and `gt_km`.
+    local_model
+        For the stations within `settings.local_km`.
+
+    Returns
+    -------
+    Result
+        Its `tables` are `clusters` and `station_terms`.
+
+    Examples
+    --------
+    >>> result = relocate.locate_cluster(relocate.example_bulletin(), "ak135", relocate.ClusterAnalysis(terms="joint"))
+    >>> sorted(result.tables)
+    ['clusters', 'station_terms']
     """
     expect("bulletin", bulletin, Bulletin, "read_bulletin(...)")
     expect("settings", settings, ClusterAnalysis, or_none=True)

@@ -25,9 +25,29 @@ def double_difference(
 ) -> Result:
     """Relocate events against their neighbours, cluster by cluster.
 
-    `cc` holds differential times from waveforms: a file, the folder of `relocate correlate`, or a DataFrame. `ct` holds
-    those from picks; without it, the bulletin's picks are paired. The result's `tables` are `clusters`, `differences`
-    and `iterations`. `progress` is called with the number of linked events done and their total.
+    Parameters
+    ----------
+    bulletin, model, sphere, jobs
+        As for `run`.
+    settings
+        By default `DoubleDifference()`.
+    cc
+        Differential times from waveforms: a file, the folder of `relocate correlate`, or a DataFrame.
+    ct
+        Those from picks. Without it, the bulletin's picks are paired.
+    progress
+        Is called with the number of linked events done and their total.
+
+    Returns
+    -------
+    Result
+        Its `tables` are `clusters`, `differences` and `iterations`.
+
+    Examples
+    --------
+    >>> result = relocate.double_difference(relocate.example_bulletin(), "ak135")
+    >>> len(result.tables["clusters"])
+    1
     """
     expect("bulletin", bulletin, Bulletin, "read_bulletin(...)")
     expect("settings", settings, DoubleDifference, or_none=True)

@@ -43,7 +43,15 @@ class Result(Relocation):
         return cls(**{item.name: getattr(found, item.name) for item in fields(found)})
 
     def write(self, folder: str | PathLike[str], *, force: bool = False) -> None:
-        """Write the folder that `relocate run` writes. A finished result there is replaced only with `force`."""
+        """Write the folder that `relocate run` writes.
+
+        Parameters
+        ----------
+        folder
+            It gets the tables, the settings and `report.html`.
+        force
+            Replace a finished result that is there.
+        """
 
         def finish() -> None:
             write_arrays([(self.events["event_id"], self.arrays)], self.settings, Path(folder))
@@ -135,5 +143,21 @@ class Result(Relocation):
 
 
 def read_result(folder: str | PathLike[str]) -> Result:
-    """A finished result, from CSV or Parquet tables."""
+    """A finished result, from CSV or Parquet tables.
+
+    Parameters
+    ----------
+    folder
+        As `relocate run`, `dd`, `cluster` or `Result.write` wrote it.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> relocate.run(relocate.example_bulletin()).write("relocated")
+    >>> len(relocate.read_result("relocated").events)
+    60
+    """
     return Result.of(read_relocation(folder))

@@ -27,7 +27,30 @@ def ray_system(
 ) -> RaySystem:
     """The used arrivals of the accepted events, traced in `model` from their new hypocentres.
 
-    Its `row` and `source` are rows of the result's arrivals and events.
+    Parameters
+    ----------
+    result
+        From `run` or `read_result`.
+    model
+        An `EarthModel`, or whatever `ttengine.build_model` takes.
+    cells
+        The unknowns; by default `Cells.spaced()`.
+    jobs
+        As for `run`.
+    progress
+        Is called with the rays done and their total.
+
+    Returns
+    -------
+    RaySystem
+        Its `row` and `source` are rows of the result's arrivals and events.
+
+    Examples
+    --------
+    >>> result = relocate.run(relocate.example_bulletin())
+    >>> rays = relocate.ray_system(result, "ak135")
+    >>> bool(result.arrivals["used"].iloc[rays.row].all())
+    True
     """
     expect("result", result, Result, "read_result(...)")
     events, arrivals = result.events, result.arrivals

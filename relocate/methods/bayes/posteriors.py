@@ -70,7 +70,22 @@ class Posterior:
 
 
 class Posteriors:
-    """Of a `Result` or of its folder, from which they are read as they are needed. Index it with an event's id."""
+    """Of a `Result` or of its folder, from which they are read as they are needed. Index it with an event's id.
+
+    Parameters
+    ----------
+    result
+        Of the method `Bayes`, or its folder.
+
+    Examples
+    --------
+    >>> one = relocate.example_bulletin().take(slice(1), slice(None))
+    >>> posteriors = relocate.Posteriors(relocate.run(one, "ak135", "bayes"))
+    >>> posteriors["e01"].hypocentres().columns.tolist()
+    ['latitude', 'longitude', 'depth_km', 'time_s']
+    >>> posteriors.probability(depth_km=(-5, 30))["e01"].item()
+    1.0
+    """
 
     def __init__(self, result: Relocation | str | PathLike[str]) -> None:
         self._source: Mapping[str, np.ndarray] | Path
@@ -119,7 +134,20 @@ class Posteriors:
                 yield *displace(top[:, :1], top[:, 1:2], north, east, sphere=self.sphere), depth
 
     def probability(self, region: Region | None = None, depth_km: tuple[float, float] | None = None) -> pd.Series:
-        """For each event, of lying in this region (west, east, south, north) and range of depths; NaN if it failed."""
+        """For each event, of lying in this region and range of depths.
+
+        Parameters
+        ----------
+        region
+            West, east, south and north in degrees.
+        depth_km
+            The top and the bottom.
+
+        Returns
+        -------
+        Series
+            By event id; NaN for an event that failed.
+        """
         shares = [
             np.where(np.isnan(block[2][:, 0]), np.nan, within(*block, region, depth_km).mean(axis=1))
             for block in self.blocks()

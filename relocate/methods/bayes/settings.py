@@ -60,7 +60,28 @@ PRESETS = {"kamchatka": ErrorGrowth(0.14, 0.42, 0.16, 0.53, 0.55, 0.55, 0.3, 0.1
 
 @dataclass(frozen=True, kw_only=True)
 class Bayes(Method):
-    """The whole posterior of each hypocentre, after Droznin and others (2019)."""
+    """The whole posterior of each hypocentre, after Droznin and others (2019).
+
+    Parameters
+    ----------
+    likelihood
+        "gaussian", or "edt" (equal differential time), which resists outliers.
+    search_radius_km, prior_region
+        The prior reaches so far from the start, or covers this region: "W/E/S/N" in degrees.
+    depth_prior
+        "MEAN/SIGMA" in km of a Gaussian prior on depth; else it is uniform.
+    grid_nodes, samples
+        A posterior's grid has at most the cube of the first in cells; so many samples of it are stored.
+    preset, phases, errors, fix_depth, ...
+        As for `GridSearch`. `relocate run --help-method bayes` lists all, with their defaults.
+
+    Examples
+    --------
+    >>> relocate.Bayes(likelihood="edt", depth_prior="8/4").samples
+    1000
+
+    `Posteriors` shows a run.
+    """
 
     name: ClassVar[str] = "bayes"
     columns: ClassVar[str] = "mean_(latitude|longitude|depth_km)|volume_90_km3|second_peak_mass|n_peaks|misfit_ratio"

@@ -9,7 +9,26 @@ from ttengine.base.errors import InputError
 
 @dataclass(frozen=True, kw_only=True)
 class ClusterAnalysis(Recipe):
-    """How `locate_cluster` treats the errors that events share along their paths."""
+    """How `locate_cluster` treats the errors that events share along their paths.
+
+    Parameters
+    ----------
+    terms
+        "hdc" projects them out, "joint" solves for one a station, "ssst" lets them vary with the source.
+    sigma_p_s, sigma_s_s
+        Standard errors in s of a P pick and of any other, apart from the path's.
+    local_km
+        Stations within this calibrate the cluster (hdc); 0 for none.
+    first_radius_km, last_radius_km
+        The reach of the station terms at first and in the end (ssst).
+    preset, phases, fix_depth
+        As for `GridSearch`.
+
+    Examples
+    --------
+    >>> relocate.ClusterAnalysis(terms="ssst", last_radius_km=5).first_radius_km
+    100.0
+    """
 
     name: ClassVar[str] = "cluster"
     columns: ClassVar[str] = (

@@ -11,7 +11,26 @@ from ttengine.base.errors import InputError
 
 @dataclass(frozen=True, kw_only=True)
 class DoubleDifference(Recipe):
-    """How `double_difference` pairs events and weights their differential times."""
+    """How `double_difference` pairs events and weights their differential times.
+
+    Parameters
+    ----------
+    max_separation_km, max_station_km
+        Pair events that start closer than the first, at stations closer than the second.
+    neighbours, min_links, max_links
+        Partners to find for each event; the least and the most picks in common of a pair.
+    schedule
+        "auto", "paper", or hypoDD's rows of iterations and weights between semicolons.
+    svd_events, bootstrap
+        Clusters up to this size get their errors by SVD, others from so many bootstrap samples.
+    preset, phases, fix_depth, ...
+        As for `GridSearch`. `relocate dd --help` lists all, with their defaults.
+
+    Examples
+    --------
+    >>> relocate.DoubleDifference(max_separation_km=5).neighbours
+    10
+    """
 
     name: ClassVar[str] = "dd"
     columns: ClassVar[str] = "(n|(initial_)?rms)_c[ct](_s)?"

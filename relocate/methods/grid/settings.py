@@ -10,7 +10,35 @@ from ttengine.base.errors import InputError
 
 @dataclass(frozen=True, kw_only=True)
 class GridSearch(Method):
-    """The directed grid search of Amaru (2007), after Sambridge and Kennett (1986)."""
+    """The directed grid search of Amaru (2007), after Sambridge and Kennett (1986).
+
+    Parameters
+    ----------
+    preset
+        "paper" for the published recipe, with its fixed errors and rules, in place of the error model.
+    phases
+        Those to use. P and S include their g, b, n and dif branches.
+    errors
+        The error model: "fit" to this bulletin, "built-in", or the folder of an earlier result.
+    sigma_p_s, sigma_s_s, sigma_other_s
+        Standard errors of picks in s, in place of the error model's.
+    fix_depth
+        Keep every event at its starting depth.
+    grid_width_deg, grid_height_km
+        The size of the first grid.
+    max_shift_km, max_depth_shift_km, max_rms_increase_s
+        An event that passes one of these is rejected.
+    ...
+        Every flag of `relocate run --help-method grid`, which gives the defaults. A name ends in its unit.
+
+    Examples
+    --------
+    >>> method = relocate.GridSearch(fix_depth=True)
+    >>> relocate.run(relocate.example_bulletin(), "ak135", method).events["depth_km"].unique().tolist()
+    [10.0]
+    >>> relocate.GridSearch(preset="paper").regional_residual_s
+    7.5
+    """
 
     name: ClassVar[str] = "grid"
 

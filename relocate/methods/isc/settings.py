@@ -10,7 +10,30 @@ from ttengine.base.errors import InputError
 
 @dataclass(frozen=True, kw_only=True)
 class ISC(Method):
-    """The locator of the ISC bulletin (Bondár and Storchak, 2011)."""
+    """The locator of the ISC bulletin (Bondár and Storchak, 2011).
+
+    Parameters
+    ----------
+    preset
+        "paper", or "gem" for ISC-GEM's procedure, which first takes the depth from depth phases.
+    search_deg, search_depth_km, search_samples
+        The reach of the search for a start, and its trial hypocentres; 0 trusts the reported start.
+    correlated, variogram
+        Whether errors at neighbouring stations are correlated; a file in place of the ISC's generic variogram.
+    depth_grid, region_depths
+        Files of default depths, for events whose picks do not resolve theirs.
+    mb_table
+        The path of an attenuation table. Without one there is no mb.
+    phases, errors, fix_depth, ...
+        As for `GridSearch`. `relocate run --help-method isc` lists all, with their defaults.
+
+    Examples
+    --------
+    >>> one = relocate.example_bulletin().take(slice(1), slice(None))
+    >>> result = relocate.run(one, "ak135", relocate.ISC(search_samples=0))
+    >>> "n_independent" in result.events
+    True
+    """
 
     name: ClassVar[str] = "isc"
     columns: ClassVar[str] = (

@@ -10,7 +10,25 @@ from ttengine.base.errors import InputError
 
 @dataclass(frozen=True, kw_only=True)
 class Linear(Method):
-    """Geiger's method, with the weighting of HYPO71 and master-event location as options."""
+    """Geiger's method, with the weighting of HYPO71 and master-event location as options.
+
+    Parameters
+    ----------
+    near_km, far_km
+        Weights fall from the first distance to zero at the second.
+    residual_weighting
+        Weigh as HYPO71 does, with fixed errors, in place of the error model.
+    master, master_id
+        The path of a bulletin with a trusted event to locate against, and its id if there are several.
+    preset, phases, errors, fix_depth, ...
+        As for `GridSearch`. `relocate run --help-method linear` lists all, with their defaults.
+
+    Examples
+    --------
+    >>> result = relocate.run(relocate.example_bulletin(), "ak135", relocate.Linear(near_km=10, far_km=20))
+    >>> bool(result.arrivals.query("distance_deg > 0.25")["used"].any())
+    False
+    """
 
     name: ClassVar[str] = "linear"
     columns: ClassVar[str] = "er[hz]_km|master_correction_s"

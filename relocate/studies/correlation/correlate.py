@@ -90,8 +90,37 @@ def correlate(
 ) -> Correlations:
     """Compare the waveforms of neighbouring events about their P and S picks.
 
-    `waveforms` is a file, a folder of files, an SDS archive, a list of these, or an ObsPy `Stream`. With a `model`,
-    predicted times stand in for missing picks. `progress` is called with the stations' phases done and their total.
+    Parameters
+    ----------
+    bulletin, sphere, jobs
+        As for `run`.
+    waveforms
+        A file, a folder of files, an SDS archive, a list of these, or an ObsPy `Stream`.
+    settings
+        By default `Correlation()`.
+    model
+        If given, its times stand in for missing picks.
+    progress
+        Is called with the stations' phases done and their total.
+
+    Returns
+    -------
+    Correlations
+        With the tables `times` (`dt_s` in s), `pairs`, `families` and `windows`; `summary()` and `write(folder)`.
+
+    Examples
+    --------
+    Two events with one waveform, which comes 0.05 s later after the second's pick than after the first's.
+
+    >>> import obspy
+    >>> bulletin, stream = relocate.example_bulletin(), obspy.Stream()
+    >>> picks = bulletin.arrivals.query("station == 'ST01' and phase == 'P'")[:2]
+    >>> for time, late_s in zip(picks["time"], (0, 0.05)):
+    ...     stream += obspy.read()[0]
+    ...     stream[-1].id, stream[-1].stats.starttime = ".ST01..HHZ", time.timestamp() - 4.7 + late_s
+    >>> times = relocate.correlate(bulletin, stream, relocate.Correlation(max_separation_km=30)).times
+    >>> round((times["time_2"].iloc[0] - picks["time"].iloc[1]).total_seconds(), 2)
+    0.05
     """
     expect("bulletin", bulletin, Bulletin, "read_bulletin(...)")
     expect("settings", settings, Correlation, or_none=True)

@@ -9,7 +9,26 @@ from ttengine.base.errors import InputError
 
 @dataclass(frozen=True, kw_only=True)
 class Correlation(Settings):
-    """How `correlate` cuts, filters and compares waveforms. The defaults suit small events within some 50 km."""
+    """How `correlate` cuts, filters and compares waveforms. The defaults suit small events within some 50 km.
+
+    Parameters
+    ----------
+    low_hz, high_hz
+        The corners of the band-pass.
+    before_s, p_window_s, s_window_s
+        A window starts so long before its pick, and is so long.
+    max_lag_s
+        The greatest shift against the picks.
+    threshold, family_threshold
+        The least coefficient of a differential time; the least similarity that joins two events in a family.
+    max_separation_km, neighbours, max_station_km
+        Compare each event with at most so many others within this distance, at stations within that.
+
+    Examples
+    --------
+    >>> relocate.Correlation(low_hz=1, high_hz=8).threshold
+    0.6
+    """
 
     name: ClassVar[str] = "correlate"
 

@@ -85,9 +85,11 @@ def learn(
 
     Examples
     --------
+    >>> bulletin = relocate.example_bulletin()
     >>> learned = relocate.learn(bulletin, "ak135")
-    >>> relocate.run(bulletin, learned.model)
-    Result(20 accepted, 0 rejected, 0 failed)
+    >>> before, after = (relocate.run(bulletin, model).events for model in ("ak135", learned.model))
+    >>> bool(after["rms_s"].median() < before["rms_s"].median())
+    True
     """
     expect("bulletin", bulletin, Bulletin, "read_bulletin(...)")
     predictor, truth = _rays(model, sphere), _known(known, [bulletin.events])

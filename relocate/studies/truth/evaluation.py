@@ -91,9 +91,9 @@ def evaluate_models(
 
     Examples
     --------
-    >>> test = relocate.evaluate_models(bulletin, None, {"ak135": "ak135"})
-    >>> test.agreement["split"].tolist()
-    ['random halves', 'near and far']
+    >>> test = relocate.evaluate_models(relocate.example_bulletin(), None, {"ak135": "ak135"})
+    >>> test.agreement.set_index("split").loc["near and far", "model"]
+    'ak135'
     """
     expect("bulletin", bulletin, Bulletin, "read_bulletin(...)")
     method = make_method({"method": method}) if isinstance(method, str) else method
