@@ -37,7 +37,7 @@ def model_table(data: Path) -> None:
     truth = pd.read_csv(data / "gt/truth.csv", dtype=str).query("set in ('mangyshlak', 'wells')")
     lists = [data / "gt/wells/wells_stn.dat", data / "stations/isc_stalist.gz"]
     bulletin = relocate.read_bulletin(*(data / "gt" / name for name in truth["file"]), stations=lists)
-    models, method = _models(data), relocate.GridSearch(fix_depth=True)
+    models, method = _models(data), relocate.GridSearch(fix_depth=True, preset="paper")
     test = evaluate_models(bulletin, truth.assign(cluster=truth["set"]), models, method, subset_draws=0, jobs=1)
 
     picks = first_p(test.arrivals).merge(truth[["event_id", "set"]])

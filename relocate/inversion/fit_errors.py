@@ -26,6 +26,7 @@ _ROUNDS, _SETTLED = 12, 0.02
 _LEAST = 0.02
 """No own error is fitted to less than this share of the built-in one. The travel times are no better."""
 _LEAST_LEARNED = 0.8
+"""In a learned model no own error is fitted to less than this share of the model's, and no shared one to less."""
 _SHARES, _WIDTHS_S = (0.003, 0.01, 0.02, 0.05, 0.1, 0.2), (0.1, 0.5, 2.0, 6.0)
 _N_OWN = VALUE_OF_KNOT.max() + 1
 
@@ -51,7 +52,8 @@ def fit_errors(batch: Batch, predictor: Predictor, method: Method) -> ErrorModel
         return prior
     centre = np.log(np.maximum(prior.values, 1e-6))
     floor = np.where(np.arange(len(centre)) < _N_OWN, np.log(_LEAST * BUILT_IN.values), np.log(1e-6))
-    floor = np.maximum(floor, centre + np.log(_LEAST_LEARNED)) if predictor.errors else floor
+    if predictor.errors:
+        floor = np.maximum(floor, centre + np.log(_LEAST_LEARNED) * (np.arange(len(centre)) < _N_OWN))
     logs = located = centre
     for lap in range(_ROUNDS):
         counted = (fit.picks["ray"] >= 0) & (fit.picks["weight"] > 0) & (fit.picks["lead"] < 0)

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from relocate.core.bulletin import Bulletin, among, stack
 from relocate.core.chunks import CHUNK_ARRIVALS
+from relocate.core.error_model import KNOTS_KM, ErrorModel
 from relocate.core.stations import StationIndex
 from relocate.methods.linear.settings import Linear
 from relocate.runs.memory import Relocator
@@ -69,6 +70,7 @@ class Course:
         judged, model = self._terms(predictor, unknowns[2 * self.pyramid.size :])
         if evidence.gained:
             last = self._relocator(predictor.with_terms(judged.site_terms))
+            last = replace(last, errors=_no_surer(last.errors, first.errors))
             evidence.compare(self.aside, {BEFORE: first, AFTER: last}, self.jobs)
         evidence.errors = last.errors if evidence.gained else first.errors
         self.progress(self._total, self._total)
@@ -209,6 +211,17 @@ class Course:
         with np.load(path, allow_pickle=False) as saved:
             self.hits = saved["hits"]
             return saved["found"] if len(saved["found"]) else None, [Trial(*row) for row in saved["trials"].tolist()]
+
+
+def _no_surer(after: ErrorModel | None, before: ErrorModel | None) -> ErrorModel:
+    """The shared errors shrink no more than the picks' own did.
+
+    Learning makes the picks of a region agree, also where all its events are biased alike, so a fit understates them.
+    """
+    assert after and before
+    at, n_own = np.array(after.distances_km or KNOTS_KM), sum(map(len, after.own.values()))
+    ratio = min(float(np.mean(after.own_s("P", at) / before.own_s("P", at))), 1)
+    return after.with_values(np.append(after.values[:n_own], np.maximum(after.values, ratio * before.values)[n_own:]))
 
 
 def _with_ids(chunk: Bulletin, ids: pd.Index) -> Bulletin:

@@ -21,6 +21,8 @@ _MOST_ITERATIONS, _TOLERANCE = 40, 0.02
 _FREEDOM = 5
 """Of the Student's t by which the events kept aside are judged."""
 _CLEAR_SIGMAS, _LEAST_GAIN = 2.0, 0.002
+_WORTH_LOOSENING = 0.08
+"""Half the damping must add this share to the gain. Residuals hardly show the harm that a rough model does."""
 
 
 class Blocks:
@@ -57,6 +59,9 @@ class Trial:
     """The share of their robust misfit that goes."""
     error: float
     """The standard error of that."""
+
+    def beats(self, other: "Trial") -> bool:
+        return self.gain > other.gain + max(_WORTH_LOOSENING * other.gain, _LEAST_GAIN / 2)
 
     @property
     def is_clear(self) -> bool:
@@ -135,10 +140,8 @@ class System:
         best, trials, start = None, list[Trial](), before
         for factor in factors if len(self.columns) else ():
             start = self.solve(factor, before, start)
-            trial = self.judge(factor, start - before)
-            better = trial.gain > max([0, *(earlier.gain for earlier in trials)]) + _LEAST_GAIN / 2
-            trials.append(trial)
-            if not better:
+            trials.append(self.judge(factor, start - before))
+            if chosen(trials) is not trials[-1] or trials[-1].gain < _LEAST_GAIN / 2:
                 break
             best = start
         return (best if best is not None and chosen(trials).is_clear else None), trials
@@ -153,7 +156,7 @@ def chosen(trials: list[Trial]) -> Trial:
     """The last that gained on those before it."""
     best = trials[0]
     for trial in trials[1:]:
-        best = trial if trial.gain > best.gain + _LEAST_GAIN / 2 else best
+        best = trial if trial.beats(best) else best
     return best
 
 

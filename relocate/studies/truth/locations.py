@@ -16,7 +16,7 @@ from ttengine.stations.codes import bare_codes
 START_KM = 15.0
 _GT_TO_90 = 0.877
 """`gt_km` is a 95% radius."""
-_COPIED = ("n_used", "rms_s", "gap_deg", "ellipse_major_km", "ellipse_minor_km", "ellipse_azimuth_deg")
+_COPIED = ("grade", "n_used", "rms_s", "gap_deg", "ellipse_major_km", "ellipse_minor_km", "ellipse_azimuth_deg")
 
 
 def trials(
