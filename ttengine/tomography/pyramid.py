@@ -31,6 +31,8 @@ _PROFILE_KM = (0, 120, 210, 410, 660, 1100, 1800, 2600, 3300)
 _MANTLE_PERCENT = (0, 150, 400, 1000), (1.2, 1.0, 0.5, 0.2)
 """Depths, and the standard deviation beforehand of each grid's nodes."""
 _CRUST_PERCENT = 2.0
+_PROFILE_FACTORS = 4.0, 1.5
+"""On those, for the 1-D profile: of a region, whose own may be far from the model's, and of the globe."""
 _S_FOLLOWS_P = 1.3
 """A change of P brings this many times as much in S, to which S adds its own."""
 _WIDEST_REGION_KM, _FINEST_CELLS, _MOST_CHANGE = 1500.0, 54, 0.3
@@ -85,9 +87,12 @@ class Pyramid:
     def deviations(self) -> Floats:
         """Of each unknown, beforehand. A regional grid's rim stays 0."""
         parts, moho = [], self.model.reference.moho_km
+        profile = _PROFILE_FACTORS[self.grids[-1][0].periodic]
         for number, (axes, depth) in enumerate(self.grids):
             in_crust = (np.append(depth[1:], np.inf) <= moho) | (depth < moho)
-            percent = np.where(in_crust, _CRUST_PERCENT, np.interp(depth, *_MANTLE_PERCENT)) * (1 if number else 1.5)
+            percent = np.where(in_crust, _CRUST_PERCENT, np.interp(depth, *_MANTLE_PERCENT)) * (
+                1 if number else profile
+            )
             weight = np.ones(axes.shape) if not number else np.pad(np.ones(np.subtract(axes.shape, 2)), 1)
             if number and axes.periodic:  # towards a pole, nodes crowd and have less to themselves
                 weight = np.sqrt(np.cos(np.radians(axes.latitude)).clip(0))[:, None] * np.ones(axes.shape)

@@ -38,7 +38,7 @@ def node_rows(paths: RayPaths, values: Floats, depth_km: Floats, grids: Sequence
     return sparse.csr_array((data[: ends[-1]].copy(), columns[: ends[-1]].copy(), ends), (len(edges) - 1, 2 * n))
 
 
-@njit(nogil=True, cache=True)
+@njit(nogil=True, cache=True, error_model="numpy")
 def _spread(
     edges: Ints,
     latitude: Floats,
@@ -54,45 +54,50 @@ def _spread(
     columns: Ints,
     ends: Ints,
 ) -> None:
-    """G[ray, node] = Σ value × weight. A small hash table finds the entry that a node already has."""
-    slots, count = np.zeros(4096, np.int64), 0
+    """G[ray, node] = Σ value × weight. Sums stay with a cell's corners until the ray leaves it."""
+    slots, sums, count = np.zeros(4096, np.int64), np.zeros(8), 0
     for ray in range(len(edges) - 1):
         for grid in range(len(maps)):
-            rows, across, deep, offset, first = (
-                layout[grid, 0],
-                layout[grid, 1],
-                layout[grid, 2],
-                layout[grid, 3],
-                layout[grid, 4],
-            )
-            k = 0
-            for point in range(edges[ray], edges[ray + 1]):
-                if wave[point] < 0 or not depth[point] < levels[first + deep - 1]:
-                    continue
-                while k and levels[first + k] > depth[point]:
-                    k -= 1
-                while levels[first + k + 1] <= depth[point]:
-                    k += 1
-                height = levels[first + k + 1] - levels[first + k]
-                down = max((depth[point] - levels[first + k]) / height, 0.0) if height > 0 else 0.0
-                turned = longitude[point] - 360 * np.floor((longitude[point] - maps[grid, 4]) / 360)
-                north = min(max((latitude[point] - maps[grid, 0]) / maps[grid, 2], 0.0), rows - 1.000001)
-                east = min(max((turned - maps[grid, 1]) / maps[grid, 3], 0.0), across - 1.000001)
-                if not north + east >= 0:
-                    continue
-                i, j = int(north), int(east)
-                for corner in range(8):
-                    a, b, c = corner >> 2, (corner >> 1) & 1, corner & 1
-                    weight = (north - i if a else 1 - north + i) * (east - j if b else 1 - east + j)
-                    weight *= (down if c else 1 - down) * value[point]
-                    if weight == 0 or k + c == deep - 1:
+            rows, across, deep, first = layout[grid, 0], layout[grid, 1], layout[grid, 2], layout[grid, 4]
+            per_lat, per_lon, k, held, seam = 1 / maps[grid, 2], 1 / maps[grid, 3], 0, -1, 0
+            corners = 0
+            for point in range(edges[ray], edges[ray + 1] + 1):
+                cell, north, east, down, j = -1, 0.0, 0.0, 0.0, 0
+                if point < edges[ray + 1]:
+                    if wave[point] < 0 or not depth[point] < levels[first + deep - 1]:
                         continue
-                    meridian = 0 if maps[grid, 5] and j + b == across - 1 else j + b
-                    column = wave[point] * n + offset + ((i + a) * across + meridian) * deep + k + c
-                    slot = (column * 40503 >> 4) & 4095
-                    if ends[ray] <= slots[slot] < count and columns[slots[slot]] == column:
-                        data[slots[slot]] += weight
-                    else:  # after a clash in the table a column may stand twice, which a sparse matrix sums
-                        slots[slot], columns[count], data[count] = count, column, weight
-                        count += 1
+                    while k and levels[first + k] > depth[point]:
+                        k -= 1
+                    while levels[first + k + 1] <= depth[point]:
+                        k += 1
+                    height = levels[first + k + 1] - levels[first + k]
+                    down = max((depth[point] - levels[first + k]) / height, 0.0) if height > 0 else 0.0
+                    turned = longitude[point] - 360 * np.floor((longitude[point] - maps[grid, 4]) * (1 / 360))
+                    north = min(max((latitude[point] - maps[grid, 0]) * per_lat, 0.0), rows - 1.000001)
+                    east = min(max((turned - maps[grid, 1]) * per_lon, 0.0), across - 1.000001)
+                    if not north + east >= 0:
+                        continue
+                    i, j = int(north), int(east)
+                    north, east = north - i, east - j
+                    cell = wave[point] * n + layout[grid, 3] + (i * across + j) * deep + k
+                if cell != held:
+                    for corner in range(corners):
+                        column = held + ((corner >> 1 & 1) * across + (corner & 1) * seam) * deep + (corner >> 2)
+                        slot = (column * 40503 >> 4) & 4095
+                        if ends[ray] <= slots[slot] < count and columns[slots[slot]] == column:
+                            data[slots[slot]] += sums[corner]
+                        elif sums[corner]:  # after a clash in the table a column may stand twice, which CSR sums
+                            slots[slot], columns[count], data[count] = count, column, sums[corner]
+                            count += 1
+                    for corner in range(8):
+                        sums[corner] = 0
+                    held, corners = cell, 4 if k == deep - 2 else 8
+                    seam = -j if maps[grid, 5] and j == across - 2 else 1
+                if cell >= 0:
+                    for lower in range(2):
+                        weight = value[point] * (down if lower else 1 - down)
+                        sums[4 * lower] += weight * (1 - north) * (1 - east)
+                        sums[4 * lower + 1] += weight * (1 - north) * east
+                        sums[4 * lower + 2] += weight * north * (1 - east)
+                        sums[4 * lower + 3] += weight * north * east
         ends[ray + 1] = count

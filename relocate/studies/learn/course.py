@@ -1,4 +1,4 @@
-"""The steps of learning: speeds and constant terms, twice over; then terms by source; then the errors."""
+"""The steps of learning: speeds and constant terms, two to four times over; then terms by source; then the errors."""
 
 import json
 from collections.abc import Callable, Iterable, Iterator
@@ -19,10 +19,11 @@ from relocate.runs.spill import KEY, Spill
 from relocate.select.sample import sample_rows
 from relocate.select.starts import fill_starts
 from relocate.studies.learn import terms
+from relocate.studies.learn.blocks import Block, Blocks
 from relocate.studies.learn.choice import choose
 from relocate.studies.learn.evidence import AFTER, BEFORE, Evidence
-from relocate.studies.learn.lesson import Block, Teacher
-from relocate.studies.learn.system import FACTORS, Blocks, System, Trial, chosen, reached
+from relocate.studies.learn.lesson import Teacher
+from relocate.studies.learn.system import FACTORS, System, Trial, chosen, reached
 from ttengine.base.arrays import Floats
 from ttengine.base.distribute import distribute
 from ttengine.base.errors import log
@@ -32,7 +33,11 @@ from ttengine.model.learned import Sensors, reach_km
 from ttengine.rays.tracer import RayPredictor
 from ttengine.tomography.pyramid import Pyramid
 
-_ROUNDS = ("speeds and station terms", "speeds again, on new rays")
+_ROUNDS = ("speeds and station terms", *["speeds again, on new rays"] * 3)
+_WORTH_A_ROUND = 0.15
+"""A third or fourth round follows one that took this share off the misfit."""
+_WORTH_SPEEDS, _WORTH_TERMS = 0.04, 0.001
+"""Half the damping must take this share off it. Residuals hardly show the harm that rough speeds do to rays."""
 _LEAST_HITS = 5
 _JUDGED_EVENTS = 600
 
@@ -63,8 +68,11 @@ class Course:
             if found is None:
                 break
             del predictor
-            unknowns, factors = found, (chosen(trials).factor, 2 * chosen(trials).factor)
+            unknowns, factors = found, tuple(factor for factor in FACTORS if factor >= chosen(trials).factor)
             predictor = RayPredictor(self._with_speeds(unknowns), sphere=self.predictor.sphere)
+            if number and chosen(trials).gain < _WORTH_A_ROUND:
+                break
+            self._total += len(self.choice.events) * (0 < number < len(_ROUNDS) - 1)
         self.percent = unknowns[: 2 * self.pyramid.size]
 
         judged, model = self._terms(predictor, unknowns[2 * self.pyramid.size :])
@@ -152,7 +160,7 @@ class Course:
         rows = Blocks(self.work, "speeds")
         system = System(lessons, design, np.append(deviation, terms.constant_deviations(lessons, owners)), rows)
         lessons.remove()
-        found = system.best(before, factors)
+        found = system.best(before, factors, _WORTH_SPEEDS)
         rows.remove()
         return found
 
@@ -183,7 +191,7 @@ class Course:
         rows, none = Blocks(self.work, "terms"), np.zeros(len(deviation), np.float32)
         system = System(lessons, design, deviation, rows)
         lessons.remove()
-        found, trials = system.best(none)
+        found, trials = system.best(none, FACTORS, _WORTH_TERMS)
         self.evidence.steps.append(("station terms by source", trials, found is not None))
         models = [model, model]
         for side in (0, 1) if found is not None else ():
@@ -210,7 +218,9 @@ class Course:
         self._done += len(self.choice.events)
         with np.load(path, allow_pickle=False) as saved:
             self.hits = saved["hits"]
-            return saved["found"] if len(saved["found"]) else None, [Trial(*row) for row in saved["trials"].tolist()]
+            return saved["found"] if len(saved["found"]) else None, [
+                Trial(factor, gain, error, bool(taken)) for factor, gain, error, taken in saved["trials"].tolist()
+            ]
 
 
 def _no_surer(after: ErrorModel | None, before: ErrorModel | None) -> ErrorModel:
@@ -218,7 +228,8 @@ def _no_surer(after: ErrorModel | None, before: ErrorModel | None) -> ErrorModel
 
     Learning makes the picks of a region agree, also where all its events are biased alike, so a fit understates them.
     """
-    assert after and before
+    assert after
+    assert before
     at, n_own = np.array(after.distances_km or KNOTS_KM), sum(map(len, after.own.values()))
     ratio = min(float(np.mean(after.own_s("P", at) / before.own_s("P", at))), 1)
     return after.with_values(np.append(after.values[:n_own], np.maximum(after.values, ratio * before.values)[n_own:]))

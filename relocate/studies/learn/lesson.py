@@ -16,6 +16,7 @@ from relocate.core.stations import StationIndex
 from relocate.inversion.fit import Fit
 from relocate.inversion.outcome import solution_of
 from relocate.select.picks import make_batch, select
+from relocate.studies.learn.blocks import Block
 from ttengine import phases
 from ttengine.base.arrays import Floats
 from ttengine.model.learned import Sensors
@@ -29,8 +30,6 @@ _FREE = np.array([300.0, 300.0, 100.0, 100.0])
 """How far a hypocentre may be off, north, east, down and in time, if nothing but its picks holds it."""
 _FARTHEST_KM, _GIVEN_DEPTH_KM, _KNOWN_TIME_S = 150.0, 10.0, 0.1
 _USUAL_GT_KM = 1.0
-
-Block = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)

@@ -5,49 +5,22 @@ The unknowns x have the prior N(0, (f s)²), and each block gives W(r − Gx) wi
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numba import njit
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
-from relocate.studies.learn.lesson import Block
-from ttengine.base.arrays import Floats, Ints
+from relocate.studies.learn.blocks import Block, Blocks
+from ttengine.base.arrays import Bools, Floats, Ints
 
-FACTORS: tuple[float, ...] = (0.25, 0.5, 1.0, 2.0, 4.0)
+FACTORS: tuple[float, ...] = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0)
 """On the standard deviations beforehand, from the most damped on."""
 _MOST_ITERATIONS, _TOLERANCE = 40, 0.02
 _FREEDOM = 5
 """Of the Student's t by which the events kept aside are judged."""
 _CLEAR_SIGMAS, _LEAST_GAIN = 2.0, 0.002
-_WORTH_LOOSENING = 0.08
-"""Half the damping must add this share to the gain. Residuals hardly show the harm that a rough model does."""
-
-
-class Blocks:
-    """Sets of arrays in a folder, read again for each use, so that memory stays flat."""
-
-    def __init__(self, folder: Path, name: str) -> None:
-        self._folder, self._name, self._keys = folder, name, list[list[str]]()
-
-    def append(self, block: Block) -> None:
-        with self._path(len(self._keys)).open("wb") as file:
-            for array in block.values():
-                np.save(file, array, allow_pickle=False)
-        self._keys.append(list(block))
-
-    def __iter__(self) -> Iterator[Block]:
-        for number, keys in enumerate(self._keys):
-            with self._path(number).open("rb") as file:
-                yield {key: np.load(file, allow_pickle=False) for key in keys}
-
-    def remove(self) -> None:
-        for number in range(len(self._keys)):
-            self._path(number).unlink()
-
-    def _path(self, number: int) -> Path:
-        return self._folder / f"{self._name}-{number:06d}.rows"
 
 
 @dataclass(frozen=True)
@@ -59,9 +32,8 @@ class Trial:
     """The share of their robust misfit that goes."""
     error: float
     """The standard error of that."""
-
-    def beats(self, other: "Trial") -> bool:
-        return self.gain > other.gain + max(_WORTH_LOOSENING * other.gain, _LEAST_GAIN / 2)
+    taken: bool = False
+    """Whether it did better than those before it, by enough."""
 
     @property
     def is_clear(self) -> bool:
@@ -83,7 +55,7 @@ class System:
             arrays = {
                 "data": matrix.data.astype(np.float32),
                 "indices": number[matrix.indices],
-                "indptr": matrix.indptr,
+                "indptr": matrix.indptr.astype(np.int32),
             }
             kept = {key: lesson[key] for key in ("event", "residual", "moves")}
             rows.append({**arrays, **kept, "aside": aside})
@@ -102,9 +74,9 @@ class System:
 
         def normal(x: Floats, observed: bool = False) -> Floats:
             total = np.zeros(n, np.float32) if observed else x / scale**2
-            for matrix, block in self._matrices():
-                left = _unexplained(matrix @ x + (block["residual"] if observed else 0), block)
-                total += matrix.T @ (left if with_aside else left * ~block["aside"])
+            for block in self._rows:
+                rows = (block[key] for key in ("data", "indices", "indptr", "event", "moves", "residual"))
+                _add_normal(*rows, block["aside"] & (not with_aside), np.float32(observed), x, total)
             return total
 
         diagonal = 0.7 * self._diagonals[int(with_aside)] + scale**-2
@@ -131,17 +103,22 @@ class System:
             return Trial(factor, 0.0, np.inf)
         return Trial(
             factor,
-            1 - after.sum() / before.sum(),
+            float(1 - after.sum() / before.sum()),
             float(np.std(before - after, ddof=1) * len(before) ** 0.5 / before.sum()),
         )
 
-    def best(self, before: Floats, factors: tuple[float, ...] = FACTORS) -> tuple[Floats | None, list[Trial]]:
-        """Loosen the damping while that helps. Returns the unknowns, or None if none helps clearly; and the trials."""
+    def best(self, before: Floats, factors: tuple[float, ...], worth: float) -> tuple[Floats | None, list[Trial]]:
+        """Loosen the damping while that takes this share off the misfit that is left.
+
+        Returns the unknowns, or None if none helps clearly; and the trials.
+        """
         best, trials, start = None, list[Trial](), before
         for factor in factors if len(self.columns) else ():
             start = self.solve(factor, before, start)
-            trials.append(self.judge(factor, start - before))
-            if chosen(trials) is not trials[-1] or trials[-1].gain < _LEAST_GAIN / 2:
+            trial = self.judge(factor, start - before)
+            needed = trials[-1].gain + worth * (1 - trials[-1].gain) if trials else _LEAST_GAIN / 2
+            trials.append(replace(trial, taken=bool(trial.gain > needed)))
+            if not trials[-1].taken:
                 break
             best = start
         return (best if best is not None and chosen(trials).is_clear else None), trials
@@ -153,11 +130,43 @@ class System:
 
 
 def chosen(trials: list[Trial]) -> Trial:
-    """The last that gained on those before it."""
-    best = trials[0]
-    for trial in trials[1:]:
-        best = trial if trial.beats(best) else best
-    return best
+    return next((trial for trial in reversed(trials) if trial.taken), trials[0])
+
+
+@njit(nogil=True, cache=True, fastmath=True)
+def _add_normal(
+    data: Floats,
+    columns: Ints,
+    ends: Ints,
+    event: Ints,
+    moves: Floats,
+    residual: Floats,
+    skipped: Bools,
+    observed: float,
+    x: Floats,
+    total: Floats,
+) -> None:
+    """total += Gᵀ(I − BBᵀ)(Gx + observed × r), an event at a time, while its rows are in the cache."""
+    y, along, first = np.empty(len(event), np.float32), np.empty(4), 0
+    while first < len(event):
+        stop = first + 1
+        while stop < len(event) and event[stop] == event[first]:
+            stop += 1
+        along[:] = 0
+        for row in range(stop if skipped[first] else first, stop):
+            value = np.float32(observed * residual[row])
+            for k in range(np.uint32(ends[row]), np.uint32(ends[row + 1])):
+                value += data[k] * x[np.uint32(columns[k])]
+            y[row] = value
+            for axis in range(4):
+                along[axis] += moves[row, axis] * value
+        for row in range(stop if skipped[first] else first, stop):
+            value = y[row]
+            for axis in range(4):
+                value -= np.float32(moves[row, axis] * along[axis])
+            for k in range(np.uint32(ends[row]), np.uint32(ends[row + 1])):
+                total[np.uint32(columns[k])] += data[k] * value
+        first = stop
 
 
 def _unexplained(values: Floats, block: Block) -> Floats:

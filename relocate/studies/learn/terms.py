@@ -10,8 +10,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from relocate.studies.learn.lesson import Block
-from relocate.studies.learn.system import Blocks
+from relocate.studies.learn.blocks import Block, Blocks
 from ttengine.base.arrays import Floats, Ints
 from ttengine.model.learned import LearnedTerms, corners
 

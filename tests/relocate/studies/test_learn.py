@@ -1,0 +1,130 @@
+"""Learning is judged on synthetic events that it never saw."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from worlds import KM, ORIGIN, misses_km, position, travel
+
+import relocate
+import ttengine
+from relocate import Bulletin, InputError
+from relocate.studies.learn import course
+
+CENTRE, N_STATIONS = (40.0, 20.0), 14
+DELAYS_S = np.random.default_rng(3).normal(0, 0.15, N_STATIONS)
+
+
+def network(seed, n, faster=0.0, delays_s=0.0, noise_s=0.03):
+    """Straight rays in the upper crust of ak135, which is `faster` by a fraction, to stations with these delays."""
+    rng, codes = np.random.default_rng(seed), np.array([f"S{k}" for k in range(N_STATIONS)])
+    lat, lon = travel(*CENTRE, np.linspace(4, 35, N_STATIONS) / KM, 137.5 * np.arange(N_STATIONS))
+    place = travel(*CENTRE, 15 / KM * np.sqrt(rng.random(n)), rng.uniform(0, 360, n))
+    truth = pd.DataFrame({"latitude": place[0], "longitude": place[1], "depth_km": rng.uniform(4, 14, n)})
+    truth = truth.assign(event_id=[f"{seed}-{k}" for k in range(n)], time=ORIGIN + pd.to_timedelta(np.arange(n), "h"))
+    event, site, shear = np.indices((n, N_STATIONS, 2)).reshape(3, -1)
+    length = np.linalg.norm(position(*place, truth.depth_km)[event] - position(lat, lon)[site], axis=1)
+    time = length / np.where(shear, 3.46, 5.8) / (1 + faster) + rng.normal(0, noise_s, len(event))
+    time += np.broadcast_to(delays_s, N_STATIONS)[site] * (1 + 0.7 * shear)
+    arrivals = pd.DataFrame({"event_id": truth.event_id.array[event], "station": codes[site]})
+    arrivals = arrivals.assign(
+        phase=np.where(shear, "S", "P"), time=truth.time.array[event] + pd.to_timedelta(time, "s")
+    )
+    starts = truth.assign(latitude=truth.latitude + rng.normal(0, 0.01, n), depth_km=10.0)
+    return Bulletin.from_frames(
+        starts, arrivals, pd.DataFrame({"station": codes, "latitude": lat, "longitude": lon})
+    ), truth
+
+
+def miss_km(bulletin, truth, model):
+    return np.median(np.hypot(*misses_km(relocate.run(bulletin, model, sphere=True, jobs=1).events, truth)))
+
+
+@pytest.fixture(scope="module")
+def lesson():
+    return network(1, 100, 0.05, DELAYS_S)
+
+
+@pytest.fixture(scope="module")
+def learned(lesson):
+    return relocate.learn(lesson[0], "ak135", sphere=True, jobs=1)
+
+
+def test_new_events_are_located_better_and_the_speed_is_found(learned):
+    new = network(2, 40, 0.05, DELAYS_S)
+    assert miss_km(*new, learned.model) < 0.5 * miss_km(*new, "ak135")
+    assert learned.model.speed("P", *CENTRE, 5) == pytest.approx(5.8 * 1.05, rel=0.015)
+    assert "their misfit falls by" in learned.summary()
+
+
+def test_error_bars_shrink_where_it_learned_and_not_at_other_stations(learned):
+    bulletin = network(2, 20, 0.05, DELAYS_S)[0]
+    elsewhere = replace(bulletin, stations=bulletin.stations.assign(longitude=bulletin.stations.longitude + 10))
+    elsewhere = replace(elsewhere, events=bulletin.events.assign(longitude=bulletin.events.longitude + 10))
+    predictor = ttengine.load(learned.model, sphere=True)
+    here, there = (
+        predictor.unexplained(
+            np.array([[*CENTRE, 9, *given.stations.loc[0, ["latitude", "longitude"]], 0]], float), pd.Categorical(["P"])
+        )
+        for given in (bulletin, elsewhere)
+    )
+    assert here < 0.95
+    assert there == 1
+    before, after = (relocate.run(bulletin, model, sphere=True, jobs=1).events for model in ("ak135", learned.model))
+    assert after.ellipse_major_km.median() < 0.6 * before.ellipse_major_km.median()
+
+
+def test_known_events_remove_a_bias_that_all_share():
+    """Delays that grow to the east look just like a move to the west."""
+    east = np.sin(np.radians(137.5 * np.arange(N_STATIONS)))
+    (bulletin, truth), new = network(1, 60, delays_s=0.2 * east), network(2, 30, delays_s=0.2 * east)
+    anchored = relocate.learn(bulletin, known=truth[:6].assign(gt_km=0.05), sphere=True, jobs=1)
+    assert miss_km(*new, anchored.model) < 0.3 * miss_km(*new, "ak135")
+
+
+def test_pure_noise_teaches_nothing():
+    learned, new = relocate.learn(network(1, 80, noise_s=0.1)[0], sphere=True, jobs=1), network(2, 60, noise_s=0.1)
+    assert "Nothing was gained" in learned.summary()
+    assert miss_km(*new, learned.model) < 1.03 * miss_km(*new, "ak135")
+
+
+def test_the_bundle_serves_every_command(learned, command, tmp_path):
+    learned.save("learned.h5")
+    assert "kept aside" in (tmp_path / "learned.html").read_text()
+    bulletin, truth = network(2, 6, 0.05, DELAYS_S)
+    relocate.write_bulletin(bulletin, "new", "tables")
+    truth.to_csv("truth.csv", index=False)
+    model = "--model", "learned.h5", "--sphere"
+    grids = "--region", "19.5/20.5/39.6/40.4", "--depth", "0/20", "--spacing", 1
+    command("ttengine", "grids", "new/stations.csv", *model, *grids, "-o", "grids.h5")
+    runs = [("run", *model, "--method", name) for name in ("grid", "linear", "isc", "bayes")]
+    for number, (name, *flags) in enumerate([*runs, ("run", "--model", "grids.h5")]):
+        command("relocate", name, "new", *flags, "-o", number)
+        assert np.median(misses_km(pd.read_csv(f"{number}/events.csv"), truth)[0]) < 0.5, flags
+    command("relocate", "gt", "new", "--truth", "truth.csv", "-m", "ak135", *model, "--subset-draws", 0, "-o", "gt")
+    miss = pd.read_csv("gt/summary.csv").groupby("model", sort=False).median_km.mean()
+    assert miss.iloc[1] < miss.iloc[0]
+
+
+def test_a_killed_run_goes_on_and_neither_that_nor_threads_change_the_model(lesson, learned, command, monkeypatch):
+    relocate.write_bulletin(lesson[0], "in", "tables")
+    line = "relocate", "learn", "in", "--model", "ak135", "--sphere"
+    command(*line, "--jobs", 2, "-o", "whole.h5")
+    with monkeypatch.context() as patch:
+        patch.setattr(course.Course, "_terms", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt))
+        command(*line, "--jobs", 1, "-o", "cut.h5", status=130)
+    assert "round 1 is done" in command(*line, "--jobs", 1, "-o", "cut.h5").output
+    whole, cut = (
+        ttengine.load(name).time(*CENTRE, 9, *lesson[0].stations.loc[3, ["latitude", "longitude"]])
+        for name in ("whole.h5", "cut.h5")
+    )
+    assert whole == cut
+    assert "already there" in command(*line, "-o", "cut.h5", status=2).output
+
+
+def test_too_few_events_and_strange_known_ones_are_refused(lesson):
+    with pytest.raises(InputError, match=r"needs 15 events .* of the bulletin's 5, 5 have that"):
+        relocate.learn(network(1, 5)[0])
+    with pytest.raises(InputError, match="none of the 3 known events"):
+        relocate.learn(lesson[0], known=network(9, 3)[1].assign(latitude=0.0))
