@@ -3,6 +3,9 @@
 A time is T = d m: the straight distance d from the source, times a mean slowness m that is smooth even at the source.
 A node waits in a queue under a cheap first-order time, and gets its accurate one once, when it leaves the queue.
 
+An interface across the third axis is placed between nodes. A step over it obeys Snell's law, with the vertical slowness
+w sqrt(s1**2 - p**2) + (1 - w) sqrt(s2**2 - p**2), in which w is the share of the step before the interface.
+
 The equation is |grad T| = slowness. Marching is Sethian's (1996), and the factoring that of Fomel, Luo and Zhao (2009).
 """
 
@@ -24,6 +27,8 @@ cdef extern from * nogil:
 cdef enum:
     BUCKETS_PER_CELL = 256  # the queue sorts times to this fraction of the quickest step between nodes
     MOST_BUCKETS = 65536
+
+cdef double LEAST_JUMP = 0.03  # of the slowness, for an interface
 
 cdef struct Line:  # a node's place along one axis: d² = z.square + z.weight (x.square + x.weight y.square)
     double square, square_slope, weight, weight_slope  # slopes are per node
@@ -48,6 +53,7 @@ cdef struct Queue:  # a ring of buckets. A node may be entered several times, an
 cdef struct March:
     Node* nodes  # padded by one on each side
     const float* slowness
+    const unsigned char* splits  # as from `find_interfaces`
     const Line* lines[3]
     int stride[3]  # of `nodes`
     int plain_stride[3]  # of `slowness`
@@ -134,9 +140,58 @@ cdef inline double transverse_slope(const Node* node, int stride) noexcept nogil
     return (node[stride * after].mean - node[-stride * before].mean) * (0.5 if before and after else 1.0)
 
 
+cdef inline void level_axis(const March* march, const Node* first, int axis, double distance, const double* per_step,
+                            const double* slope, double slowness, double* a, double* b) noexcept nogil:
+    """The slope a m - b along an axis that has no upwind neighbour.
+
+    T is least here along it, yet its slope is not quite 0. Taking that of m from one node back keeps the second order
+    wherever the source lies. A slope too steep for a smooth front is a kink.
+    """
+    cdef double inverse = 1 / distance
+    a[axis] = slope[axis] * inverse * per_step[axis]
+    b[axis] = -distance * transverse_slope(first, march.stride[axis]) * per_step[axis]
+    if fabs(a[axis] * first.mean - b[axis]) * per_step[axis] > slowness * (inverse + 0.01 * per_step[axis]):
+        a[axis] = b[axis] = 0
+
+
+cdef inline double level_square(const March* march, const Node* node, const double* per_step, const double* slope) noexcept nogil:
+    """p² at a final node: the square of the slope of T across the first two axes."""
+    cdef double distance = node.time / node.mean + 1e-30, square = 0
+    cdef int axis
+    for axis in range(2):
+        square += ((node.mean * slope[axis] / distance + distance * transverse_slope(node, march.stride[axis])) * per_step[axis]) ** 2
+    return square
+
+
+cdef double refracted_mean(const double* a, const double* b, const bint* upwind, double upwind_square, double before,
+                           double after, double share, bint centred) noexcept nogil:
+    """The m of a step across an interface, by bisection and then a secant.
+
+    If `centred`, p² is taken at the middle of each part of the step, and else at its end.
+    """
+    cdef double[2] ends = [b[2] / a[2], (b[2] + max(before, after)) / a[2]]
+    cdef double[2] misses = [-1, 1]
+    cdef double mean, square, part, miss
+    cdef int axis
+    for _ in range(7):
+        mean, square = 0.5 * (ends[0] + ends[1]), 0
+        for axis in range(2):
+            part = a[axis] * mean - b[axis]
+            square += part * part if part > 0 or not upwind[axis] else 0
+        part = (upwind_square - square) * centred
+        miss = a[2] * mean - b[2] - share * sqrt(max(before * before - square - part * (1 - 0.5 * share), 0.0)) - (
+            1 - share) * sqrt(max(after * after - square - part * 0.5 * (1 - share), 0.0))
+        ends[<int>(miss > 0)], misses[<int>(miss > 0)] = mean, miss
+    return ends[0] + (ends[1] - ends[0]) * misses[0] / (misses[0] - misses[1])
+
+
 cdef inline double second_order_mean(const March* march, const Node* node, double distance, const double* per_step,
-                             const double* slope, double slowness) noexcept nogil:
+                             const double* slope, int plain, int level) noexcept nogil:
     """Solve sum (a m - b)² = slowness², in which a m - b is the slope of T along each axis. `per_step` is 1 / step."""
+    cdef double slowness = fabs(march.slowness[plain]), refracted = INFINITY, before, share
+    cdef const unsigned char* splits = march.splits + plain if march.slowness[plain] < 0 else NULL
+    cdef bint bordering = splits != NULL and (splits[0] or level and (splits - 1)[0]), kinked = False, far
+    cdef int split = 0
     cdef double a[3]
     cdef double b[3]
     cdef bint upwind[3]
@@ -150,35 +205,47 @@ cdef inline double second_order_mean(const March* march, const Node* node, doubl
         upwind[axis] = near.time < INFINITY
         if upwind[axis]:
             side = slope[axis] * inverse * (1 if way < 0 else -1)
-            if near[way].time <= near.time:
+            if axis == 2 and splits != NULL:
+                split = splits[min(way, 0)]
+                kinked = split or near[way].time < INFINITY and splits[min(way, 0) + way]
+            if near[way].time <= near.time and not kinked:
                 a[axis], b[axis] = side + 1.5 * distance, distance * (2.0 * near.mean - 0.5 * near[way].mean)
             else:
                 a[axis], b[axis] = side + distance, distance * near.mean
             a[axis], b[axis] = a[axis] * per_step[axis], b[axis] * per_step[axis]
             upwind[axis] = a[axis] > 0
             first = near if near.time < first.time else first
+    far = distance * per_step[2] > 4  # so T is smooth enough to be differenced itself
+    if kinked and upwind[2] and (split or far):
+        for axis in range(2):
+            if not upwind[axis]:
+                level_axis(march, first, axis, distance, per_step, slope, slowness, a, b)
+        before = fabs(march.slowness[plain + way])
+        share = 0.5 if not split else (split - 1) / 254.0 if way < 0 else (255 - split) / 254.0
+        if far:
+            a[2], b[2] = distance * per_step[2], near.time * per_step[2]
+        refracted = refracted_mean(a, b, upwind, level_square(march, near, per_step, slope), before, slowness, share,
+                                   far and (slowness < before or not split))
+        upwind[2], refracted = False, max(refracted, first.time * inverse)
     while upwind[0] or upwind[1] or upwind[2]:
         aa = ab = bb = 0
         for axis in range(3):
             if not upwind[axis]:
-                # T is least here along this axis, yet its slope is not quite 0. Taking that of m from one node back
-                # keeps the second order wherever the source lies. A slope too steep for a smooth front is a kink.
-                a[axis] = slope[axis] * inverse * per_step[axis]
-                b[axis] = -distance * transverse_slope(first, march.stride[axis]) * per_step[axis]
-                if fabs(a[axis] * first.mean - b[axis]) * per_step[axis] > slowness * (inverse + 0.01 * per_step[axis]):
-                    a[axis] = b[axis] = 0
+                level_axis(march, first, axis, distance, per_step, slope, slowness, a, b)
+                if axis == 2 and bordering:
+                    a[2] = b[2] = 0
             aa, ab, bb = aa + a[axis] * a[axis], ab + a[axis] * b[axis], bb + b[axis] * b[axis]
         bb = ab * ab - aa * (bb - slowness * slowness)
         mean = (ab + sqrt(bb)) / aa if bb >= 0 else -INFINITY
         if not ((upwind[0] and a[0] * mean < b[0]) or (upwind[1] and a[1] * mean < b[1])
                 or (upwind[2] and a[2] * mean < b[2])):
-            return max(mean, first.time * inverse)
+            return min(max(mean, first.time * inverse), refracted)
         worst, latest = 0, -INFINITY
         for axis in range(3):
             if upwind[axis] and not b[axis] / a[axis] <= latest:
                 worst, latest = axis, b[axis] / a[axis]
         upwind[worst] = False
-    return node.mean * inverse
+    return refracted if refracted < INFINITY else node.mean * inverse
 
 
 cdef inline void queue_neighbours(March* march, int index, int plain, const double* per_step) noexcept nogil:
@@ -247,7 +314,7 @@ cdef void run(March* march, const int* seeds, const double* known, int n_seeds) 
         if started < n_seeds:
             started += 1
         else:
-            mean = second_order_mean(march, node, distance, per_step, slope, march.slowness[plain])
+            mean = second_order_mean(march, node, distance, per_step, slope, plain, at[2])
             mean = min(mean, march.most) if mean > march.least else march.least
             if mean * distance * march.queue.rate > march.queue.now + BUCKETS_PER_CELL // 2:
                 node.mean = <float>(mean * distance)  # far later than it seemed: another way may yet be quicker
@@ -255,6 +322,54 @@ cdef void run(March* march, const int* seeds, const double* known, int n_seeds) 
                 continue
             node[0] = Node(<float>(mean * distance), <float>mean)
         queue_neighbours(march, index, plain, per_step)
+
+
+def find_interfaces(const float[:, :, ::1] slowness):
+    """Sharp changes along the third axis. A node whose cell one of them cuts is taken to hold the cell's mean slowness.
+
+    Returns the slowness at the nodes themselves, negated within two nodes of an interface; and for each node 0, or 1 to
+    255 as an interface lies from it to the next node. The latter is None if there is no interface.
+    """
+    cdef Py_ssize_t i, j, k, last, near, n = slowness.shape[2]
+    splits_array, pure_array = np.zeros(np.shape(slowness), np.uint8), None
+    cdef unsigned char[:, :, ::1] splits = splits_array
+    cdef float[:, :, ::1] pure
+    cdef const float* s
+    cdef double jump, above, below, gradient, lower
+    cdef bint found = False
+    with nogil:
+        for i in range(slowness.shape[0]):
+            for j in range(slowness.shape[1]):
+                k = 1
+                while k < n - 2:  # the cell of node k + 1 may hold one
+                    s, k = &slowness[i, j, k], k + 1
+                    jump = s[2] - s[0]
+                    if fabs(jump) < LEAST_JUMP * s[1] or k + 2 >= n or fabs(s[3] - s[1]) > fabs(jump) and fabs(s[3] - s[2]) > 0.2 * fabs(jump):
+                        continue
+                    above, below = s[0] - (s - 1)[0], s[3] - s[2]
+                    gradient = 0.5 * (above + below)
+                    jump -= 2 * gradient
+                    if fabs(jump) < max(LEAST_JUMP * s[1], 3 * fabs(above), 3 * fabs(below)):
+                        continue
+                    lower = (s[1] - s[0] - gradient) / jump  # the share of the cell that lies below the interface
+                    if not -0.15 < lower < 1.15:
+                        continue
+                    if not found:
+                        with gil:
+                            pure_array = np.array(slowness)
+                            pure, found = pure_array, True
+                    lower = min(max(lower, 0.0), 1.0)
+                    if lower > 0.499:
+                        splits[i, j, k - 1] = <unsigned char>(1.5 + 254 * min(1.5 - lower, 1.0))
+                        pure[i, j, k] = max(s[1] + (1 - lower) * jump, 0.5 * s[2])
+                    else:
+                        splits[i, j, k] = <unsigned char>(1.5 + 254 * (0.5 - lower))
+                        pure[i, j, k] = max(s[1] - lower * jump, 0.5 * s[0])
+                    last = k - (lower > 0.499)
+                    for near in range(max(last - 1, 0), min(last + 3, n)):
+                        pure[i, j, near] = -fabs(pure[i, j, near])
+                    k += 1
+    return (pure_array, splits_array) if found else (np.asarray(slowness), None)
 
 
 def march(const float[:, :, ::1] slowness, tuple lines, seeds, const double[::1] known, double shortest_km,
@@ -266,6 +381,10 @@ def march(const float[:, :, ::1] slowness, tuple lines, seeds, const double[::1]
     """
     cdef March state
     cdef const double[:, ::1] table
+    cdef const unsigned char[:, :, ::1] splits
+    state.least, state.most = np.min(slowness), np.max(slowness)
+    slowness, splits = find_interfaces(slowness)
+    state.splits = NULL if splits is None else &splits[0, 0, 0]
     shape = tuple(np.shape(slowness))
     padded = tuple([size + 2 for size in shape])
     if np.prod(padded, dtype=float) >= 2**31:
@@ -285,7 +404,6 @@ def march(const float[:, :, ::1] slowness, tuple lines, seeds, const double[::1]
     cdef float[:, :, :, ::1] view = nodes
     state.nodes, state.slowness = <Node*>&view[0, 0, 0, 0], &slowness[0, 0, 0]
     state.stride, state.plain_stride = [padded[1] * padded[2], padded[2], 1], [shape[1] * shape[2], shape[2], 1]
-    state.least, state.most = np.min(slowness), np.max(slowness)
     state.least, state.most = min(state.least, np.min(known)), max(state.most, np.max(known))
 
     cdef double span = max(4 * longest_km, 16 * shortest_km) * state.most  # no node waits further ahead

@@ -1,4 +1,4 @@
-from ttengine.arrays import Floats, Ints
+from ttengine.base.arrays import Floats, Ints
 
 def march(
     slowness: Floats, lines: tuple[Floats, ...], seeds: Ints, known: Floats, shortest_km: float, longest_km: float
