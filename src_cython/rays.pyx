@@ -5,9 +5,9 @@ The classes copy no data: they keep the arrays that `ttengine.rays` has built an
 
 import numpy as np
 
-from libc.math cimport (INFINITY, M_PI, NAN, atan2, copysign, cos, exp, expm1, fabs, fmod, hypot, isfinite, log1p, sin,
-                        sqrt, sqrtf)
-from libc.stdlib cimport free, malloc
+from libc.math cimport (INFINITY, M_PI, NAN, atan2, copysign, cos, exp, expm1, fabs, fabsf, fmod, hypot, isfinite,
+                        log1p, sin, sqrt, sqrtf)
+from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memmove, memset
 
 cdef extern from "rays/sampling.h" nogil:
@@ -45,6 +45,7 @@ cdef extern from "rays/sampling.h" nogil:
     void complete(Samples* s, float p)
     void displace(const Samples* s, const Offsets* offsets, const float* frame, float squash, Probe* at)
     void add_field(const Samples* s, const Field* field, Probe* at)
+    void map_along(const Samples* s, const float* frame, const Map* grid, const float* values, float* out)
     double slowness_perturbation(const Samples* s, Probe* at, Offsets* gradient)
     double ellipticity(const Samples* s, float up, float ahead, const float* figure, int levels)
 
@@ -55,6 +56,7 @@ cdef extern from "rays/graph.h" nogil:
     void blend_columns(const float* south, size_t east_stride, size_t north_stride, float north, float east, int n, float* out)
     void edge_secants(const float* z, float width, float* secant)
     void prefetch_columns(const float* south, size_t east_stride, size_t north_stride, int n)
+    void prefetch_corners(const float* south, size_t east_stride, size_t north_stride)
     void add_levels(const float* column, const int* index, const float* share, int n, float* speed)
     void divide_levels(const float* background, int n, float* u)
     int best_edge(const float* secant, const float* vertical, const float* level, const float* start, const float* penalty, int k)
@@ -75,6 +77,7 @@ include "rays/maps.pxi"
 include "rays/crust.pxi"
 include "rays/ends.pxi"
 include "rays/path.pxi"
+include "rays/samples.pxi"
 include "rays/bend.pxi"
 include "rays/surface.pxi"
 include "rays/world.pxi"
@@ -146,7 +149,7 @@ cdef class Plan:
                 route.legs[j].start = level_in(stack, 0, stack.layers[0].z0)
             if branch.legs[j].end < 0:
                 route.legs[j].end = level_in(stack, 0, stack.layers[0].z0)
-        table = np.zeros((stack.n_p + 2 * BLOCK, 2))
+        table = np.zeros((stack.n_p + 1, 2))
         cdef double[:, ::1] sums = table
         for j in range(branch.j0, branch.j1 + 1):
             total = shoot(&route, stack.p[j])
@@ -155,11 +158,16 @@ cdef class Plan:
             j = branch.j0 + table[branch.j0:branch.j1 + 1, 0].argmin()
             branch.j0, branch.j1 = (j, branch.j1) if branch.slope > 0 else (branch.j0, j)
         table[:branch.j0], table[branch.j1:] = table[branch.j0], table[branch.j1]
-        blocks = np.lib.stride_tricks.sliding_window_view(table[:, 0], BLOCK + 1)[::BLOCK]
-        cdef double[:, ::1] spans = np.column_stack([blocks.min(axis=1), blocks.max(axis=1)])
+        cdef double[:, ::1] spans
+        for j in range(N_TIERS):
+            size = 4 << 2 * j
+            blocks = np.lib.stride_tricks.sliding_window_view(np.pad(table[:, 0], (0, size), "edge"), size + 1)[::size]
+            spans = np.column_stack([blocks.min(axis=1), blocks.max(axis=1)])
+            branch.spans[j] = &spans[0, 0]
+            self.arrays.append(spans)
         cdef double[:, ::1] head_waves = np.array([*given.head_waves, (0, 0)], dtype=float)
-        self.arrays += [sums, spans, head_waves]
-        branch.sums, branch.spans, branch.head_waves, branch.n_head_waves = &sums[0, 0], &spans[0, 0], &head_waves[0, 0], len(given.head_waves)
+        self.arrays += [sums, head_waves]
+        branch.sums, branch.head_waves, branch.n_head_waves = &sums[0, 0], &head_waves[0, 0], len(given.head_waves)
         branch.reach = M_PI if route.n == 1 or not branch.turns else min(table[:, 0].max() + 1, 6 * M_PI)
 
 
@@ -187,9 +195,10 @@ cdef class Medium:
             self.world.n_fields += 1
             self.arrays += [depth, level, values]
         if crust is not None:
-            axes, columns = crust
+            axes, columns, heights = crust
+            self.world.surface.moho, self.world.surface.deepest_moho_km = &heights[0, 0], np.max(heights)
             self.world.surface.crust_map, self.world.surface.crust = read_map(axes, squash), &columns[0, 0, 0]
-            self.arrays.append(columns)
+            self.arrays += [columns, heights]
         if relief is not None:
             axes, heights = relief
             self.world.surface.relief_map, self.world.surface.relief = read_map(axes, squash), &heights[0, 0]
@@ -247,12 +256,15 @@ def trace(Medium medium not None, list reference, list background, const int[::1
         layers = max(layers, plan.table.stack.n)
     cdef const Phase** phases = <const Phase**>malloc((2 * count + 1) * sizeof(Phase*))
     cdef Scratch* work = <Scratch*>malloc(sizeof(Scratch))
-    cdef Piece* pieces = <Piece*>malloc((MAX_LEGS * (2 * layers + 4) + MAX_CAPS + 2) * sizeof(Piece))
+    cdef int capacity = MAX_LEGS * (2 * layers + 4) + MAX_CAPS + 2
+    cdef Piece* pieces = <Piece*>malloc(capacity * sizeof(Piece) + 4 * (capacity + 4) * sizeof(double))
     cdef void* search = malloc(sizeof(Search) if medium.world.strength != NULL else 1)
     try:
         if phases == NULL or work == NULL or pieces == NULL or search == NULL:
             raise MemoryError
-        work.search = search
+        work.search, work.path.capacity = search, capacity
+        for i in range(4):
+            work.path.passed[i] = <double*>(pieces + capacity) + i * (capacity + 4)
         for i, plan in enumerate(reference + background):
             phases[i], stacks[i // count] = &plan.phase, &plan.table.stack
         work.path.pieces, work.path.fewest, work.with_path = pieces, max(fewest, 1), with_path
@@ -273,13 +285,12 @@ def trace(Medium medium not None, list reference, list background, const int[::1
 
 
 def layered_times(list plans, const int[::1] phase, const double[::1] distance, const double[::1] source_km,
-                  const double[::1] receiver_km, double[:, ::1] out):
-    """Time, dT/d(distance) in s/rad and dT/d(depth) in s/km of the first 1-D arrival; rows without one stay as they are."""
+                  const double[::1] receiver_km, double highest_km, double deepest_km, double[:, ::1] out):
+    """Time, dT/d(distance) in s/deg and dT/d(depth) in s/km of the first 1-D arrival; NaN where there is none."""
     cdef Py_ssize_t i, n = phase.shape[0], count = len(plans)
     if out.shape[1] != 3 or not distance.shape[0] == source_km.shape[0] == receiver_km.shape[0] == out.shape[0] == n:
         raise ValueError("mismatched arrays")
     cdef const Stack* stack = NULL
-    cdef const Arrival* first
     cdef Plan plan
     cdef const Phase** phases = <const Phase**>malloc((count + 1) * sizeof(Phase*))
     cdef Scratch* work = <Scratch*>malloc(sizeof(Scratch))
@@ -289,16 +300,17 @@ def layered_times(list plans, const int[::1] phase, const double[::1] distance, 
         for i, plan in enumerate(plans):
             phases[i], stack = &plan.phase, &plan.table.stack
         with nogil:
-            first = work.found.items
             for i in range(n):
-                if 0 <= phase[i] < count and phases[phase[i]].group_slowness:
-                    out[i, 0] = group_time(phases[phase[i]], source_km[i], distance[i])
-                    out[i, 1], out[i, 2] = phases[phase[i]].group_slowness + 0 * out[i, 0], 0 * out[i, 0]
-                elif 0 <= phase[i] < count and isfinite(
-                        first_time(stack, phases[phase[i]], source_km[i], receiver_km[i], distance[i], work)):
-                    out[i, 0] = first.time
-                    out[i, 1] = -first.p if fmod(first.distance, 2 * M_PI) > M_PI + 1e-9 else first.p
-                    out[i, 2] = -vertical_slowness(first.route, first.p) / (RADIUS - source_km[i])
+                if 0 <= phase[i] < count and 0 <= distance[i] <= 180 and (
+                        highest_km <= source_km[i] < deepest_km and highest_km <= receiver_km[i] < deepest_km):
+                    layered_time(stack, phases[phase[i]], source_km[i], receiver_km[i], distance[i] * DEGREE, work, &out[i, 0])
+                    out[i, 1] *= DEGREE
+                else:
+                    out[i, 0] = out[i, 1] = out[i, 2] = NAN
     finally:
         free(phases)
         free(work)
+
+
+include "rays/lookup.pxi"
+include "rays/store.pxi"

@@ -22,7 +22,7 @@ class Medium:
     def __init__(
         self,
         fields: Sequence[tuple[MapAxes, np.ndarray, np.ndarray, np.ndarray]],
-        crust: tuple[MapAxes, np.ndarray] | None,
+        crust: tuple[MapAxes, np.ndarray, np.ndarray] | None,
         relief: tuple[MapAxes, np.ndarray] | None,
         figure: np.ndarray | None,
         top_slowness: Sequence[float],
@@ -32,6 +32,23 @@ class Medium:
     ) -> None: ...
     def undulate(self, axes: MapAxes, depth_km: np.ndarray, offsets: np.ndarray) -> None: ...
     def search_in(self, axes: MapAxes, strength: np.ndarray, levels: Levels) -> None: ...
+
+class Store:
+    def __init__(
+        self, sites: np.ndarray, numbers: np.ndarray, low: np.ndarray, high: np.ndarray, squash: float, same_km: float
+    ) -> None: ...
+    def add(
+        self,
+        number: int,
+        values: np.ndarray,
+        axes: Sequence[np.ndarray],
+        plan: Plan,
+        depths: np.ndarray,
+        receiver_km: float,
+        nearest: float,
+        farthest: float,
+    ) -> None: ...
+    def look_up(self, ready: np.ndarray, *arrays: np.ndarray) -> None: ...
 
 def trace(
     medium: Medium,
@@ -52,5 +69,7 @@ def layered_times(
     distance: np.ndarray,
     source_km: np.ndarray,
     receiver_km: np.ndarray,
+    highest_km: float,
+    deepest_km: float,
     out: np.ndarray,
 ) -> None: ...

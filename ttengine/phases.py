@@ -99,6 +99,7 @@ def last_wave(name: str) -> int:
     return int(phase is not None and phase.letters[-1][0] not in "Pp")
 
 
+@lru_cache(maxsize=4096)
 def standard_name(reported: str) -> str:
     """The IASPEI spelling of a reported name. An unknown name comes back as it is, trimmed."""
     name = reported.strip()
@@ -114,12 +115,19 @@ def standard_name(reported: str) -> str:
     return name
 
 
+def listed(names: pd.Categorical) -> list[str]:
+    """Its categories."""
+    return list(np.asarray(names.dtype.categories.array).tolist())
+
+
 def categories(names: ArrayLike) -> pd.Categorical:
     """Reported names, one or many, in their IASPEI spelling. A missing name becomes ""."""
+    if isinstance(names, str):
+        return _alone(names)
     given = getattr(names, "array", names)
     if not isinstance(given, pd.Categorical):
         given = pd.Categorical(given if isinstance(given, pd.api.extensions.ExtensionArray) else np.ravel(names))
-    return _rename(given, [standard_name(str(name)) for name in given.categories.tolist()])
+    return _rename(given, [standard_name(str(name)) for name in listed(given)])
 
 
 def resolve(names: ArrayLike, distance_deg: Floats) -> pd.Categorical:
@@ -138,8 +146,14 @@ def replace(phases: pd.Categorical, rows: ArrayLike, name: str) -> pd.Categorica
     return phases
 
 
+@lru_cache(maxsize=256)
+def _alone(name: str) -> pd.Categorical:
+    """Shared, so not to be changed."""
+    return pd.Categorical([standard_name(name)])
+
+
 def _rename(given: pd.Categorical, names: list[str]) -> pd.Categorical:
-    if names == given.categories.tolist() and not (given.codes < 0).any():
+    if names == listed(given) and given.codes.min(initial=0) >= 0:
         return given
     unique, codes = np.unique([*names, ""], return_inverse=True)
     return pd.Categorical.from_codes(codes[given.codes], pd.Index(unique.tolist()), validate=False)

@@ -56,6 +56,17 @@ STATUS_TEXTS = (
 )
 
 
+def flattened(*arrays: np.ndarray) -> tuple[tuple[int, ...], list[np.ndarray]]:
+    """The shape to which arrays broadcast, and each as a contiguous row of that size."""
+    shape, rows = np.broadcast(*arrays).shape, []
+    for array in arrays:
+        if array.shape != shape:
+            array, given = np.empty(shape, array.dtype), array
+            array[...] = given
+        rows.append(array.ravel())
+    return shape, rows
+
+
 @dataclass(frozen=True)
 class Pairs(Rows):
     """Checked, flat arrays of one length, as a `Predictor` subclass gets them."""
@@ -206,8 +217,9 @@ class Predictor(ABC):
         """
         ends = source_lat, source_lon, source_depth_km, station_lat, station_lon
         pairs, status = self._checked(*ends, phase, station_elevation_m)
-        if (good := status == Status.OK).all():
+        if not status.any():
             return self._predict(pairs, itemise)
+        good = status == Status.OK
         prediction = Prediction.from_table(np.full((len(pairs), 12), np.nan), status)
         prediction[good] = self._predict(pairs[good], itemise)
         placed = ~good & (status != Status.BAD_POSITION)
@@ -244,25 +256,35 @@ class Predictor(ABC):
         """The arguments of `predict` as flat arrays, and the status of each row that cannot be answered."""
         *ends, phase, height = columns
         names = phases.categories(phase)
-        numbers = (np.asarray(values, float) for values in (*ends, height))
-        lat, lon, depth, site_lat, site_lon, elevation, codes = (
-            column.ravel() for column in np.broadcast_arrays(*numbers, names.codes.reshape(np.shape(phase)))
+        numbers = [np.asarray(values, float) for values in (*ends, height)]
+        _, (lat, lon, depth, site_lat, site_lon, elevation, codes) = flattened(
+            *numbers, names.codes.reshape(np.shape(phase))
         )
-        names = pd.Categorical.from_codes(codes, dtype=names.dtype, validate=False)
-        site_depth = np.where(np.isnan(elevation), 0.0, elevation / -1000) + 0.0
+        if len(codes) != len(names) or np.ndim(phase) > 1:
+            names = pd.Categorical.from_codes(codes, dtype=names.dtype, validate=False)
+        site_depth = 0.0 - elevation / 1000
+        site_depth[np.isnan(site_depth)] = 0.0
         pairs = Pairs(lat, lon, depth, site_lat, site_lon, site_depth, names)
 
-        status = np.zeros(len(lat), np.int8)
-        status[~((site_depth >= HIGHEST_KM) & (site_depth < self.deepest_km))] = Status.BAD_ELEVATION
-        status[~((depth >= HIGHEST_KM) & (depth < self.deepest_km))] = Status.BAD_DEPTH
-        placed = (abs(lat) <= 90) & (abs(site_lat) <= 90) & (abs(lon) <= 720) & (abs(site_lon) <= 720)
-        status[~placed] = Status.BAD_POSITION
-        if phases.P_OR_PKP in names.categories:
-            distance = np.zeros(len(lat))
+        status, last_km = np.zeros(len(lat), np.int8), np.nextafter(self.deepest_km, 0)
+        limits = [
+            (site_depth, HIGHEST_KM, last_km, Status.BAD_ELEVATION),
+            (depth, HIGHEST_KM, last_km, Status.BAD_DEPTH),
+        ]
+        limits += [
+            (angle, -most, most, Status.BAD_POSITION)
+            for angle, most in ((lat, 90), (site_lat, 90), (lon, 720), (site_lon, 720))
+        ]
+        for values, least, most, fault in limits if len(lat) else ():
+            if not (np.minimum.reduce(values) >= least and np.maximum.reduce(values) <= most):
+                status[~((values >= least) & (values <= most))] = fault
+        if phases.P_OR_PKP in (listed := phases.listed(names)):
+            distance, placed = np.zeros(len(lat)), status != Status.BAD_POSITION
             distance[placed] = pairs[placed].arcs(self.sphere)[0]
             pairs = replace(pairs, phase=phases.resolve(names, distance))
-        known = np.array([phases.parse(name) is not None for name in pairs.phase.categories.tolist()], bool)
-        status[~known[pairs.phase.codes] & (status == Status.OK)] = Status.UNKNOWN_PHASE
+            listed = phases.listed(pairs.phase)
+        if not all(known := [phases.parse(name) is not None for name in listed]):
+            status[~np.array(known)[pairs.phase.codes] & (status == Status.OK)] = Status.UNKNOWN_PHASE
         return pairs, status
 
     @abstractmethod

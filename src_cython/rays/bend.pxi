@@ -55,13 +55,11 @@ cdef inline void apply_green_function(int n, const Green* green, const Offsets* 
 
 cdef bint make_green(const Path* path, const Samples* s, Green* green) noexcept nogil:
     """Fill in G, kept finite at caustics. Returns whether the ray is a minimum of time."""
-    cdef double spread = path.spread, steepest = 0, least, extra = 0, sine = sin(path.angle), cosine = cos(path.angle)
+    cdef double spread = path.spread, least, extra = 0, sine = sin(path.angle), cosine = cos(path.angle)
     cdef double a, b
     cdef int i
     if path.turns:
-        for i in range(path.n):
-            steepest = max(steepest, fabs(path.pieces[i].q0))
-        least = 0.2 / steepest
+        least = 0.2 / path.steepest
         if fabs(spread) < least or path.forward and path.turns == 1 and spread > 0:
             extra = -max(least, fabs(spread)) - spread
             spread += extra

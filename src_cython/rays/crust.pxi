@@ -6,11 +6,13 @@ cdef enum:
     N_CRUST = 7  # ice, three sediments, three crystalline layers
     BASEMENT = 4  # the first crystalline layer; its rock fills whatever lies above the column
     MAX_UNDULATIONS = 4
-    CRUST_STRIDE = 24  # a node holds 8 tops, then 7 vertical P times and 7 vertical S times, each padded to 8
+    CRUST_STRIDE = 24  # a node holds the 7 thicknesses and the top, then the vertical P times and S times, each padded to 8
 
 cdef struct Surface:
     Map crust_map, relief_map
     const float* crust  # or NULL
+    const float* moho  # its depth alone
+    double deepest_moho_km
     const float* relief  # km above sea level, or NULL
     double level_km  # the height of the ground where neither says
     Map undulation_map
@@ -26,21 +28,21 @@ cdef struct Column:
 cdef inline void column_at(const Surface* surface, Vector point, Column* column) noexcept nogil:
     cdef Cell cell = cell_at(&surface.crust_map, point)
     cdef float values[CRUST_STRIDE]
-    cdef float thickness
+    cdef float inverse
     cdef int i
     interpolate(&surface.crust_map, surface.crust, CRUST_STRIDE, 0, CRUST_STRIDE, &cell, values)
-    column.top[0] = values[0]
-    for i in range(N_CRUST):  # after the first, a node holds thicknesses, which keep their precision
-        thickness = values[i + 1]
-        column.top[i + 1] = column.top[i] + thickness
-        thickness = 1 / (thickness + <float>1e-20)
-        column.slowness[0][i], column.slowness[1][i] = values[8 + i] * thickness, values[16 + i] * thickness
+    for i in range(8):
+        inverse = 1 / (fabsf(values[i]) + <float>1e-20)
+        column.slowness[0][i], column.slowness[1][i] = values[8 + i] * inverse, values[16 + i] * inverse
+    column.top[0] = values[N_CRUST]
+    for i in range(N_CRUST):  # thicknesses keep their precision, which depths would not
+        column.top[i + 1] = column.top[i] + values[i]
 
 
 cdef inline double moho_at(const Surface* surface, Vector point) noexcept nogil:
     cdef Cell cell = cell_at(&surface.crust_map, point)
     cdef float depth = 0
-    interpolate(&surface.crust_map, surface.crust, CRUST_STRIDE, 15, 1, &cell, &depth)  # kept in the padding
+    interpolate(&surface.crust_map, surface.moho, 1, 0, 1, &cell, &depth)
     return depth
 
 
@@ -60,7 +62,7 @@ cdef inline double height_at(const Surface* surface, Vector point) noexcept nogi
             return value
     if surface.crust != NULL:
         cell = cell_at(&surface.crust_map, point)
-        interpolate(&surface.crust_map, surface.crust, CRUST_STRIDE, 0, 1, &cell, &value)
+        interpolate(&surface.crust_map, surface.crust, CRUST_STRIDE, N_CRUST, 1, &cell, &value)
         return -value
     return surface.level_km
 
@@ -91,12 +93,18 @@ cdef inline int rising_caps(const Column* column, int wave, double upper, double
 cdef inline double column_delay(const Column* column, int wave, double p, double upper, double lower,
                                 double mantle_q) noexcept nogil:
     """tau between two depths, with `mantle_q` the vertical slowness under the Moho."""
-    cdef Cap caps[8]
-    cdef double tau = max(lower - max(upper, <double>column.top[N_CRUST]), 0.0) * mantle_q / (RADIUS - lower)
+    cdef float[8] tops, slowness, tau
+    cdef float a, b, sideways
     cdef int i
-    for i in range(slice_column(column, wave, upper, lower, caps)):
-        tau += caps[i].h * root(caps[i].e2 - p * p)
-    return tau
+    tops[0], slowness[0] = <float>upper, column.slowness[wave][BASEMENT]
+    for i in range(N_CRUST):
+        tops[i + 1], slowness[i + 1] = column.top[i], column.slowness[wave][i]
+    for i in range(8):
+        a, b = max(<float>upper, tops[i]), min(<float>lower, column.top[i])
+        sideways = <float>p / (<float>RADIUS - <float>0.5 * (a + b))
+        tau[i] = max(b - a, <float>0) * sqrtf(max(slowness[i] * slowness[i] - sideways * sideways, <float>0))
+    return max(lower - max(upper, <double>column.top[N_CRUST]), 0.0) * mantle_q / (RADIUS - lower) + (
+        (tau[0] + tau[4]) + (tau[2] + tau[6]) + ((tau[1] + tau[5]) + (tau[3] + tau[7])))
 
 
 cdef inline void slanted_column(const Surface* surface, Vector above, Vector below, Column* column) noexcept nogil:

@@ -14,13 +14,17 @@ WIDE static void blend_columns(const float *restrict south, size_t east_stride, 
     }
 }
 
-static inline void prefetch_columns(const float *south, size_t east_stride, size_t north_stride, int n) {
+static inline void prefetch_corners(const float *south, size_t east_stride, size_t north_stride) {
 #ifdef __GNUC__
-    for (size_t k = 0; k < east_stride + n; k += 16) {
-        __builtin_prefetch(south + k);
-        __builtin_prefetch(south + north_stride + k);
-    }
+    __builtin_prefetch(south);
+    __builtin_prefetch(south + east_stride);
+    __builtin_prefetch(south + north_stride);
+    __builtin_prefetch(south + north_stride + east_stride);
 #endif
+}
+
+static inline void prefetch_columns(const float *south, size_t east_stride, size_t north_stride, int n) {
+    for (int k = 0; k < n; k += 16) prefetch_corners(south + k, east_stride, north_stride);
 }
 
 /* Add a column's values, interpolated at the section's levels. */

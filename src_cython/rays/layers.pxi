@@ -38,6 +38,10 @@ cdef inline double root(double value) noexcept nogil:
     return sqrt(value) if value > 0 else 0.0
 
 
+cdef inline double length(double a, double b) noexcept nogil:
+    return sqrt(a * a + b * b)
+
+
 cdef inline double ramp(double value) noexcept nogil:
     """From 0 to 1 smoothly, as the value goes from 0 to 1."""
     value = min(max(value, 0.0), 1.0)

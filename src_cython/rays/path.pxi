@@ -15,14 +15,14 @@ cdef struct Piece:
     double sigma, z  # z at the start
     double q0, q1  # positive downwards; they differ in sign if the ray turns
     double time, spread  # spread is dX/dp
-    double cells  # how many samples it deserves
-    double per_second, pace  # 1 / time, and time / cells
     const Layer* layer  # NULL in a cap
     int wave
 
 cdef struct Path:
     Piece* pieces
-    int n, turns
+    double* passed[4]  # sums before each piece, and after the last: of time, sigma, spread and the samples deserved
+    int n, capacity, turns
+    double steepest  # the greatest |q|
     bint forward  # on a prograde branch
     int fewest  # samples
     double p, time, angle, spread
@@ -32,7 +32,7 @@ cdef struct Path:
 
 cdef inline void add_piece(Path* path, const Layer* layer, int wave, double sigma, double z, double q0, double q1) noexcept nogil:
     cdef double p2 = path.p * path.p
-    cdef Piece* piece = path.pieces + path.n
+    cdef Piece* piece = path.pieces + checked(path.n, path.capacity)
     if sigma <= 0:
         return
     piece.sigma, piece.z, piece.q0, piece.q1, piece.layer = sigma, z, q0, q1, layer
@@ -52,7 +52,7 @@ cdef inline void mirror(Path* path, int first, int stop, bint copy) noexcept nog
     cdef Piece* piece
     if copy:
         for i in range(count):
-            path.pieces[start + i] = path.pieces[stop - 1 - i]
+            path.pieces[checked(start + i, path.capacity)] = path.pieces[stop - 1 - i]
         path.n += count
     else:
         for i in range(count // 2):
@@ -199,85 +199,14 @@ cdef void build_path(const Arrival* arrival, Path* path) noexcept nogil:
     path.first[route.n] = path.n
     if arrival.head_wave_distance >= 0:
         insert_head_wave(path, route, arrival.head_wave_distance)
-    cdef double sigma = 0, time = 0, spread = 0
+    cdef double sigma = 0, time = 0, spread = 0, steepest = 0
+    cdef double* times = path.passed[0]
+    cdef double* sigmas = path.passed[1]
+    cdef double* spreads = path.passed[2]
+    cdef const Piece* piece = path.pieces
     for i in range(path.n):
-        sigma, time, spread = sigma + path.pieces[i].sigma, time + path.pieces[i].time, spread + path.pieces[i].spread
-    path.angle, path.time, path.spread = sigma * path.p, time, spread
+        times[i], sigmas[i], spreads[i], steepest = time, sigma, spread, max(steepest, fabs(piece[i].q0))
+        sigma, time, spread = sigma + piece[i].sigma, time + piece[i].time, spread + piece[i].spread
+    times[path.n], sigmas[path.n], spreads[path.n] = time, sigma, spread
+    path.angle, path.time, path.spread, path.steepest = sigma * path.p, time, spread, steepest
     path.scale = arrival.distance / path.angle if path.angle > 0 else 1
-
-
-cdef struct Cursor:  # the start of a piece
-    int i
-    double time, sigma, spread
-
-
-cdef inline void add_sample(const Path* path, Cursor* at, int stop, double time, double weight, Samples* samples) noexcept nogil:
-    cdef const Piece* piece = path.pieces + at.i
-    while at.i + 1 < stop and at.time + piece.time < time:
-        at.i, at.time, at.sigma, at.spread = at.i + 1, at.time + piece.time, at.sigma + piece.sigma, at.spread + piece.spread
-        piece += 1
-    cdef double p = path.p, f = min(max((time - at.time) * piece.per_second, 0.0), 1.0)
-    cdef double q = piece.q0 + f * (piece.q1 - piece.q0), spread
-    if piece.q0 * piece.q1 < 0 and fabs(q) < LEAST_Q:
-        q = LEAST_Q
-    if piece.q0 * q < 0:  # past the turning point, so count back from the end
-        spread = piece.spread - (1 - f) * piece.sigma * (1 + p * p / (q * piece.q1))
-    elif piece.q0 == piece.q1:
-        spread = f * piece.spread
-    else:
-        spread = f * piece.sigma * (1 + p * p / (q * piece.q0))
-    cdef double z = piece.z + 0.5 * f * piece.sigma * (piece.q0 + q) * (piece.layer != NULL)
-    cdef int n = samples.n
-    samples.angle[n], samples.spread[n] = p * (at.sigma + f * piece.sigma), at.spread + spread
-    samples.turned[n] = <float>(samples.angle[n] * path.scale)
-    samples.z[n], samples.q[n], samples.weight[n], samples.wave[n] = <float>z, <float>q, <float>weight, piece.wave
-    samples.roof[n] = samples.floor[n] = 0
-    if piece.layer != NULL:
-        samples.roof[n], samples.floor[n] = <float>piece.layer.roof_km, <float>piece.layer.floor_km
-    samples.n += 1
-
-
-cdef void sample(Path* path, double time, Samples* samples) noexcept nogil:
-    """Place a sample in the middle of each model cell that the ray crosses, roughly, weighted by its share of `time`."""
-    cdef Piece* piece
-    cdef double per_second = 1 / max(path.time, 1e-300), rise, total = 0, cells, run, edge, before, passed, clock
-    cdef int i, j, count, first = 0, stop
-    cdef Cursor at = Cursor(0, 0, 0, 0)
-    samples.n, samples.source = 0, -1
-    for i in range(path.n):
-        piece = path.pieces + i
-        rise = 0.5 * piece.sigma * (fabs(piece.q0) + fabs(piece.q1)) * (0.5 if piece.q0 * piece.q1 < 0 else 1)
-        cells = 8 * (path.p * piece.sigma + rise) * (piece.layer != NULL)  # enough for the ellipticity
-        if piece.wave != PLAIN:
-            cells = max(cells, min(max(path.p * piece.sigma * piece.layer.across, rise * piece.layer.down),
-                                   MOST_SAMPLES * piece.time * per_second))
-        piece.cells = max(cells, path.fewest * piece.time * per_second)
-        piece.per_second, piece.pace = 1 / piece.time, piece.time / piece.cells
-        total += piece.cells
-    cdef double thinning = min(1.0, (MAX_SAMPLES - 6.0 * MAX_LEGS) / max(total, 1.0))
-    clock = 0
-    while first < path.n:  # a run of pieces of one wave, with no reflection in it
-        piece, stop, run = path.pieces + first, first + 1, path.pieces[first].cells
-        while stop < path.n and path.pieces[stop].wave == piece.wave and (
-                path.pieces[stop].q0 * path.pieces[stop - 1].q1 > 0 or piece.wave == PLAIN and piece.layer == NULL):
-            run += path.pieces[stop].cells
-            stop += 1
-        count = min(<int>(run * thinning) + 1, MAX_SAMPLES - 1 - samples.n)
-        while at.i < first:
-            piece = path.pieces + at.i
-            at.i, at.time, at.sigma, at.spread = at.i + 1, at.time + piece.time, at.sigma + piece.sigma, at.spread + piece.spread
-        if samples.source < 0 and path.pieces[first].wave != PLAIN and count > 0:
-            samples.source = samples.n
-            add_sample(path, &at, stop, clock, 0, samples)
-        i, passed, before, run = first, 0, clock, run / max(count, 1)
-        for j in range(1, count + 1):
-            cells = run * j
-            while i + 1 < stop and passed + path.pieces[i].cells < cells:
-                i, passed, clock = i + 1, passed + path.pieces[i].cells, clock + path.pieces[i].time
-            edge = clock + min((cells - passed) * path.pieces[i].pace, path.pieces[i].time)
-            add_sample(path, &at, stop, 0.5 * (before + edge), (edge - before) * time * per_second, samples)
-            before = edge
-        for j in range(i, stop):
-            clock += path.pieces[j].time
-        first = stop
-    complete(samples, <float>path.p)

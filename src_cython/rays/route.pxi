@@ -16,7 +16,7 @@ cdef enum:
     MAX_LEGS = 16
     MAX_CAPS = 2 * MAX_LEGS * 8
     MAX_ARRIVALS = 24
-    BLOCK = 8  # tabulated rays that are ruled out at once
+    N_TIERS = 4  # of blocks of tabulated rays that are ruled out at once
 
 cdef double END_TOLERANCE = 1e-4  # radians by which a ray at the end of its branch may miss
 cdef double P_MARGIN = 1e-13  # keeps a ray parameter off a limit
@@ -33,7 +33,7 @@ cdef struct Branch:  # one way for a phase to travel
     bint turns  # false if it is only a head wave
     double reach  # the greatest distance that it may cover, radians
     const double* sums  # X and tau with all ends at the top of the stack: [p, 2]
-    const double* spans  # least and greatest X in each block of rays
+    const double* spans[N_TIERS]  # least and greatest X in each block of 4, 16, 64 and 256 intervals between rays
     int n_head_waves
     const double* head_waves  # tabulated ray, and how far it may run along a boundary: [n, 2]
 
@@ -81,12 +81,16 @@ cdef inline const Level* lower_end(const Stretch* leg) noexcept nogil:
 
 
 cdef inline void add_caps(const Route* route, double p, Sum* total) noexcept nogil:
-    cdef int i
+    cdef double x[MAX_CAPS]
+    cdef double tau[MAX_CAPS]
     cdef double q
+    cdef int i
+    for i in range(route.n_caps):  # apart from the sums, so that it vectorises
+        q = sqrt(max(route.caps[i].e2 - p * p, 0.0)) + 1e-12
+        x[i], tau[i] = p * route.caps[i].h / q, route.caps[i].h * q
     for i in range(route.n_caps):
-        q = root(route.caps[i].e2 - p * p) + 1e-12
-        total.x += p * route.caps[i].h / q
-        total.tau += route.caps[i].h * q
+        total.x += x[i]
+        total.tau += tau[i]
 
 
 cdef inline double least_in_caps(const Route* route) noexcept nogil:
@@ -254,7 +258,7 @@ cdef void solve_tabulated(const Route* route, double distance, Arrivals* found) 
     cdef const Branch* branch = route.branch
     cdef const double* p = stack.p
     cdef Term terms[2 * MAX_LEGS]
-    cdef int n = 0, i, j, low, high, block, last, known = -1
+    cdef int n = 0, i, j, low, high, tier, last, known = -1
     for i in range(route.n):
         if branch.legs[i].start < 0:
             n = add_term(stack, terms, n, &route.legs[i].start, route.legs[i].wave, 1 if route.legs[i].kind == UP else -1)
@@ -282,19 +286,27 @@ cdef void solve_tabulated(const Route* route, double distance, Arrivals* found) 
     for i in range(route.n_caps):
         thin += route.caps[i].h / sqrt(route.caps[i].e2)
         thick += route.caps[i].h / (root(route.caps[i].e2 - p[last] * p[last]) + 1e-12)
-    for block in range(branch.j0 // BLOCK, (last + BLOCK - 1) // BLOCK):
-        low, high = max(block * BLOCK, branch.j0), min(block * BLOCK + BLOCK, last)
-        if not may_reach(terms, n, low, high, branch.spans[2 * block] + thin * p[low] - distance - 1e-9,
-                         branch.spans[2 * block + 1] + thick * p[high] - distance + 1e-9):
-            continue
-        for j in range(low, high):
-            xa, xb = branch.sums[2 * j] - distance, branch.sums[2 * j + 2] - distance
-            if may_reach(terms, n, j, j + 1, min(xa, xb) + thin * p[j] - 1e-9, max(xa, xb) + thick * p[j + 1] + 1e-9):
-                a = b if known == j else look_up(route, terms, n, j)
-                b, known = look_up(route, terms, n, j + 1), j + 1
-                if j == 0 and fabs(a.x - distance) < 1e-9:  # straight down: 0 or 180 degrees
-                    a.x = distance
-                try_bracket(route, distance, p[j], a, p[j + 1], b, found)
+    j = branch.j0
+    tier = N_TIERS
+    while j < last:  # through the tree of blocks, in order
+        low = j >> 2 * tier
+        high = min(low + 1 << 2 * tier, last)
+        if tier:
+            xa, xb = branch.spans[tier - 1][2 * low], branch.spans[tier - 1][2 * low + 1]
+        else:
+            xa, xb = min(branch.sums[2 * j], branch.sums[2 * j + 2]), max(branch.sums[2 * j], branch.sums[2 * j + 2])
+        if may_reach(terms, n, j, high, xa - distance + thin * p[j] - 1e-9, xb - distance + thick * p[high] + 1e-9):
+            if tier:
+                tier -= 1
+                continue
+            a = b if known == j else look_up(route, terms, n, j)
+            b, known = look_up(route, terms, n, j + 1), j + 1
+            if j == 0 and fabs(a.x - distance) < 1e-9:  # straight down: 0 or 180 degrees
+                a.x = distance
+            try_bracket(route, distance, p[j], a, p[j + 1], b, found)
+        j = high
+        while tier < N_TIERS and not j >> 2 * tier & 3:
+            tier += 1
     if limit > p[last] * (1 + 1e-10):
         a = b if known == last else look_up(route, terms, n, last)
         try_bracket(route, distance, p[last], a, limit, shoot(route, limit), found)

@@ -70,6 +70,17 @@ typedef struct {
     int n_lat, n_lon;
 } Map;
 
+/* The south-west node of a point's cell, and how far across the cell it lies. Outside, the edge holds. */
+static inline int node_of(const Map *map, float lat, float lon, float *north, float *east) {
+    float row = clamped((lat - map->lat0) * map->per_lat, 0.0f, (float)(map->n_lat - 1));
+    float column = clamped(wrapped(lon - map->lon0, map->wrap) * map->per_lon, 0.0f, (float)(map->n_lon - 1));
+    int iy = (int)row < map->n_lat - 2 ? (int)row : map->n_lat - 2;
+    int ix = (int)column < map->n_lon - 2 ? (int)column : map->n_lon - 2;
+    *north = row - (float)iy;
+    *east = column - (float)ix;
+    return iy * map->n_lon + ix;
+}
+
 typedef struct {
     Map map;
     const float *values; /* relative change of velocity: [wave, latitude, longitude, depth] */
@@ -155,13 +166,7 @@ WIDE static void add_field(const Samples *restrict s, const Field *restrict fiel
     int node[MAX_SAMPLES], bin[MAX_SAMPLES];
     float north[MAX_SAMPLES], east[MAX_SAMPLES], pair[5][2 * MAX_SAMPLES];
     for (int i = 0; i < n; i++) {
-        float row = clamped((at->lat[i] - map.lat0) * map.per_lat, 0.0f, (float)(map.n_lat - 1));
-        float column = clamped(wrapped(at->lon[i] - map.lon0, map.wrap) * map.per_lon, 0.0f, (float)(map.n_lon - 1));
-        int iy = (int)row < map.n_lat - 2 ? (int)row : map.n_lat - 2;
-        int ix = (int)column < map.n_lon - 2 ? (int)column : map.n_lon - 2;
-        node[i] = ((s->wave[i] > 0 ? map.n_lat : 0) + iy) * map.n_lon + ix;
-        north[i] = row - (float)iy;
-        east[i] = column - (float)ix;
+        node[i] = (s->wave[i] > 0 ? map.n_lat * map.n_lon : 0) + node_of(&map, at->lat[i], at->lon[i], &north[i], &east[i]);
         bin[i] = (int)clamped(at->depth[i] - top, 0.0f, last);
     }
     for (int i = 0; i < n; i++) {
@@ -187,6 +192,24 @@ WIDE static void add_field(const Samples *restrict s, const Field *restrict fiel
         at->d_lon[i] += (se - sw + north[i] * (ne - nw - se + sw)) * map.per_lon;
         lower = dsw + east[i] * (dse - dsw), upper = dnw + east[i] * (dne - dnw);
         at->d_depth[i] += (lower + north[i] * (upper - lower)) * h;
+    }
+}
+
+/* Bilinear values of a map under the samples. `frame` holds the unit vectors up and ahead at the source. */
+WIDE static void map_along(const Samples *restrict s, const float *restrict frame, const Map *restrict grid,
+                           const float *restrict values, float *restrict out) {
+    const Map map = *grid;
+    int node[MAX_SAMPLES];
+    float north[MAX_SAMPLES], east[MAX_SAMPLES];
+    for (int i = 0, n = padded(s->n); i < n; i++) {
+        float x = s->cosine[i] * frame[0] + s->sine[i] * frame[3], y = s->cosine[i] * frame[1] + s->sine[i] * frame[4];
+        float lat = quick_atan2(s->cosine[i] * frame[2] + s->sine[i] * frame[5], map.squash * sqrtf(x * x + y * y));
+        node[i] = node_of(&map, lat, quick_atan2(y, x), &north[i], &east[i]);
+    }
+    for (int i = 0; i < s->n; i++) {
+        const float *south = values + checked(node[i], (map.n_lat - 1L) * map.n_lon - 1), *next = south + map.n_lon;
+        float a = south[0] + east[i] * (south[1] - south[0]), b = next[0] + east[i] * (next[1] - next[0]);
+        out[i] = a + north[i] * (b - a);
     }
 }
 

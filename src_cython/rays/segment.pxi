@@ -20,10 +20,6 @@ cdef struct Chord:  # the part of a segment in one layer
     double u, length
 
 
-cdef inline double length(double a, double b) noexcept nogil:
-    return sqrt(a * a + b * b)
-
-
 cdef inline double level_slope(const Section* section, const float* u, int k) noexcept nogil:
     return (<double>u[k + 1] - u[k]) * section.levels.per_km[k]
 

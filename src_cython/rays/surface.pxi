@@ -66,12 +66,12 @@ cdef Terms surface_terms(const Surface* surface, const double* top_slowness, con
         leg = &route.legs[i]
         end, head, tail = start, 0, 0
         if not near_source or i == 0 and depth_phase:
-            for j in range(path.first[i], path.first[i + 1]):
-                end += step * path.pieces[j].sigma
-        for j in range(leg.head, leg.tail):
-            head += step * route.caps[j].h / floored_q(route.caps[j].e2, p)
-        for j in range(leg.tail, leg.stop):
-            tail += step * route.caps[j].h / floored_q(route.caps[j].e2, p)
+            end += step * (path.passed[1][path.first[i + 1]] - path.passed[1][path.first[i]])
+        if leg.head < leg.stop:  # its caps are its first and last pieces
+            j = min(path.first[i] + leg.tail - leg.head, path.n)
+            head = step * (path.passed[1][j] - path.passed[1][path.first[i]])
+            j = max(path.first[i + 1] - (leg.stop - leg.tail), 0)
+            tail = step * (path.passed[1][path.first[i + 1]] - path.passed[1][j])
         if crust and near_source == (i <= depth_phase) and leg.kind != UP:
             if branch.legs[i].start == SURFACE:
                 terms.crust += crust_correction(surface, frame, ends.source, leg, &leg.start, p, start, start + head, aside,
@@ -103,13 +103,18 @@ cdef double moho_detour(const Surface* surface, const Samples* s, const Path* pa
     cdef double drop[MAX_SAMPLES + 2]
     cdef double start = 0, end = 0, first, last, through = 0, extra = 0, a, d
     cdef int i, n = 1
-    for i in range(path.n):
-        if path.pieces[i].layer != NULL:
-            end += path.pieces[i].sigma * path.p * path.scale
-        elif end == start:
-            start = end = end + path.pieces[i].sigma * path.p * path.scale
+    cdef float moho[MAX_SAMPLES]
+    cdef float[6] axes = [frame.up.x, frame.up.y, frame.up.z, frame.ahead.x, frame.ahead.y, frame.ahead.z]
+    start = path.passed[1][min(leg.tail - leg.head, path.n)] * path.p * path.scale
+    end = path.passed[1][max(path.n - (leg.stop - leg.tail), 0)] * path.p * path.scale
     if end - start < 1e-3:
         return 0
+    for i in range(s.n):
+        n += s.depth[i] < surface.deepest_moho_km and fabs(s.cos_i[i]) < 0.35
+    if n == 1:
+        return 0
+    n = 1
+    map_along(s, axes, &surface.crust_map, surface.moho, moho)
     # At its two ends `crust_correction` has already followed the Moho.
     first = max(moho_at(surface, point_along(frame, start)) + RADIUS * expm1(-leg.start.z), 0.0)
     last = max(moho_at(surface, point_along(frame, end)) + RADIUS * expm1(-leg.end.z), 0.0)
@@ -119,7 +124,7 @@ cdef double moho_detour(const Surface* surface, const Samples* s, const Path* pa
             a, d = end, 0
         elif s.depth[i] < DEEPEST_MOHO and fabs(s.cos_i[i]) < 0.35 and start + 1e-6 < s.turned[i] < end - 1e-6:
             a = s.turned[i]
-            d = moho_at(surface, mix(s.cosine[i], &frame.up, s.sine[i], &frame.ahead)) - s.depth[i]
+            d = moho[i] - s.depth[i]
             d -= first + (last - first) * (a - start) / (end - start)
             if d <= 0:
                 continue
@@ -132,7 +137,7 @@ cdef double moho_detour(const Surface* surface, const Samples* s, const Path* pa
         n += 1
     for i in range(1, n):
         a = RADIUS * (angle[i] - angle[i - 1])
-        extra += hypot(a, drop[i] - drop[i - 1]) - a
+        extra += length(a, drop[i] - drop[i - 1]) - a
     return min(extra * path.p / RADIUS, through)
 
 

@@ -16,6 +16,10 @@ cdef void find_arrivals(const Stack* stack, const Phase* phase, const Ends* ends
             solve(&work.routes[i], distance, lowest, &work.found)
 
 
+cdef inline bint is_long_way(double distance) noexcept nogil:
+    return distance > M_PI and fmod(distance, 2 * M_PI) > M_PI + 1e-9
+
+
 cdef inline double group_time(const Phase* phase, double source_km, double distance) noexcept nogil:
     return phase.group_slowness * distance if source_km <= phase.group_depth_km and distance <= phase.group_reach else NAN
 
@@ -26,6 +30,19 @@ cdef double first_time(const Stack* stack, const Phase* phase, double source_km,
     work.found.share, work.found.margin = 0, 0.01
     find_arrivals(stack, phase, &ends, distance, work)
     return work.found.items[0].time if work.found.n else NAN
+
+
+cdef void layered_time(const Stack* stack, const Phase* phase, double source_km, double receiver_km, double distance,
+                       Scratch* work, double* out) noexcept nogil:
+    """The first arrival's time, and its slopes in s/rad and with the source's depth; or NaN."""
+    cdef const Arrival* first = work.found.items
+    out[0] = group_time(phase, source_km, distance) if phase.group_slowness else first_time(
+        stack, phase, source_km, receiver_km, distance, work)
+    if phase.group_slowness or not isfinite(out[0]):
+        out[1], out[2] = phase.group_slowness + 0 * out[0], 0 * out[0]
+    else:
+        out[1] = -first.p if is_long_way(first.distance) else first.p
+        out[2] = -vertical_slowness(first.route, first.p) / (RADIUS - source_km)
 
 
 cdef void find_under_crust(const World* world, const Stack* stack, const Phase* phase, Ends* ends, const Frame* frame,
@@ -63,7 +80,7 @@ cdef Timed perturb_arrival(const World* world, const Phase* phase, const Arrival
     """Add the 3-D terms and the ellipticity to one 1-D arrival, unless its bent time is far behind `time_limit`."""
     cdef const Route* route = arrival.route
     cdef double p = arrival.p, q = vertical_slowness(route, p), e2, eps = 0, change, base
-    cdef double way = -1 if fmod(arrival.distance, 2 * M_PI) > M_PI + 1e-9 else 1
+    cdef double way = -1 if is_long_way(arrival.distance) else 1
     cdef Timed timed = Timed(arrival.time, arrival.time, 0, 0, p, q, -p, 0, OK)
     cdef const Surface* surface = &world.surface
     cdef bint mantle = route.stack.n > 1, crust = ends.source != NULL and mantle, bounces = False
@@ -191,7 +208,8 @@ cdef int trace_pair(const World* world, const Stack* reference, const Phase* pla
     cdef double distance = atan2(across if across > 1e-14 else 0.0, dot(&station, &frame.up))
     n, e = (n / across, e / across) if across > 1e-14 else (1.0, 0.0)
     frame.ahead, frame.left = mix(n, &north, e, &east), mix(e, &north, -n, &east)
-    out.distance, out.azimuth = distance / DEGREE, fmod(atan2(e, n) / DEGREE + 360, 360)
+    out.distance, out.azimuth = distance / DEGREE, atan2(e, n) / DEGREE + 360
+    out.azimuth -= 360 * (out.azimuth >= 360)
     if phase == NULL:
         return NO_SUCH_ARRIVAL
 

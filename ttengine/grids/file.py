@@ -121,7 +121,8 @@ def read(path: Path) -> Contents:
         if not grids or ground.shape != tuple(map(len, axes["eikonal"][:2])):
             raise ValueError("its tables do not fit")
         for grid in grids:
-            if grid.values.shape[1:] != tuple(map(len, axes[grid.axes_name])):
+            rising = all(len(axis) > 1 and (np.diff(axis) > 0).all() for axis in axes[grid.axes_name])
+            if not rising or not grid.values.size or grid.values.shape[1:] != tuple(map(len, axes[grid.axes_name])):
                 raise ValueError("a grid does not fit its axes")
         return Contents(recipe, str(file.attrs["model"]), *models, axes, ground, stations, grids)
 

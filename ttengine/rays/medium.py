@@ -5,10 +5,9 @@ from dataclasses import replace
 from threading import Lock
 
 import numpy as np
-import pandas as pd
 
 from ttengine import _rays, phases
-from ttengine.base.arrays import Floats
+from ttengine.base.arrays import Floats, Ints
 from ttengine.geometry import squash
 from ttengine.model.axes import MapAxes, resample
 from ttengine.model.earth import EarthModel
@@ -33,19 +32,23 @@ class Plans:
         self._plans: dict[str, _rays.Plan] = {}
         self._lock = Lock()
 
-    def __call__(self, names: pd.Categorical) -> tuple[list[_rays.Plan], np.ndarray]:
-        """The plans that these rows need, and each row's index into them: -1 for an unknown phase."""
-        present = np.bincount(names.codes, minlength=len(names.categories)) > 0
+    def of(self, name: str) -> _rays.Plan | None:
+        """None for an unknown phase."""
+        if name not in self._plans and (phase := phases.parse(name)):
+            with self._lock:
+                if name not in self._plans:
+                    self._plans[name] = legs.plan(phase, self.layers)
+        return self._plans.get(name)
+
+    def __call__(self, names: Sequence[str], codes: Ints) -> tuple[list[_rays.Plan], Ints]:
+        """The plans that rows with these codes need, and each row's index into them: -1 for an unknown phase."""
         plans: list[_rays.Plan] = []
-        index = np.full(len(present), -1, np.int32)
-        with self._lock:
-            for code, name in enumerate(names.categories.tolist()):
-                if present[code] and (phase := phases.parse(name)):
-                    if name not in self._plans:
-                        self._plans[name] = legs.plan(phase, self.layers)
-                    index[code] = len(plans)
-                    plans.append(self._plans[name])
-        return plans, index[names.codes]
+        index = np.full(len(names), -1, np.int32)
+        for code in np.flatnonzero(np.bincount(codes)).tolist():
+            if plan := self.of(names[code]):
+                index[code] = len(plans)
+                plans.append(plan)
+        return plans, index[codes]
 
 
 class Medium:
@@ -66,7 +69,7 @@ class Medium:
         crust, relief = model.crust, model.topography
         self.kernel = _rays.Medium(
             [(field.axes, *_depth_index(field.depth_km), np.ascontiguousarray(field.values, "f4")) for field in fields],
-            (crust.axes, _pack(crust)) if crust else None,
+            (crust.axes, _pack(crust), np.ascontiguousarray(crust.moho_km, "f4")) if crust else None,
             (relief.axes, np.ascontiguousarray(relief.height_km, "f4")) if relief else None,
             None if sphere else flattening(),
             [1 / float(model.reference.speed(wave, 0.0)) for wave in "PS"],
@@ -117,7 +120,7 @@ def _depth_index(depth_km: Floats) -> tuple[Floats, np.ndarray]:
 
 
 def _pack(crust: Crust) -> Floats:
-    """For each node: the top, 7 thicknesses, 7 P times, the Moho, 7 S times and a spare."""
-    top, moho = crust.top_km[..., :1], crust.top_km[..., -1:]
-    parts = [top, np.diff(crust.top_km), crust.vertical_times("P"), moho, crust.vertical_times("S"), moho]
+    """For each node: 7 thicknesses, the top, 7 P times, a spare, 7 S times and a spare."""
+    top = crust.top_km[..., :1]
+    parts = [np.diff(crust.top_km), top, crust.vertical_times("P"), 0 * top, crust.vertical_times("S"), 0 * top]
     return np.ascontiguousarray(np.concatenate(parts, -1), "f4")

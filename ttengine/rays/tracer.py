@@ -15,7 +15,7 @@ from ttengine.model.earth import EarthModel
 from ttengine.model.learned import LearnedTerms
 from ttengine.model.sites import SiteTerms
 from ttengine.model.surface import BASEMENT
-from ttengine.predictor import ModelPredictor, Pairs, Prediction, Status
+from ttengine.predictor import ModelPredictor, Pairs, Prediction, Status, flattened
 from ttengine.rays.layers import Layers
 from ttengine.rays.medium import Medium, Plans, make_media
 
@@ -63,16 +63,16 @@ class RayPredictor(ModelPredictor):
         self, phase: ArrayLike, distance_deg: ArrayLike, source_depth_km: ArrayLike, station_depth_km: ArrayLike = 0.0
     ) -> Floats:
         names = phases.categories(phase)
-        plans, index = self._plain(names)
-        numbers = (np.asarray(values, float) for values in (distance_deg, source_depth_km, station_depth_km))
-        index, distance, source, station = np.broadcast_arrays(index.reshape(np.shape(phase)), *numbers)
-        valid = (distance >= 0) & (distance <= 180)
-        valid &= (np.minimum(source, station) >= HIGHEST_KM) & (np.maximum(source, station) < self.deepest_km)
-        out = np.full((index.size, 3), np.nan)
-        codes = np.where(valid, index, np.int32(-1)).ravel()
-        _rays.layered_times(plans, codes, np.radians(distance).ravel(), source.ravel(), station.ravel(), out)
-        out[:, 1] *= np.pi / 180
-        return out.reshape(*index.shape, 3)
+        plans, index = self._plain(phases.listed(names), names.codes)
+        numbers = [np.asarray(values, float) for values in (distance_deg, source_depth_km, station_depth_km)]
+        shape, columns = flattened(index.reshape(np.shape(phase)), *numbers)
+        out = np.empty((len(columns[0]), 3))
+        _rays.layered_times(plans, columns[0], columns[1], columns[2], columns[3], HIGHEST_KM, self.deepest_km, out)
+        return out.reshape(*shape, 3)
+
+    def plan(self, phase: str) -> _rays.Plan | None:
+        """Of the 1-D reference, for another kernel."""
+        return self._plain.of(phase)
 
     def with_terms(self, terms: SiteTerms | None) -> "RayPredictor":
         """The same rays, with other station terms."""
@@ -140,7 +140,9 @@ class RayPredictor(ModelPredictor):
         return [(medium, rows[chosen == number]) for number, medium in enumerate(self._media)]
 
     def _trace(self, medium: Medium, pairs: Pairs, itemise: bool, *with_path: Any) -> Prediction:
-        (plain, index), (plans, _) = self._plain(pairs.phase), medium.plans(pairs.phase)
+        names = phases.listed(pairs.phase)
+        plain, index = self._plain(names, pairs.phase.codes)
+        plans = plain if medium.plans is self._plain else medium.plans(names, pairs.phase.codes)[0]
         source = pairs.source_lat, pairs.source_lon, pairs.source_depth_km
         ends = np.column_stack([*source, pairs.station_lat, pairs.station_lon, pairs.station_depth_km])
         table, status = np.full((len(pairs), 12), np.nan), np.empty(len(pairs), np.int8)
