@@ -105,7 +105,7 @@ def test_stale_grids_are_never_mixed_in(grids):
         (["--depth", "0/4000"], "must lie above"),
         (["--spacing", "nan"], "spacing"),
         (["--spacing", "0.001"], "wider --spacing"),
-        (["--phases", "P,Lg"], "Lg is not a phase"),
+        (["--phases", "P,LR"], "LR is not a phase"),
         (["-o", "stations.csv"], "also an input"),
         (["-o", "."], "folder"),
     ],
