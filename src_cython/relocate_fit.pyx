@@ -1,11 +1,11 @@
 """The most probable hypocentre of single events under the error model, on travel times that are cheap to evaluate.
 
 The parts are included, so that the compiler inlines across them. `relocate.inversion.fit` fills the records, traces
-the rays that anchor the times, and is the only caller.
+the rays that anchor the times, and is the only caller of `Problem`; `relocate.inversion.carry` is that of `Ties`.
 """
 
 from libc.math cimport INFINITY, M_PI, NAN, asin, cos, exp, fabs, fmax, fmin, isnan, lgamma, log, sin, sqrt, atan2
-from libc.string cimport memcpy, memset
+from libc.string cimport memcmp, memcpy, memset
 
 import numpy as np
 
@@ -15,6 +15,7 @@ include "relocate_fit/likelihood.pxi"
 include "relocate_fit/descent.pxi"
 include "relocate_fit/search.pxi"
 include "relocate_fit/spread.pxi"
+include "relocate_fit/ties.pxi"
 
 cdef Ray _ray
 cdef Pick _pick

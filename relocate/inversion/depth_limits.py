@@ -29,15 +29,25 @@ class DepthLimits:
         self._first, self._count = edges[:-1], np.diff(edges)
         self._heights_km = picks.station_depth_km
         self._nearest_only = method.paper
+        self._last = np.full((3, len(batch)), np.nan)
+        """For each event, where the ground was last asked for, and its depth."""
         self.deepest_km = min(method.max_depth_km, predictor.deepest_km - 1e-3, predictor.source_depths_km[1])
 
     def of(self, events: Ints) -> Self:
         """For these events alone, numbered from 0."""
         some = copy(self)
         some._first, some._count = self._first[events], self._count[events]
+        some._last = self._last[:, events]
         return some
 
     def ground_km(self, events: Ints, latitude: Floats, longitude: Floats) -> Floats:
+        lat, lon, ground = self._last[:, events]
+        if (moved := (lat != latitude) | (lon != longitude)).any():
+            ground[moved] = self._ground_km(events[moved], latitude[moved], longitude[moved])
+            self._last[:, events] = latitude, longitude, ground
+        return ground
+
+    def _ground_km(self, events: Ints, latitude: Floats, longitude: Floats) -> Floats:
         model = self._predictor.ground_km(latitude, longitude)
         distance, station = self._nearest(events, latitude, longitude)
         guess = np.where(distance <= _NEAR_DEG, np.minimum(station, 0), 0.0)

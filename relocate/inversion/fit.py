@@ -9,16 +9,18 @@ from dataclasses import replace
 import numpy as np
 
 from relocate import _fit
-from relocate.core.batch import Batch, Hypocentres, Picks, bounds, predict_or_first, ranges
+from relocate.core.batch import Batch, Hypocentres, Picks, predict_or_first, ranges
 from relocate.core.error_model import ErrorModel
 from relocate.core.phases import OTHER, families
 from relocate.core.reasons import Reason
 from relocate.core.settings import Method
 from relocate.inversion import terms
+from relocate.inversion.carry import ABSENT_KM, CARRY_S, carry_error_s, crossed_km
 from relocate.inversion.depth_limits import DepthLimits
 from relocate.inversion.records import BLUNDER, event_records, pick_records, ray_records
 from relocate.inversion.time_tables import ROOT_STEP, time_tables, walls_km
 from relocate.select.alternatives import alternatives
+from relocate.select.duplicates import mark_duplicates
 from relocate.select.picks import wanted_phases
 from ttengine.base.arrays import Bools, Floats, Ints
 from ttengine.geometry import KM_PER_DEG, compass, coordinates
@@ -27,10 +29,8 @@ from ttengine.predictor import Prediction, Predictor, Status
 RULES = {"near_km": np.inf, "far_km": np.inf, "grid_km": 1.0, "grid_height_km": 0.0, "grids": 0, "max_steps": 50}
 """A method may change these: weights that fall with distance, half the size of the first grid, and counts."""
 _PASSES = 9
-_TERM_S_KM = 2e-3
-"""About how much the slope of a learned term changes from one of its cells to the next."""
-_CARRY_S, _CARRY_SIGMAS = 0.02, 0.05
-"""A time is carried from its last ray while its likely error is under both of these."""
+_CARRY_SIGMAS = 0.1
+"""A carried time's likely error must also be under this share of its pick's."""
 
 
 class Fit:
@@ -141,16 +141,11 @@ class Fit:
         taken = np.where(pick["ray"][rows] >= 0, pick["ray"][rows], pick["first_ray"][rows])
         drift, traced = np.minimum(pick["drift"][rows], 1e6), ray["traced"][taken]
 
-        walls = self.predictor.interfaces_km(at.latitude, at.longitude)
-        walls = np.column_stack([walls, np.tile(walls_km(self.predictor.reference), (len(events), 1))])
-        above = walls <= at.depth_km[:, None]
-        roof, floor = np.where(above, walls, -1e3).max(axis=1, initial=-1e3), np.where(above, 1e4, walls)
-        before = ray["anchor_depth"][taken]
-        beyond = abs(before - np.clip(before, roof[owner], floor.min(axis=1, initial=1e4)[owner]))
-        crossed = np.where(beyond > 0, abs(before - at.depth_km[owner]) - beyond, 0)
-        error = _carry_error_s(drift, crossed, pick["distance"][rows], ray["kind"][taken], pick["depth_phase"][rows])
-        drifted = error + self._rough * _TERM_S_KM * drift > np.minimum(_CARRY_S, _CARRY_SIGMAS * pick["sigma"][rows])
-        stale = np.where(traced < 0, drift > 3, drifted | (traced == 0))
+        crossed = crossed_km(self.predictor, at, owner, ray["anchor_depth"][taken])
+        kinds = ray["kind"][taken] == 1, pick["depth_phase"][rows] != 0, self._rough
+        error = carry_error_s(drift, crossed, pick["distance"][rows], *kinds)
+        drifted = error > np.minimum(CARRY_S, _CARRY_SIGMAS * pick["sigma"][rows])
+        stale = np.where(traced < 0, drift > ABSENT_KM, drifted | (traced == 0))
 
         first = pick["first_ray"][rows]
         others, of = ranges(first, pick["stop_ray"][rows] - first)
@@ -183,24 +178,10 @@ class Fit:
         new = (np.diff(picks.event[rows], prepend=-1) != 0) | (np.diff(picks.site[rows], prepend=-1) != 0)
         new |= np.diff(picks.family[rows], prepend=-1) != 0
         reason = np.where(np.isnan(time) | (blunder >= BLUNDER), Reason.BLUNDER, 0).astype(np.int8)
-        if not new.all():
-            from relocate.select.duplicates import mark_groups  # numba is slow to import
-
-            ray = np.where(picks.family[rows] == OTHER, self.names.codes[taken] * 1.0, time)
-            cost = np.where(self.picks["ray"][rows] >= 0, abs(self.picks["residual"][rows]), 0)
-            mark_groups(bounds(np.cumsum(new) - 1, int(new.sum())), picks.time_s[rows], ray, cost, reason)
+        ray = np.where(picks.family[rows] == OTHER, self.names.codes[taken] * 1.0, time)
+        cost = np.where(self.picks["ray"][rows] >= 0, abs(self.picks["residual"][rows]), 0)
+        mark_duplicates(new, picks.time_s[rows], ray, cost, reason)
         changed = self.duplicate[rows] != (reason == Reason.DUPLICATE)
         self.duplicate[rows] = reason == Reason.DUPLICATE
         self.picks["active"][rows] = ~self.duplicate[rows]
         return changed
-
-
-def _carry_error_s(drift_km: Floats, crossed_km: Floats, distance_km: Floats, kind: Ints, bounces: Ints) -> Floats:
-    """How far a tied table is likely to be off, so far from its anchor and so far beyond an interface.
-
-    A true ray has curvature and changes of branch that the table lacks, the more the nearer its station.
-    """
-    far = (distance_km > 28 * KM_PER_DEG) & (bounces == 0)
-    slope = np.where(far, 3e-4, np.where(distance_km > 12 * KM_PER_DEG, 2e-3, 4e-3))
-    curvature = np.where(far, 4e-5, 1e-4 + 0.01 / (distance_km + drift_km + 1e-9))
-    return (drift_km * (slope + curvature * drift_km) + 0.03 * crossed_km) * np.where(kind == 1, 1.75, 1)

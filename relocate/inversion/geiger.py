@@ -1,11 +1,12 @@
 """Geiger's method: damped least squares on linearised times. All events of a batch take each step together."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from relocate.core.batch import Hypocentres, Picks, bounds, predict_or_first, ranges
+from relocate.inversion.carry import Rays
 from relocate.inversion.depth_limits import SURFACE_REMARK
 from relocate.inversion.gauss_newton import GaussNewton, capped
 from ttengine.base.arrays import Bools, Floats, Ints
@@ -30,28 +31,38 @@ class Times:
 
     A ray that ceases to exist on the way from `anchor` is continued along its slope there, so that the misfits of
     two trials can always be compared. With `or_first`, a branch of P or S gives way to the first arrival instead.
+    Rays that are `known` are carried, and none is traced.
     """
 
     def __init__(
-        self, picks: Picks, rays: Prediction, anchor: Hypocentres, predictor: Predictor, or_first: bool = False
+        self,
+        picks: Picks,
+        rays: Prediction,
+        anchor: Hypocentres,
+        predictor: Predictor,
+        or_first: bool = False,
+        known: Rays | None = None,
     ) -> None:
-        self.or_first = or_first
+        self.or_first, self.known = or_first, known
         self.picks, self.rays, self.anchor, self.predictor = picks, rays, anchor.copy(), predictor
         self.edges = bounds(picks.event, len(anchor.time_s))
 
     def __call__(self, events: Ints, at: Hypocentres) -> tuple[Ints, Ints, Floats, Prediction]:
         """The picks of these events; for each, its place in `events`, its unweighted row and its ray."""
         rows, owner = ranges(self.edges[events], np.diff(self.edges)[events])
-        offset = self.anchor[events].offsets_km(at, self.predictor.sphere)[owner]
-        rays = self.rays[rows]
-        rays = replace(rays, time_s=rays.time_s + (rays.gradient_s_km * offset).sum(1))
-        if len(moved := np.flatnonzero(offset.any(axis=1))):
-            picks, source = self.picks[rows[moved]], at[owner[moved]]
-            if self.or_first:
-                traced = predict_or_first(picks, self.predictor, source)[1]
-            else:
-                traced = picks.predict(self.predictor, source)
-            rays[moved[traced.status == Status.OK]] = traced[traced.status == Status.OK]
+        if self.known:
+            rays = self.known.carried(self.picks.row[rows], self.picks.phase.codes[rows], owner, at)
+        else:
+            picks, source = self.picks[rows], at[owner]
+            rays = (
+                predict_or_first(picks, self.predictor, source)[1]
+                if self.or_first
+                else picks.predict(self.predictor, source)
+            )
+        if len(lost := np.flatnonzero(np.isnan(rays.time_s) | (rays.status != Status.OK))):
+            offset = self.anchor[events].offsets_km(at, self.predictor.sphere)[owner[lost]]
+            rays[lost] = self.rays[rows[lost]]
+            rays.time_s[lost] += (rays.gradient_s_km[lost] * offset).sum(1)
         residual = self.picks.time_s[rows] - at.time_s[owner] - rays.time_s
         return rows, owner, np.column_stack([rays.gradient_s_km, np.ones(len(rows)), residual]), rays
 
@@ -62,6 +73,8 @@ class Descent(GaussNewton):
 
     damping: float
     max_steps: int
+    least_km: float = 1e-3
+    """A shorter step is the last."""
 
     def __post_init__(self) -> None:
         n = len(self.depth_fixed)
@@ -104,7 +117,7 @@ class Descent(GaussNewton):
             better, good = fall > 0, fall > gain[events] / 4
             self.place[events[better]], self.normal[events[better]] = trial[better], normal[better]
             damping[events] = np.where(good, damping[events] / 10, np.maximum(damping[events] * 10, 1e-4))
-            stuck = (length[events] < 1e-3) | (~good & (gain[events] < _SMALL_GAIN))
+            stuck = (length[events] < self.least_km) | (~good & (gain[events] < _SMALL_GAIN))
             stalled.append(events[stuck])
             return events[~stuck]
 

@@ -24,11 +24,10 @@ def screen(
     far = prediction.distance_deg >= method.teleseismic_deg
     limit = np.where(far, method.teleseismic_residual_s, method.regional_residual_s) + slack_s
     reason, shift = prediction.status.astype(np.int8), np.zeros(n)
-    group = np.cumsum((np.diff(picks.site, prepend=-1) != 0) | (np.diff(picks.family, prepend=-1) != 0))
-    time = np.ascontiguousarray(prediction.time_s)
-    _screen(
-        bounds(picks.event, n), group, picks.time_s, time, picks.sigma_s, limit, method.time_window_s, reason, shift
-    )
+    new, time = picks.new_site() | (np.diff(picks.family, prepend=-1) != 0), np.ascontiguousarray(prediction.time_s)
+    edges, window = bounds(picks.event, n), method.time_window_s
+    _screen(edges, np.cumsum(new), picks.time_s, time, picks.sigma_s, limit, window, reason, shift)
+    mark_duplicates(new, picks.time_s, time, abs(picks.time_s - time - shift[picks.event]), reason)
     return reason, shift
 
 
@@ -44,7 +43,7 @@ def _screen(
     reason: Ints,
     shift: Floats,
 ) -> None:
-    residual, misfit, rows = observed - predicted, np.empty(len(observed)), np.empty(len(observed), np.int64)
+    residual, rows = observed - predicted, np.empty(len(observed), np.int64)
     for event in range(len(shift)):
         first, stop = edges[event], edges[event + 1]
         count, total = 0, 0.0
@@ -58,12 +57,6 @@ def _screen(
         for i in range(first, stop):
             if reason[i] == 0 and not abs(residual[i] - shift[event]) <= limit[i]:
                 reason[i] = _OUTLIER
-            misfit[i] = abs(residual[i] - shift[event])
-        for i in range(first + 1, stop + 1):
-            if i == stop or group[i] != group[first]:
-                if i - first > 1:
-                    mark_duplicates(observed[first:i], predicted[first:i], misfit[first:i], reason[first:i], rows)
-                first = i
 
 
 @njit(nogil=True, cache=True)

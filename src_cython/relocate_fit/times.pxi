@@ -143,8 +143,9 @@ cdef void tie(Work* work, const Event* event, Pick* pick, Ray* ray, double time,
         return
     compass(event.up, north, east)
     aim(pick, event.up, north, east)
-    read_table(&work.tables, pick, &level, ray)
-    if isnan(ray.time_1d):
+    if ray.table >= 0:
+        read_table(&work.tables, pick, &level, ray)
+    if ray.table < 0 or isnan(ray.time_1d):
         ray.ratio = ray.time_1d = ray.along = ray.down = 0
     else:  # near the source a model differs from its reference in speed, and far from it by a delay
         ray.ratio = clip(time / fmax(ray.time_1d, 1e-9), 0.7, 1.4) if pick.distance < 300 else 1.0

@@ -1,6 +1,7 @@
 """The axes of model grids: regular in latitude and longitude, and in depth free to repeat a level at a jump."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,7 +33,7 @@ class MapAxes:
     def shape(self) -> tuple[int, int]:
         return len(self.latitude), len(self.longitude)
 
-    @property
+    @cached_property
     def steps(self) -> tuple[float, float]:
         return float(np.ptp(self.latitude)) / (self.shape[0] - 1), float(np.ptp(self.longitude)) / (self.shape[1] - 1)
 

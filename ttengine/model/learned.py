@@ -13,7 +13,7 @@ from ttengine.model.sites import SAME_SITE_KM, SiteTerms
 
 LEAST_SPACING_KM = 0.02
 _BITS = 21
-_NEVER_EXPLAINED = 0.35
+_NEVER_EXPLAINED = 0.45
 """The share of the paths' variance that is taken to stay, however many rays there are."""
 
 

@@ -5,9 +5,7 @@ from functools import cache
 
 import numpy as np
 from numba import njit
-from scipy.linalg import eigh, lapack
 from scipy.optimize import nnls
-from scipy.spatial.distance import cdist
 
 from relocate.core.batch import Picks, bounds
 from relocate.read.auxiliary import numbered_rows, read_once
@@ -77,39 +75,82 @@ class Whitener:
         self.sigma_s, edges = picks.sigma_s, bounds(picks.event, n)
         self.rank = np.diff(edges)
         """Each event's number of independent data."""
-        self.blocks: list[list[tuple[Ints, Floats]]] = [[] for _ in range(n)]
-        if kernel is None:
-            return
         place = RADIUS_KM * compass(picks.latitude, picks.longitude, sphere=sphere)[0]
-        phase = np.where(picks.own_sigma, -1, picks.phase.codes.astype(np.int64))
-        label = _link(edges, phase, place, kernel.link_km)
+        phase = np.where(picks.own_sigma | (kernel is None), -1, picks.phase.codes.astype(np.int64))
+        label = _link(edges, phase, place, kernel.link_km if kernel else 0.0)
         order, size = np.argsort(label, kind="stable"), np.bincount(label)
-        for stop, count in zip(np.cumsum(size)[size > 1], size[size > 1], strict=True):
-            rows = order[stop - count : stop]
-            correlation = kernel(cdist(place[rows], place[rows])) / np.outer(self.sigma_s[rows], self.sigma_s[rows])
-            np.fill_diagonal(correlation, 1 + 1e-6)
-            matrix, event = _inverse_root(correlation, kept), picks.event[rows[0]]
-            self.blocks[event].append((rows - edges[event], matrix))
-            self.rank[event] -= count - len(matrix)
+        order, size = order[size[label[order]] > 1], size[size > 1]
+        ends, starts = np.append(0, np.cumsum(size)), np.append(0, np.cumsum(size**2))
+        event, matrices = picks.event[order[ends[:-1]]], np.zeros(starts[-1])
+        if kernel:
+            exponentials = kernel.variance_s2, kernel.length_km
+            ranks = _inverse_roots(place[order], self.sigma_s[order], ends, starts, *exponentials, kept, matrices)
+            self.rank -= np.bincount(event, size - ranks, n).astype(int)
+        self._blocks = bounds(event, n), ends, order - edges[picks.event[order]], starts, matrices
 
     def __call__(self, events: Ints, rows: Ints, owner: Ints, table: Floats) -> Floats:
         """The table of these events' picks as independent data of unit error. Redundant rows become zero."""
         table = table / self.sigma_s[rows, None]
-        for event, first in zip(events, bounds(owner, len(events)), strict=False):
-            own = table[first:]
-            for members, matrix in self.blocks[event]:
-                own[members[: len(matrix)]] = matrix @ own[members]
-                own[members[len(matrix) :]] = 0
+        _whiten(events, bounds(owner, len(events)), *self._blocks, table)
         return table
 
 
-def _inverse_root(correlation: Floats, kept: float) -> Floats:
-    if kept >= 1:
-        return lapack.dtrtri(lapack.dpotrf(correlation, lower=True)[0], lower=True)[0]
-    size, axes = eigh(correlation.astype(np.float32), driver="evd", check_finite=False)  # twice as fast as doubles
-    size, axes = size[::-1].astype(float), axes[:, ::-1]
-    count = min(int(np.searchsorted(np.cumsum(size), kept * size.sum())) + 1, int((size > 1e-6 * size[0]).sum()))
-    return (axes[:, :count] / np.sqrt(size[:count])).T
+@njit(nogil=True, cache=True, fastmath=True)
+def _inverse_roots(
+    place: Floats, sigma: Floats, ends: Ints, starts: Ints, variance: Floats, length: Floats, kept: float, out: Floats
+) -> Ints:
+    """Each block's Wᵀ, and its rank: from Cholesky's factor, or from the greatest eigenvalues if `kept` is under 1."""
+    ranks = ends[1:] - ends[:-1]
+    for block in range(len(ranks)):
+        n, at, errors = ranks[block], place[ends[block] :], sigma[ends[block] :]
+        correlation, root = np.empty((n, n)), out[starts[block] : starts[block + 1]].reshape(n, n)
+        for i in range(n):
+            correlation[i, i] = 1 + 1e-6
+            for j in range(i):
+                chord = np.sqrt((at[i, 0] - at[j, 0]) ** 2 + (at[i, 1] - at[j, 1]) ** 2 + (at[i, 2] - at[j, 2]) ** 2)
+                total = 0.0
+                for k in range(len(length)):
+                    total += variance[k] * np.exp(-chord / length[k]) if chord < 20 * length[k] else 0.0
+                correlation[i, j] = correlation[j, i] = total / (errors[i] * errors[j])
+        if kept >= 1:
+            factor = np.linalg.cholesky(correlation)
+            for j in range(n):
+                column = root[j]
+                for i in range(j, n):
+                    total, row = 1.0 * (i == j), factor[i]
+                    for k in range(np.uint32(j), np.uint32(i)):
+                        total -= row[k] * column[k]
+                    column[i] = total / row[i]
+            continue
+        size, axes = np.linalg.eigh(correlation.astype(np.float32))  # twice as fast as doubles
+        rank, total = 0, 0.0
+        while rank < n and total < kept * n and size[n - 1 - rank] > 1e-6 * size[n - 1]:
+            for i in range(n):
+                root[i, rank] = axes[i, n - 1 - rank] / np.sqrt(size[n - 1 - rank])
+            rank, total = rank + 1, total + size[n - 1 - rank]
+        ranks[block] = rank
+    return ranks
+
+
+@njit(nogil=True, cache=True, fastmath=True)
+def _whiten(
+    events: Ints, firsts: Ints, blocks: Ints, ends: Ints, members: Ints, starts: Ints, matrices: Floats, table: Floats
+) -> None:
+    """W times the rows of each block, in place."""
+    sums = np.empty((5, len(members)))
+    for k in range(len(events)):
+        for block in range(blocks[events[k]], blocks[events[k] + 1]):
+            rows, n = members[ends[block] : ends[block + 1]], ends[block + 1] - ends[block]
+            sums[:, :n] = 0
+            for i in range(n):
+                weights = matrices[starts[block] + i * n :]
+                for column in range(5):
+                    value, total = table[firsts[k] + rows[i], column], sums[column]
+                    for j in range(np.uint32(n)):
+                        total[j] += value * weights[j]
+            for i in range(n):
+                for column in range(5):
+                    table[firsts[k] + rows[i], column] = sums[column, i]
 
 
 @njit(nogil=True, cache=True)

@@ -15,7 +15,7 @@ from relocate.methods.isc.locator import Locator
 from relocate.methods.isc.settings import ISC
 from relocate.select.picks import restarted
 from ttengine.base.arrays import Bools, Floats
-from ttengine.predictor import Predictor
+from ttengine.predictor import Prediction, Predictor, Status
 
 
 def locate(batch: Batch, predictor: Predictor, method: ISC) -> Solution:
@@ -82,13 +82,16 @@ def _add_residual_figures(locator: Locator, located: Bools) -> None:
     """The residuals of the array data, and the depth-phase stack."""
     batch, solution, events = locator.batch, locator.solution, np.flatnonzero(located)
     times, directions = locator.data(located)
+    used = (solution.reason == 0) & located[batch.picks.event]
+    if times.known:
+        solution.rays = Prediction.blank(len(used), Status.NO_SUCH_ARRIVAL)
+        solution.rays[used] = times.known(times.picks, times.picks.event, locator.found)[0]
     rows, owner, table, rays = times(events, locator.found[events])
     picks, at = times.picks, locator.found[events][owner]
     names = "backazimuth_residual_deg", "slowness_residual_s_deg"
     for name, residual in zip(names, directions.residuals(rows, at, rays).T, strict=True):
         solution.arrival_columns[name] = picks.in_rows(residual, len(batch.bulletin.arrivals))
 
-    used = (solution.reason == 0) & located[batch.picks.event]
     lead = stack.first_p(picks, np.ones(len(picks), bool))
     depth_phase = np.flatnonzero(locator.depth_phases()[used] & (lead >= 0))
     ray = (

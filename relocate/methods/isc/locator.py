@@ -10,6 +10,7 @@ from relocate.assess.quality import products
 from relocate.core.batch import Batch, Hypocentres, Picks, Solution
 from relocate.core.bulletin import instants, seconds, values
 from relocate.core.phases import families
+from relocate.inversion.carry import CARRY_S
 from relocate.inversion.depth_limits import DepthLimits
 from relocate.inversion.geiger import Descent, Times
 from relocate.methods.isc import depths
@@ -26,6 +27,8 @@ from ttengine.predictor import Prediction, Predictor, Status
 
 _ROUNDS = 5
 """Of naming and solving. A pick on a limit can go in and out for ever."""
+_STEPS = 8
+"""Of each round but the last, so that the few events that crawl do not hold up their batch."""
 _SLACK = 2.0
 """On the errors, for naming at the search's answer."""
 _MOHO_KM = 35.0
@@ -37,7 +40,7 @@ class Locator:
     def __init__(self, batch: Batch, predictor: Predictor, method: ISC) -> None:
         self.batch, self.predictor, self.method, self.n = batch, predictor, method, len(batch)
         self.kernel = kernel_of(method.variogram)
-        self.identify = Identifier(batch.picks, predictor, method, self.kernel.sill_s2)
+        self.identify = Identifier(batch, predictor, method, self.kernel.sill_s2)
         self.searcher = Search(batch, predictor, method)
         self.solution = solution = Solution.at_start(batch)
         solution.phase = solution.phase.set_categories(self.identify.dtype.categories).copy()
@@ -45,6 +48,7 @@ class Locator:
         self.fixed &= method.fix_depth or not method.free_depth
         self.limits = DepthLimits(batch, predictor, method)
         self.descent = Descent(self.found, self.fixed, self.limits, predictor.sphere, 1e-4, method.max_iterations)
+        self.descent.least_km = 1e-3 if method.paper else 0.03
         self.centre, self.reported_km = _reported(batch, method)
         self.rule = np.where(self.fixed, "fixed: as given", "").astype(object)
         self.rank = np.zeros(self.n, int)
@@ -112,8 +116,9 @@ class Locator:
             if not chosen.any():
                 break
             changed = self.name(chosen, 1.0 if lap else _SLACK)
-            chosen = (changed if lap else chosen) & (self.solution.failure == "")
-            self.solve(chosen)
+            unfinished = chosen & self.descent.moving & (not self.method.paper)
+            chosen = (changed | unfinished if lap else chosen) & (self.solution.failure == "")
+            self.solve(chosen, steps=None if self.method.paper or lap == _ROUNDS - 1 else _STEPS)
 
     def name(self, chosen: Bools, slack: float) -> Bools:
         """Identify these events' picks where they now are. Returns the events whose data changed."""
@@ -121,6 +126,7 @@ class Locator:
         naming = self.identify(self.batch.picks[rows], self.found, self.batch.beyond_1d_s[rows], slack)
         picks, used = naming.picks, naming.reason == 0
         differs = (used != (solution.reason[rows] == 0)) | (used & (picks.phase.codes != solution.phase.codes[rows]))
+        differs |= used & (abs(naming.jump_s) > CARRY_S)
         solution.reason[rows], solution.phase[rows], self.rays[rows] = naming.reason, picks.phase, naming.rays
         self.sigma_s[rows], self.prior_s[rows] = picks.sigma_s, naming.prior_s
         self.named_at[chosen] = self.found[chosen]
@@ -132,10 +138,10 @@ class Locator:
     def data(self, chosen: Bools) -> tuple[Times, Directions]:
         """What these events use."""
         used = (self.solution.reason == 0) & chosen[self.batch.picks.event]
-        times = Times(self.picks[used], self.rays[used], self.named_at, self.predictor)
+        times = Times(self.picks[used], self.rays[used], self.named_at, self.predictor, known=self.identify.known)
         return times, Directions(self.batch.bulletin, times, self.method.array_data)
 
-    def solve(self, chosen: Bools, kept: float = 1.0) -> None:
+    def solve(self, chosen: Bools, kept: float = 1.0, steps: int | None = None) -> None:
         """With the picks as they are named, and this share of their variance."""
         times, directions = self.data(chosen)
         whiten = Whitener(
@@ -147,6 +153,7 @@ class Locator:
             normal = products(owner, whiten(events, rows, owner, table), len(events))
             return normal + products(*directions(rows, owner, at, rays), len(events))
 
+        self.descent.max_steps = min(steps or self.method.max_iterations, self.method.max_iterations)
         self.descent.minimise(np.flatnonzero(chosen), equations)
         self.rank[chosen] = (whiten.rank + directions.count(self.n))[chosen]
 

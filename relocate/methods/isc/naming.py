@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from numba import njit
 
-from relocate.core.batch import Hypocentres, Picks
+from relocate.core.batch import Batch, Hypocentres, Picks
 from relocate.core.phases import families
 from relocate.core.reasons import Reason
+from relocate.inversion.carry import Rays
 from relocate.methods.isc.settings import ISC
 from relocate.methods.isc.tables import node, rough_time, tables
 from relocate.select import phase_names
@@ -20,6 +21,8 @@ from ttengine.predictor import Prediction, Predictor, Status
 
 _SHORTLIST_S = 5.0
 """Rays are traced for phases whose rough 1-D time misses the limit on residuals by less than this."""
+_ROUGH_S = 1.0
+"""How far a rough time may be off, beside half of what the model adds to it."""
 _RENAMED_SIGMAS = 3.0
 """A pick must fit this well to be taken for another phase than the reported one or a branch of it."""
 _AKIN = 1.0
@@ -39,11 +42,13 @@ class Naming:
     reason: Ints
     prior_s: Floats
     """The part of the error that no other pick shares."""
+    jump_s: Floats
+    """By how much a new ray changed the time that had been carried."""
 
 
 class Identifier:
-    def __init__(self, picks: Picks, predictor: Predictor, method: ISC, sill_s2: float) -> None:
-        self.predictor, self.method, self.sill_s2 = predictor, method, sill_s2
+    def __init__(self, batch: Batch, predictor: Predictor, method: ISC, sill_s2: float) -> None:
+        self.predictor, self.method, self.sill_s2, picks = predictor, method, sill_s2, batch.picks
         reported, wanted = list(picks.phase.categories), wanted_phases(method)
         self.hints = [phase_names.hint(name) or "" for name in reported]
         """For each category of reported name."""
@@ -63,6 +68,7 @@ class Identifier:
         """By whole degrees."""
         self.dtype = pd.CategoricalDtype(reported + [name for name in self.names if name not in reported])
         self.codes = self.dtype.categories.get_indexer(self.names)
+        self.known = None if method.paper else Rays(batch, predictor, self.dtype, method.max_depth_km)
 
     def _penalty(self, hint: str, name: str) -> float:
         if self.method.reidentify or hint == name:
@@ -84,14 +90,18 @@ class Identifier:
 
         wanted = np.zeros((len(stations), len(self.names)), bool)
         sigmas, picking = slack * method.outlier_sigmas, np.maximum(own, picks.pick_error_s)
-        leeway = _SHORTLIST_S + 2 * abs(beyond_1d_s)
-        model = self.table, self.reach, self.errors, self.penalty
-        _shortlist(site, travel, hint, picking, leeway, distance, source.depth_km, sigmas, *model, wanted)
+        model, sill = (self.table, self.reach, self.errors, self.penalty), self.sill_s2 if self.known else np.nan
+        _shortlist(
+            site, travel, hint, picking, beyond_1d_s, distance, source.depth_km, (sigmas, slack, sill), *model, wanted
+        )
         station, name = np.nonzero(wanted)
         trials = replace(stations[station], phase=pd.Categorical.from_codes(self.codes[name], dtype=self.dtype))
-        rays = trials.predict(self.predictor, source[station])
+        if self.known:
+            rays, jump = self.known(trials, trials.event, found)
+        else:
+            rays, jump = trials.predict(self.predictor, source[station]), np.zeros(len(trials))
 
-        choice, reason = np.full(len(picks), -1), np.zeros(len(picks), np.int8)
+        choice, reason, least = np.full(len(picks), -1), np.zeros(len(picks), np.int8), np.full(len(picks), np.inf)
         error = self.errors[name, distance[station].astype(int)]
         far = distance[site] >= method.teleseismic_deg
         most = slack * np.where(far, method.teleseismic_residual_s, method.regional_residual_s)
@@ -104,7 +114,9 @@ class Identifier:
             (self.sill_s2, slack, method.outlier_sigmas),
             choice,
             reason,
+            least,
         )
+        mark_duplicates(new, travel, choice * 1.0, least, reason)
 
         named = choice >= 0
         codes, prior = hint.copy(), picks.sigma_s.copy()
@@ -115,7 +127,13 @@ class Identifier:
         sigma = np.where(picks.own_sigma, prior, np.sqrt(prior**2 + self.sill_s2))
         chosen = Prediction.blank(len(picks), Status.NO_SUCH_ARRIVAL)
         chosen[named] = rays[choice[named]]
-        return Naming(replace(picks, phase=phase, family=families(phase), sigma_s=sigma), chosen, reason, prior)
+        return Naming(
+            replace(picks, phase=phase, family=families(phase), sigma_s=sigma),
+            chosen,
+            reason,
+            prior,
+            np.append(jump, 0)[choice],
+        )
 
 
 @njit(nogil=True, cache=True)
@@ -124,24 +142,34 @@ def _shortlist(
     travel: Floats,
     hint: Ints,
     picking: Floats,
-    leeway: Floats,
+    beyond: Floats,
     distance: Floats,
     depth: Floats,
-    sigmas: float,
+    rules: tuple[float, float, float],
     table: Floats,
     reach: Floats,
     errors: Floats,
     penalty: Floats,
     wanted: Bools,
 ) -> None:
+    """With a sill that is not NaN, a phase is also passed over if it cannot beat the reported one."""
+    (sigmas, slack, sill), misses = rules, np.empty(len(reach))
     for i in range(len(site)):
-        arc, down = distance[site[i]], depth[site[i]]
-        at = node(arc, down)
+        arc, down, own, own_miss = distance[site[i]], depth[site[i]], np.inf, np.nan
+        at, leeway, rough = node(arc, down), _SHORTLIST_S + 2 * abs(beyond[i]), _ROUGH_S + abs(beyond[i]) / 2
         for name in range(len(reach)):
-            cost = penalty[hint[i], name]
+            cost, misses[name] = penalty[hint[i], name], np.inf
             if cost < np.inf and reach[name, 0] <= arc < reach[name, 1]:
-                limit = (sigmas if cost <= _AKIN else sigmas / 2) * (errors[name, int(arc)] + picking[i]) + leeway[i]
-                if cost == 0 or abs(travel[i] - rough_time(table, name, at, arc, down)) <= limit:
+                misses[name] = travel[i] - rough_time(table, name, at, arc, down)
+                if cost == 0:
+                    wanted[site[i], name], own_miss = True, misses[name]
+                    sigma = slack * np.sqrt(errors[name, int(arc)] ** 2 + sill)
+                    own = ((abs(own_miss - beyond[i]) + rough / 2) / sigma) ** 2 / 2 if not picking[i] else np.inf
+        for name in range(len(reach)):
+            cost, miss, error = penalty[hint[i], name], misses[name], errors[name, int(arc)]
+            if abs(miss) <= (sigmas if cost <= _AKIN else sigmas / 2) * (error + picking[i]) + leeway:
+                least = cost + (max(abs(miss - beyond[i]) - 3 * rough, 0) / (slack * (error + 1))) ** 2 / 2
+                if not least > own + 0.4 or (cost <= _AKIN and abs(miss - own_miss) < 2 * rough):
                     wanted[site[i], name] = True
 
 
@@ -154,11 +182,11 @@ def _choose(
     rules: tuple[float, float, float],
     choice: Ints,
     reason: Ints,
+    least: Floats,
 ) -> None:
-    """Site by site, each pick's ray or -1, and its reason."""
+    """Site by site, each pick's ray or -1, its reason, and its cost under that name."""
     (travel, hint, own, picking, most), (name, time, error) = picks, rays
     (penalty, stem, later), (sill, slack, sigmas) = names, rules
-    least, rows = np.full(len(travel), np.inf), np.empty(len(travel), np.int64)
     for site in range(len(edges[0]) - 1):
         first, stop, low, high = edges[0][site], edges[0][site + 1], edges[1][site], edges[1][site + 1]
         earliest = np.inf
@@ -186,5 +214,3 @@ def _choose(
                 for k in range(best - 1, low - 1, -1):  # one ray has one name
                     if stem[name[k]] == stem[name[best]] and abs(time[k] - time[best]) <= _SAME_RAY_S:
                         choice[i] = k
-        if stop - first > 1:
-            mark_duplicates(travel[first:stop], choice[first:stop] * 1.0, least[first:stop], reason[first:stop], rows)

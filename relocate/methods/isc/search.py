@@ -16,6 +16,8 @@ from ttengine.predictor import Predictor
 _MOST_PICKS = 60
 _ROUND, _CELLS = 40, 8
 """Each round puts so many samples into the Voronoi cells of so many of the best."""
+_FITS, _CLEARLY, _LADDER = 1.0, 2.0, np.linspace(0, 1, 24) ** 2
+"""A start whose misfit is under the first, for each pick, is trusted, but for a depth that does clearly better."""
 _FIRST = ("P", "S", "PKPdf")
 _PKP_FROM_DEG = 116.0
 
@@ -60,13 +62,21 @@ class Search:
             [seeds[:, :1], np.clip(seeds[:, 1:], [-reach, -reach, -np.inf], [reach, reach, np.inf])], 1
         )
         frames = np.stack(compass(centre.latitude, centre.longitude, sphere=self.sphere), 1)
-        best = np.empty((len(events), 4))
+        best = np.empty((len(events), 5))
         for k, event in enumerate(events):
             rows = slice(self.edges[event], self.edges[event + 1])
             box = np.array([[-reach, -reach, depths[k, 0]], [reach, reach, depths[k, 1]]])
             window = centre.time_s[k] - self.method.time_window_s, centre.time_s[k] + self.method.time_window_s
             problem = self.table, self.data[rows], self.phase[rows], frames[k], window
-            best[k] = _neighbourhood(problem, box, seeds[k, : 3 if wide else 1], self.random[: None if wide else 0])
+            best[k] = _neighbourhood(problem, box, seeds[k, :1], self.random[:0])
+            if wide and not self.method.paper and best[k, 4] < _FITS * (rows.stop - rows.start):
+                if box[1, 2] > box[0, 2]:
+                    ladder = np.tile(seeds[k, 0], (len(_LADDER), 1))
+                    ladder[:, 2] = box[0, 2] + _LADDER * (box[1, 2] - box[0, 2])
+                    other = _neighbourhood(problem, box, ladder, self.random[:0])
+                    best[k] = other if other[4] < best[k, 4] - _CLEARLY else best[k]
+            elif wide:
+                best[k] = _neighbourhood(problem, box, seeds[k], self.random)
         moved = displace(centre.latitude, centre.longitude, best[:, 0], best[:, 1], sphere=self.sphere)
         return Hypocentres(*moved, best[:, 2], best[:, 3])
 
@@ -94,7 +104,7 @@ Problem = tuple[Floats, Floats, Ints, Floats, tuple[float, float]]
 
 @njit(nogil=True, cache=True)
 def _neighbourhood(problem: Problem, box: Floats, seeds: Floats, random: Floats) -> Floats:
-    """North, east and depth in km, and the time, of the best sample. Half of the samples are uniform."""
+    """North, east and depth in km, the time and the misfit of the best sample. Half of the samples are uniform."""
     total, uniform = len(seeds) + len(random), len(seeds) + (len(random) + 1) // 2
     samples, misfit, time = np.empty((3, total)), np.empty(total), np.empty(total)
     point, away, work = np.empty(3), np.empty(total), np.empty((4, len(problem[1])))
@@ -122,7 +132,7 @@ def _neighbourhood(problem: Problem, box: Floats, seeds: Floats, random: Floats)
             samples[axis, k] = point[axis]
         misfit[k], time[k] = _misfit(problem, point, work)
     least = np.argmin(misfit)
-    return np.array([samples[0, least], samples[1, least], samples[2, least], time[least]])
+    return np.array([samples[0, least], samples[1, least], samples[2, least], time[least], misfit[least]])
 
 
 @njit(nogil=True, cache=True)

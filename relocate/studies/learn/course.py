@@ -224,14 +224,14 @@ class Course:
 
 
 def _no_surer(after: ErrorModel | None, before: ErrorModel | None) -> ErrorModel:
-    """The shared errors shrink no more than the picks' own did.
+    """The shared errors shrink only if the picks' own did by over a fifth, and by less.
 
     Learning makes the picks of a region agree, also where all its events are biased alike, so a fit understates them.
     """
     assert after
     assert before
     at, n_own = np.array(after.distances_km or KNOTS_KM), sum(map(len, after.own.values()))
-    ratio = min(float(np.mean(after.own_s("P", at) / before.own_s("P", at))), 1)
+    ratio = min(1.25 * float(np.mean(after.own_s("P", at) / before.own_s("P", at))), 1)
     return after.with_values(np.append(after.values[:n_own], np.maximum(after.values, ratio * before.values)[n_own:]))
 
 

@@ -24,8 +24,6 @@ from ttengine.rays.tracer import RayPredictor
 from ttengine.tomography.pyramid import Pyramid
 
 _RAYS_AT_ONCE, _SAMPLES = 2000, 40
-_SHARED_NOISE = 0.25
-"""The share of the shared errors' variance that counts as noise. The rest is what there is to learn."""
 _FREE = np.array([300.0, 300.0, 100.0, 100.0])
 """How far a hypocentre may be off, north, east, down and in time, if nothing but its picks holds it."""
 _FARTHEST_KM, _GIVEN_DEPTH_KM, _KNOWN_TIME_S = 150.0, 10.0, 0.1
@@ -69,8 +67,7 @@ class Teacher:
         used = (solution.reason == 0) & sound[picks.event] & np.isfinite(residual) & ~picks.bad_clock
         picks, record, residual, gradient = picks[used], record[used], residual[used], gradient[used]
 
-        chosen, trust = self.chosen.loc[ids], record["weight"] * record["sigma"] ** 2
-        weight = np.sqrt(trust / (record["sigma"] ** 2 + _SHARED_NOISE * record["shared_sigma"] ** 2))
+        chosen, weight = self.chosen.loc[ids], np.sqrt(record["weight"])  # the shared errors are what is to be learned
         normal = products(picks.event, gradient * weight[:, None], len(batch)) + precision[:, None] * np.eye(4)
         root = np.linalg.inv(np.linalg.cholesky(normal + 1e-12 * normal * np.eye(4)))
         moves = np.einsum("pij,pj->pi", root[picks.event], gradient * weight[:, None])
@@ -79,7 +76,7 @@ class Teacher:
         block = {
             "event": picks.event.astype(np.int32),
             "owner": (2 * site + phases.last_waves(picks.phase)).astype(np.int32),
-            "sigma_s": np.hypot(record["sigma"], record["shared_sigma"]).astype(np.float32),
+            "sigma_s": record["sigma"].astype(np.float32),
             "weight": (weight * share).astype(np.float32),
             "residual": (weight * share * residual).astype(np.float32),
             "moves": moves.astype(np.float32),

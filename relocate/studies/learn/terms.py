@@ -15,8 +15,8 @@ from ttengine.base.arrays import Floats, Ints
 from ttengine.model.learned import LearnedTerms, corners
 
 NAME = "the learned part"
-_CONSTANT, _LATTICE = 0.3, 0.4
-"""Standard deviations beforehand, as shares of the errors of the picks that reach an unknown."""
+_CONSTANT, _LATTICE = 0.5, 0.65
+"""Standard deviations beforehand, as shares of the own errors of the picks that reach an unknown."""
 _MOST_NODES = 600_000
 """Of one lattice. Those that fewest rays reach are left out."""
 _KNOWN_SHARE = 0.5
