@@ -49,6 +49,10 @@ class Event:
     """Under the error model, those of the picks in use on the shared terms."""
     depth_prior: tuple[float, float] | None = None
     """The mean and the inverse variance, if not the method's."""
+    width_km: Floats | None = None
+    """North, east and down, if the search for its best hypocentre left no doubt of one peak."""
+    smooth: bool = False
+    """Its times follow the 1-D tables so well that their interpolation needs no test."""
     columns: dict[str, float] = field(default_factory=dict)
     arrays: dict[str, Floats] = field(default_factory=dict)
     remarks: dict[str, bool] = field(default_factory=dict)
@@ -65,7 +69,7 @@ class Event:
         )
 
     def solve(self, used: Bools, picks: PickErrors, depths_km: Floats) -> Floats:
-        """Find the posterior. Returns the points at which to test its travel times, the maximum first."""
+        """Find the posterior. Returns the points at which to test its travel times, the maximum first, if any."""
         model, gaussian = self.method.growth, self.method.likelihood == "gaussian"
         white: Floats = np.diag(1 / picks.sigma_s)
         n = len(white)
@@ -83,8 +87,8 @@ class Event:
             scale = self.scale
             noise = self._noise(GAUSSIAN if gaussian else EDT, sigma * scale, white / scale)
             posterior = self._posterior(used, noise, depths_km)
-            grid, resolved = zoom(posterior, self.maximum, self.method.grid_nodes)
-            peaks = find_peaks(posterior, grid, 5, 10.0)
+            grid, resolved = zoom(posterior, self.maximum, self.method.grid_nodes, self.width_km)
+            peaks = find_peaks(posterior, grid, 5 if self.loads_s is None else 4, 10.0)
             self.maximum, self.time_s = peaks.points[0], float(posterior(peaks.points[:1])[1][0])
             left = np.empty((n, 1), np.float32)
             residuals(posterior.times, peaks.points[:1], left)
@@ -95,7 +99,10 @@ class Event:
                 break
 
         time_sigma = scale * float((sign * np.square(white.sum(axis=1))).sum() ** -0.5)
-        self.columns, self.arrays = summarise(posterior, grid, peaks, self.frame, time_sigma, self.method.samples)
+        draws = max(3000, 3 * self.method.samples) if self.method.published else max(1500, self.method.samples * 3 // 2)
+        self.columns, self.arrays = summarise(
+            posterior, grid, peaks, self.frame, time_sigma, self.method.samples, draws
+        )
         self.columns |= {"n_peaks": len(peaks.mass), "misfit_ratio": misfit / freedom if freedom > 0 else np.nan}
         at_side = (np.minimum(grid.points - posterior.low, posterior.high - grid.points) < grid.step)[:, :2].any(axis=1)
         self.remarks = {
@@ -106,6 +113,8 @@ class Event:
             "maximum at the top of the prior": grid.step[2] > 0 and self.maximum[2] <= depths_km[0],
             "maximum at the bottom of the prior": grid.step[2] > 0 and self.maximum[2] >= depths_km[1],
         }
+        if self.smooth and len(peaks.mass) == 1:
+            return np.empty((0, 3))
         known = np.vstack([peaks.points, peaks.rivals])
         taken = np.vstack([known, self.anchors.points])
         return np.vstack([known, farthest_points(_cloud(grid, 1.0), taken, _LATER_PROBES * len(peaks.mass))])

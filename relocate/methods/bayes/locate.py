@@ -34,6 +34,10 @@ from ttengine.predictor import Prediction, Predictor, Status
 MOST_PASSES = 6
 TOLERANCE = 0.3
 """Of the interpolated times: the length of their vector of errors, in standard errors, for up to 16 picks."""
+_UNDER_ERROR_MODEL, _SMOOTH = 0.6, 1.0
+"""The same where picks share errors; and of times with one anchor, under which more anchors need no test."""
+_NO_RIVAL, _LEAST_SPARE, _WIDEST_KM = 8.0, 3.0, 40.0
+"""An event has one peak if the next minimum costs this much, so many picks are to spare, and its errors are less."""
 _SIGMA_CHANGE = 0.1
 _STEEPEST_S_KM = 0.3
 _CORNERS, _FARTHEST_KM = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]), 100.0
@@ -59,6 +63,7 @@ class _Search:
         self.solution, self.limits = Solution.at_start(batch), DepthLimits(batch, predictor, method)
         self.edges = bounds(batch.picks.event, len(batch))
         self.sigma, self.shared, self.range_km = batch.picks.sigma_s.copy(), *np.zeros((2, len(batch.picks)))
+        self.tolerance = TOLERANCE if method.published else _UNDER_ERROR_MODEL
         self.region = _region(method, predictor)
         self.events: dict[int, Event] = {}
 
@@ -99,6 +104,8 @@ class _Search:
             solution.depth_rule = np.where(solution.depth_fixed, solution.depth_rule, "prior: as stated")
         size, axes = np.linalg.eigh(spread[events, :3, :3])
         reach = np.minimum(1.2 * np.sqrt(np.maximum(size, 1e-8)), _FARTHEST_KM)
+        plain = (fit.events["rival_cost"] > _NO_RIVAL) & (fit.events["freedom"] >= _LEAST_SPARE) & (not stated)
+        plain &= spread[:, 0, 0] + spread[:, 1, 1] < _WIDEST_KM**2
         probes = []
         for k, corners, depths in zip(
             events.tolist(), _CORNERS @ (axes * reach[:, None]).mT, self._depths(events, True), strict=True
@@ -108,7 +115,10 @@ class _Search:
             event.depth_prior = None if stated else (priors[0][k], priors[1][k])
             low, high = np.append(event.frame.low, depths[0]), np.append(event.frame.high, depths[1])
             probes.append(np.clip(event.maximum + corners, low, high))
-        self._trace(events, probes, afresh=False)
+            if plain[k]:
+                event.width_km = np.sqrt(np.maximum(spread[k].diagonal()[:3], 1e-8))
+        for k, error in zip(events.tolist(), self._trace(events, probes, afresh=False)[3], strict=True):
+            self.events[k].smooth = plain[k] and error < _SMOOTH
         return events
 
     def advance(self, events: Ints, number: int) -> Ints:
@@ -118,19 +128,19 @@ class _Search:
             self.sigma, self.shared, self.range_km, self.picks.site, self.picks.family, self.picks.phase.codes
         )
         probes = []
-        for k, depths in zip(events, self._depths(events, number > 0), strict=True):
+        for k, depths in zip(events.tolist(), self._depths(events, number > 0), strict=True):
             event, used = self.events[k], self._used(k)
             step = event.solve if number else event.find_start
             probes.append(step(used, errors[self.edges[k] + np.flatnonzero(used)], depths))
-            (found.latitude[k], found.longitude[k]), found.depth_km[k] = (
-                event.frame.geographic(event.maximum),
-                event.maximum[2],
-            )
-            found.time_s[k] = event.time_s
+            found.latitude[k], found.longitude[k] = event.frame.geographic(event.maximum)
+            found.depth_km[k], found.time_s[k] = event.maximum[2], event.time_s
         solution.iterations[events] += 1
+        events, probes = events[[len(own) > 0 for own in probes]], [own for own in probes if len(own)]
+        if not len(events):
+            return events
         named, rays, offset, error = self._trace(events, probes, afresh=not number)
         if not self.method.published:
-            return events[(error > TOLERANCE) & (number + 1 < MOST_PASSES)]
+            return events[(error > self.tolerance) & (number + 1 < MOST_PASSES)]
 
         first, count = self.edges[events], np.diff(self.edges)[events]
         (rows, owner), at_maximum = ranges(first, count), ranges(offset, count)[0]
@@ -138,7 +148,7 @@ class _Search:
         self._judge(events, rows, replace(named[at_maximum], event=owner), rays[at_maximum])
         changed = (reason == 0) != (solution.reason[rows] == 0)
         changed |= (reason == 0) & (abs(self.sigma[rows] / sigma - 1) > _SIGMA_CHANGE)
-        again = (not number) | (error > TOLERANCE) | (np.bincount(owner, changed, len(events)) > 0)
+        again = (not number) | (error > self.tolerance) | (np.bincount(owner, changed, len(events)) > 0)
         again &= (solution.failure[events] == "") & (number + 1 < MOST_PASSES)
         done = (~again & (solution.failure[events] == ""))[owner]  # report what its posterior was made from
         self.sigma[rows[done]] = sigma[done]
@@ -163,7 +173,7 @@ class _Search:
             if event.loads_s is not None:  # what a table lacks is smooth, like the errors that picks share
                 sigma = np.hypot(sigma, np.linalg.norm(event.loads_s, axis=1))
             error[j] = _size(off[:, used], sigma) / event.scale
-            event.remarks["travel times vary too fast to interpolate"] = error[j] > 3 * TOLERANCE
+            event.remarks["travel times vary too fast to interpolate"] = error[j] > 3 * self.tolerance
             error[j] *= 3 if event.remarks.get("several peaks") else 1  # their masses answer to it at first order
         return named, rays, offset, error
 

@@ -61,14 +61,14 @@ def systematic(weight: Floats, count: int) -> Ints:
 
 
 def summarise(
-    posterior: Density, grid: Grid, peaks: Peaks, frame: Frame, time_sigma_s: float, samples: int
+    posterior: Density, grid: Grid, peaks: Peaks, frame: Frame, time_sigma_s: float, samples: int, n_draws: int
 ) -> tuple[dict[str, float], dict[str, Floats]]:
     """An event's columns and arrays.
 
     Points are drawn evenly within cells and weighted by their density over their cell's, so the cells' size leaves
     no bias. All events share one table of random numbers, so that none depends on its place in a run.
     """
-    jitter, normal = _quasi_random(max(3000, 3 * samples))
+    jitter, normal = _quasi_random(n_draws)
     cell = grid.order[systematic(grid.mass[grid.order], len(normal))]
     points = np.vstack([grid.points[cell] + jitter * grid.step, peaks.points])
     (density, origin), vectors, best = posterior(points), frame.vectors(points), len(cell)

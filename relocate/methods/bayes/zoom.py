@@ -12,6 +12,8 @@ from ttengine.geometry import RADIUS_KM
 
 FIRST_NODES = 11
 """A side of the first grid, which covers the whole prior. Two halvings make it as fine as one of 41 nodes."""
+_COLUMN, _COLUMN_KM = 20, 40.0
+"""Without coarse levels, so many seeds lie above and below the peak, at least so far, for one beyond an interface."""
 _BLUR_S_KM = 0.05
 """EDT's peaks are as narrow as the picks' errors, so a coarse grid would miss them unless those grow with its cells."""
 
@@ -73,17 +75,23 @@ class Grid:
         return np.argsort(-self.density)
 
 
-def zoom(posterior: Density, start: Floats, nodes: int) -> tuple[Grid, bool]:
+def zoom(posterior: Density, start: Floats, nodes: int, width_km: Floats | None = None) -> tuple[Grid, bool]:
     """The finest grid that is needed, or that `nodes`³ cells allow; and whether that resolves the posterior.
 
     Each axis is halved on its own, until a cell is under 28 / `nodes` of the standard deviation along it, and under
     50 / `nodes` of that with the other two held. The cell of `start` is a seed of every level.
+    If the posterior is known to have one peak there, of these widths, the coarse levels are left out.
     """
     low, span = posterior.low, posterior.high - posterior.low
     free = span > 0
     shape = np.where(free, FIRST_NODES, 1)
     seeds, limits = _block(*shape), np.array([[50.0], [28.0]]) / nodes
     where = np.clip((start - low) / np.where(free, span, 1), 0, 1 - 1e-9)
+    if width_km is not None:
+        shape = np.clip(span / (0.85 * limits[1, 0] * width_km), shape, MOST_CELLS_A_SIDE).astype(np.int64)
+        seeds = np.tile((where * shape).astype(np.int64), (2 * _COLUMN + 1, 1))
+        apart = max(int(shape[2] / max(span[2], 1e-9) * _COLUMN_KM / _COLUMN), 1)
+        seeds[:, 2] = np.clip(seeds[:, 2] + apart * np.arange(-_COLUMN, _COLUMN + 1), 0, shape[2] - 1)
     sharpest = 0.7 * float(np.median(posterior.noise.sigma)) if posterior.noise.kind == EDT else np.inf
     capacity = max(nodes**3, 4 * FIRST_NODES**3)
 
@@ -97,6 +105,8 @@ def zoom(posterior: Density, start: Floats, nodes: int) -> tuple[Grid, bool]:
         return seconds if seconds > sharpest else 0.0
 
     grid = level(seeds, shape, blur_s := blur(shape))
+    if width_km is not None and not grid.complete:
+        return zoom(posterior, start, nodes)
     while True:
         ratio = coarseness(grid.cell, grid.density, grid.links, grid.inside) / limits * free
         need = ratio.max(axis=0) * (2 * shape <= MOST_CELLS_A_SIDE)

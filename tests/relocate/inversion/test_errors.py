@@ -126,7 +126,7 @@ def test_the_command_tells_of_the_errors_and_old_settings_mean_the_published_rec
     relocate.write_bulletin(relocate.example_bulletin(), "in", "tables")
     assert "Errors, fitted to" in command("relocate", "run", "in", "-m", "ak135", "-o", "new").output
     command("relocate", "run", "in", "-m", "ak135", "--preset", "paper", "-o", "paper")
-    (tmp_path / "old.toml").write_text('format = "relocate-result"\nformat_version = 1\nmethod = "grid"\n')
+    (tmp_path / "old.toml").write_text('method = "grid"\n[run]\nformat = "relocate-result"\nformat_version = 1\n')
     command("relocate", "run", "in", "-m", "ak135", "--config", "old.toml", "-o", "old")
     new, paper, old = ((tmp_path / name / "events.csv").read_bytes() for name in ("new", "paper", "old"))
     assert new != paper == old

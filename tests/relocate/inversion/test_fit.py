@@ -67,7 +67,7 @@ def test_a_bad_clock_gives_its_s_minus_p(rng, ball):
 
 
 def test_residuals_are_those_of_rays_from_the_solution(rng, lopsided):
-    """Most rays are traced once and then carried, within 0.02 s."""
+    """Most rays are traced once and then carried, within 0.05 s."""
     bulletin, _ = catalogue(rng, anywhere(rng, 30), np.geomspace(0.3, 70, 24), noise_s=0.5, off_km=20)
     result = run(bulletin, lopsided, jobs=1)
     picks = result.arrivals
@@ -79,7 +79,7 @@ def test_residuals_are_those_of_rays_from_the_solution(rng, lopsided):
         event.latitude, event.longitude, event.depth_km, site.latitude, site.longitude, picks.phase_used
     )
     residual = (picks.time.array - event.time.array).total_seconds() - time
-    assert abs(residual - picks.residual_s).max() < 0.02
+    assert abs(residual - picks.residual_s).max() < 0.05
 
 
 def test_importances_add_up_to_the_unknowns(rng, lopsided):

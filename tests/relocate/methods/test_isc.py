@@ -56,7 +56,7 @@ def test_wrong_and_missing_names_are_put_right(ak135):
     assert 0.5 < result.events.stack_depth_error_km[0] < 3
 
     kept = run(bulletin, ak135, ISC(reidentify=False), jobs=1).arrivals
-    assert list(kept.used[:4]) == [False, False, False, True]
+    assert list(kept.used[:4]) == [False, True, False, True]
     near = replace(bulletin, events=bulletin.events.assign(latitude=10.1, longitude=20.0, depth_km=110.0))
     grid = run(near, ak135, GridSearch(reidentify=True), jobs=1).arrivals
     assert list(grid.phase_used) == true
