@@ -1,8 +1,10 @@
 """What moved each event: a linearised split of its shift, from the result's own tables.
 
-With G the gradients of the used picks' times, W their squared weights and H = (GᵀWG)⁻¹GᵀW, times d move the
-hypocentre by H d. The residuals at the start, r₀, and at the end, r, differ by the shift m and the 3-D terms c:
+With G the gradients of the used picks' times, C the covariance of their errors and H = (GᵀC⁻¹G)⁻¹GᵀC⁻¹, times d move
+the hypocentre by H d. The residuals at the start, r₀, and at the end, r, differ by the shift m and the 3-D terms c:
 r₀ ≈ r + c + G m. So m ≈ H r₀ − H c − H r, and r₀ is taken apart in turn.
+
+Under an error model C = D + L Lᵀ, with the picks' own variances D and their loads L on the errors that they share.
 """
 
 from collections.abc import Mapping
@@ -13,8 +15,14 @@ import numpy as np
 import pandas as pd
 
 from relocate.core.bulletin import numbers_in, values
+from relocate.core.error_model import BANDS_KM, LATER, ErrorModel
+from relocate.core.phases import P_WAVE, S_WAVE, families
 from relocate.core.result import ACCEPTED, depth_held
-from ttengine.base.arrays import Floats, Ints
+from relocate.core.settings import FIT
+from relocate.core.stations import station_labels
+from relocate.inversion import terms
+from relocate.select.phase_names import is_depth_phase
+from ttengine.base.arrays import Bools, Floats, Ints
 from ttengine.geometry import KM_PER_DEG, offset_km
 from ttengine.model.earth import EarthModel
 from ttengine.model.radial_files import read_radial
@@ -27,18 +35,19 @@ PARTS = (
     "station corrections",
     "ellipticity, elevation and bounce points",
     "the rule that set the depth",
-    "shared errors and the search's limits",
+    "the locator's other rules",
     "left over",
 )
 ABOUT = (
-    "A linear estimate at the new hypocentre, from the used picks, their weights and ak135's ray directions. Shared"
-    " errors and limits: how far the locator stopped from plain weighted least squares. Left over: what is not"
-    " linear. The parts add up to the move, and may cancel."
+    "A linear estimate at the new hypocentre. The weights allow for errors that picks share. Other rules: priors, the"
+    " search's limits and a published recipe's correlations. Left over: what is not linear. The parts add up to the"
+    " move, and may cancel."
 )
 _STEPS = 16
 """Of the mesh of gradients, for each factor of e in distance."""
-_NO_STRUCTURE_S = 0.003
-"""So much of a 3-D term can come from the ellipticity alone."""
+_SLIGHT_S, _SLIGHT_SHARE = 0.05, 0.002
+_S_LOAD = 1.75
+_BLOCK_PICKS = 4000
 RELATIVE_METHODS = ("dd", "cluster")
 """Their events move each other, so an event's own picks do not explain its move."""
 
@@ -47,43 +56,56 @@ def can_split(arrivals: pd.DataFrame, settings: Mapping[str, Any]) -> bool:
     return settings.get("method") not in RELATIVE_METHODS and len(arrivals) > 0 and {"weight", "phase"} <= {*arrivals}
 
 
-def split_moves(events: pd.DataFrame, arrivals: pd.DataFrame, event: Ints, sphere: bool = False) -> Floats:
+def has_structure(arrivals: pd.DataFrame, event: Ints, n: int) -> Bools:
+    """Whether each event's 3-D terms are more than the traces that ellipticity and elevation leave in a 1-D model."""
+    size, time = abs(numbers_in(arrivals, "correction_3d_s")), numbers_in(arrivals, "time_1d_s")
+    large, felt, timed = (np.bincount(event, x, n) for x in (size > _SLIGHT_S, size > _SLIGHT_SHARE * time, size >= 0))
+    return (large > 0) | (felt > timed / 2)
+
+
+def split_moves(
+    events: pd.DataFrame,
+    arrivals: pd.DataFrame,
+    event: Ints,
+    settings: Mapping[str, Any],
+    errors: ErrorModel | None = None,
+) -> Floats:
     """North, east and down (km) and later (s) for each event and each of `PARTS`: shape (events, parts, 4).
 
     `event` is each arrival's row in `events`. NaN for an event that was not accepted, or has too few picks.
     """
-    n = len(events)
+    n, depth = len(events), numbers_in(events, "depth_km")
     start, end = ([numbers_in(events, at + name) for name in ("latitude", "longitude")] for at in ("initial_", ""))
-    north, east = offset_km(*end, *start, sphere=sphere)
+    north, east = offset_km(*end, *start, sphere=settings.get("sphere") is True)
     move = np.column_stack([-north, -east, numbers_in(events, "depth_shift_km"), numbers_in(events, "time_shift_s")])
     weight, residual = (numbers_in(arrivals, name) for name in ("weight", "residual_s"))
-    rows = np.flatnonzero(values(arrivals, "used", False) & (weight > 0) & np.isfinite(residual))
-    slopes = _gradients(arrivals, rows, numbers_in(events, "depth_km")[event[rows]])
-    known = np.isfinite(slopes.sum(axis=0))
+    rows = np.flatnonzero(values(arrivals, "used", False) & (weight > 0) & (weight < 1e9) & np.isfinite(residual))
+    rows = rows[np.argsort(event[rows], kind="stable")]
+    slopes = _gradients(arrivals, rows, depth[event[rows]])
+    known, structure = np.isfinite(slopes.sum(axis=0)), has_structure(arrivals, event, n)
     rows, slopes = rows[known], slopes[:, known]
-    event, weight, residual = event[rows], weight[rows] ** 2, residual[rows]
+    picks, event, weight, residual = arrivals.take(rows), event[rows], weight[rows] ** 2, residual[rows]
 
     def term(*names: str) -> Floats:
-        found = (numbers_in(arrivals, name)[rows] for name in names if name in arrivals)
-        return sum((np.where(np.isnan(column), 0, column) for column in found), np.zeros(len(rows)))
+        return sum((np.nan_to_num(numbers_in(picks, name)) for name in names), np.zeros(len(rows)))
 
-    model, patches = term("correction_3d_s"), term("station_correction_s")
-    shape = term("ellipticity_s", "elevation_s", "bounce_s")
-    slight = model * (abs(model) < _NO_STRUCTURE_S)
-    model, shape = model - slight, shape + slight
-    before = numbers_in(arrivals, "initial_residual_s")[rows]
-    if (lacking := np.isnan(before)).any():  # as in results of version 1
-        before[lacking] = (residual + model + slight)[lacking] + (slopes[:, lacking] * move[event[lacking]].T).sum(
-            axis=0
-        )
-    raw = before + patches + shape - slight
+    beyond, patches = term("correction_3d_s"), term("station_correction_s")
+    model, shape = beyond * structure[event], term("ellipticity_s", "elevation_s", "bounce_s")
+    before = numbers_in(picks, "initial_residual_s")  # which results of version 1 lack
+    before = np.where(np.isnan(before), residual + beyond + (slopes * move[event].T).sum(axis=0), before)
+    raw = before + patches + shape
 
     held = depth_held(events) | ~pd.Series(values(events, "depth_rule", "free"), dtype="str").str.startswith("free")
     held = held.to_numpy()
     sunk = slopes[2] * (move[:, 2] * held)[event]
     slopes[2] *= ~held[event]
-    (plain,) = _solve(slopes, np.ones(len(rows)), event, n, [raw])
-    weighted, *others = _solve(slopes, weight, event, n, [raw, -model, -patches, -shape, -sunk, -residual])
+    even = _freed_of_clocks(slopes, np.ones(len(rows)), picks, event)
+    pulls = weight * _freed_of_clocks(slopes, weight, picks, event)
+    if errors and len(rows):
+        _share_errors(pulls, weight, event, *_loads(picks, np.nan_to_num(depth)[event], settings, errors))
+    (plain,) = _solve(even, slopes, event, n, [raw])
+    times = [raw, -model, -patches, model - beyond - shape, -sunk, -residual]
+    weighted, *others = _solve(pulls, slopes, event, n, times)
     others[3][:, 2] = move[:, 2] * held
     parts = np.stack([plain, weighted - plain, *others], axis=1)
     parts = np.concatenate([parts, (move - parts.sum(axis=1))[:, None]], axis=1)
@@ -91,20 +113,86 @@ def split_moves(events: pd.DataFrame, arrivals: pd.DataFrame, event: Ints, spher
     return parts
 
 
-def _solve(slopes: Floats, weight: Floats, event: Ints, n: int, times: list[Floats]) -> list[Floats]:
-    """H d for each set of times d. A direction that the picks do not resolve gets no move."""
-    order = np.argsort(event, kind="stable") if (np.diff(event) < 0).any() else slice(None)
-    event, columns = event[order], [column[order] for column in (*slopes, *times)]
-    first, sums = np.flatnonzero(np.diff(event, prepend=-1)), np.zeros((n, 4, len(columns)))
-    for j, column in enumerate(columns):
+def _solve(pulls: Floats, slopes: Floats, event: Ints, n: int, times: list[Floats]) -> list[Floats]:
+    """H d for each set of times d, where `pulls` is GᵀC⁻¹. A direction that the picks do not resolve gets no move."""
+    first, sums = np.flatnonzero(np.diff(event, prepend=-1)), np.zeros((n, 4, 4 + len(times)))
+    for j, column in enumerate((*slopes, *times)):
         if column.any():
-            weighted = column * weight[order]
-            for k in range(min(j + 1, 4)):
-                sums[event[first], k, j] = np.add.reduceat(weighted * columns[k], first)
-    sums[..., :4] += np.triu(sums[..., :4], 1).swapaxes(1, 2)
+            sums[event[first], :, j] = np.add.reduceat(pulls * column, first, axis=1).T
     sums = np.nan_to_num(sums, posinf=0, neginf=0)
-    normal = sums[..., :4] + (1e-9 * sums[:, 3, 3, None, None] + 1e-100) * np.eye(4)
+    normal = sums[..., :4] + (1e-9 * abs(np.trace(sums, axis1=1, axis2=2))[:, None, None] + 1e-100) * np.eye(4)
     return list(np.moveaxis(np.linalg.solve(normal, sums[..., 4:]), -1, 0))
+
+
+def _freed_of_clocks(slopes: Floats, weight: Floats, picks: pd.DataFrame, event: Ints) -> Floats:
+    """A station whose clock is bad tells only of the differences between its picks."""
+    if not len(rows := np.flatnonzero(np.isfinite(numbers_in(picks, "clock_error_s")))):
+        return slopes
+    group, freed = pd.factorize(event[rows] * len(picks) + station_labels(picks.take(rows))[0])[0], slopes.copy()
+    for slope in freed:
+        slope[rows] -= (np.bincount(group, (weight * slope)[rows]) / np.bincount(group, weight[rows]))[group]
+    return freed
+
+
+def _loads(
+    picks: pd.DataFrame, depth_km: Floats, settings: Mapping[str, Any], errors: ErrorModel
+) -> tuple[Ints, Floats, Floats]:
+    """L as the locator's kernel makes it, in slots: each slot's term and its load in s. Then D, before any blunder."""
+    phase = pd.Categorical(values(picks, "phase_used", ""))
+    tests = is_depth_phase, lambda name: name[:1] in "sS" and "P" not in name, lambda x: "K" in x or "c" in x[:2]
+    bounces, shear, steep = (np.array([*map(test, phase.categories), False])[phase.codes] for test in tests)
+    across = np.nan_to_num(numbers_in(picks, "distance_deg")).clip(0, 180) * KM_PER_DEG
+    reach, azimuth = np.hypot(across, depth_km) + 1e-6, np.radians(numbers_in(picks, "azimuth_deg"))
+    place = np.interp(np.where(steep, np.inf, np.log(reach)), np.log(BANDS_KM), np.arange(len(BANDS_KM)))
+    band = np.minimum(place.astype(int), len(BANDS_KM) - 2)[:, None]
+    waves = (part(order * azimuth) * across / reach for order in (1, 2) for part in (np.cos, np.sin))
+    orders, hats = (
+        np.stack([np.ones(len(picks)), *waves], 1),
+        np.hstack([band + 1 - place[:, None], place[:, None] - band]),
+    )
+    fields = hats[..., None] * orders[:, None] * np.interp(depth_km, *terms.BY_DEPTH)[:, None, None]
+    kind, first_s = terms.kinds(phase), 5 * len(BANDS_KM)
+    later = len(terms.TYPICAL) - len(LATER) + np.where(bounces, 0, kind - 2).clip(0)
+    term = np.column_stack([5 * band + np.arange(10), first_s + 3 * band + np.arange(6), later])
+    load = np.column_stack(
+        [
+            fields.reshape(-1, 10) * np.where(shear, _S_LOAD, 1)[:, None],
+            fields[..., :3].reshape(-1, 6) * shear[:, None],
+            kind >= 2,
+        ]
+    )
+    family, sigmas = families(phase), [settings.get(f"sigma_{name}_s", FIT) != FIT for name in ("p", "s", "other")]
+    given = np.select([family == P_WAVE, family == S_WAVE], sigmas[:2], sigmas[2]) | (
+        numbers_in(picks, "uncertainty_s") > 0
+    )
+    load[given | np.isfinite(numbers_in(picks, "clock_error_s"))] = 0
+    analyst = np.nan_to_num(abs(numbers_in(picks, "pick_weight")), nan=1).clip(1e-6)
+    own = terms.own_s(errors, phase, reach) ** 2 / analyst + np.nan_to_num(numbers_in(picks, "pick_error_s")) ** 2
+    return term, load * errors.values[terms.VALUE_OF_TERM][term], own
+
+
+def _share_errors(pulls: Floats, weight: Floats, event: Ints, term: Ints, load: Floats, own: Floats) -> None:
+    """Make `pulls` GᵀC⁻¹, from GᵀW. A result's weight is that of a pick's own and shared errors together.
+
+    With B = D^-½ L, C⁻¹ = D^-½ (I + B Bᵀ)⁻¹ D^-½; or by Woodbury's identity, if there are more picks than terms.
+    """
+    gain = 1 + np.square(load).sum(axis=1) / own
+    root, count = np.sqrt(weight * gain), np.bincount(event)
+    pulls *= gain / root
+    load, first = load * terms.TYPICAL[term] * root[:, None], np.cumsum(count) - count
+    padded = np.ceil(1.3 ** np.ceil(np.log(count.clip(1)) / np.log(1.3) + 1e-9)).astype(int) * (count > 0)
+    for size in np.unique(padded[padded > 0]):
+        alike = np.flatnonzero(padded == size)
+        for block in np.array_split(alike, min(len(alike) * size // _BLOCK_PICKS + 1, len(alike))):
+            owner, slot = np.nonzero(np.arange(size) < count[block, None])
+            rows = first[block][owner] + slot
+            b, x = np.zeros((len(block), size, len(terms.TYPICAL))), np.zeros((len(block), size, 4))
+            b[owner[:, None], slot[:, None], term[rows]], x[owner, slot] = load[rows], pulls[:, rows].T
+            if size < b.shape[2]:
+                x = np.linalg.solve(np.eye(size) + b @ b.swapaxes(1, 2), x)
+            else:
+                x -= b @ np.linalg.solve(np.eye(b.shape[2]) + b.swapaxes(1, 2) @ b, b.swapaxes(1, 2) @ x)
+            pulls[:, rows] = x[owner, slot].T * root[rows]
 
 
 def _gradients(arrivals: pd.DataFrame, rows: Ints, depth_km: Floats) -> Floats:

@@ -39,7 +39,7 @@ _PICK_TEXTS = ("station", "network", "phase", "phase_used", "reason", "used")
 _PICK_NUMBERS = (
     *("distance_deg", "azimuth_deg", "residual_s", "residual_1d_s", "initial_residual_s", "weight", "importance"),
     *("blunder_probability", "time_1d_s", "correction_3d_s", "station_correction_s"),
-    *("ellipticity_s", "elevation_s", "bounce_s", "clock_error_s"),
+    *("ellipticity_s", "elevation_s", "bounce_s", "clock_error_s", "uncertainty_s", "pick_error_s", "pick_weight"),
 )
 _EVENT_BYTES, _PICK_BYTES = 320, 42
 """What each takes in the page, beside its text."""

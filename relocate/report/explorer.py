@@ -8,6 +8,7 @@ import pandas as pd
 
 from relocate.assess import moves
 from relocate.core.bulletin import instants, numbers_in, values
+from relocate.core.error_model import ErrorModel
 from relocate.core.result import depth_held
 from relocate.core.stations import station_labels
 from relocate.read.origins import other_origins
@@ -28,7 +29,7 @@ _COAST_POINTS = 50_000
 
 
 def packed_detail(
-    events: pd.DataFrame, picks: pd.DataFrame, event: Ints, settings: Mapping[str, Any]
+    events: pd.DataFrame, picks: pd.DataFrame, event: Ints, settings: Mapping[str, Any], errors: ErrorModel | None
 ) -> dict[str, Any]:
     """Events with their picks, other origins and moves. A column that is empty is left out.
 
@@ -46,7 +47,9 @@ def packed_detail(
     columns = {name: packing.texts(picks[name]) for name in ("phase", "phase_used", "reason") if name in picks}
     columns["station"] = packing.texts(pd.Series(codes)) | {"names": list(map(packing.shortened, labels))}
     columns["used"] = packing.numbers(values(picks, "used", False), "u1")
-    columns |= _filled(picks, _PICKS, zero=("correction_3d_s", "station_correction_s"))
+    columns |= _filled(picks, _PICKS, zero=("station_correction_s",))
+    if not moves.has_structure(picks, event, len(events)).any():
+        columns.pop("correction_3d_s", None)
     columns |= {name: packing.stepped(picks[name], kind) for name, kind in _PICK_STEPS.items() if name in picks}
     at_start = bool(np.isfinite(numbers_in(picks, "initial_residual_s")).any())
     if at_start or "correction_3d_s" in columns:
@@ -56,7 +59,7 @@ def packed_detail(
 
     data = {"events": rows, "picks": columns, "at_start": at_start, "origins": _origins(events)}
     if moves.can_split(picks, settings):
-        parts = moves.split_moves(events, picks, event, settings.get("sphere") is True)
+        parts = moves.split_moves(events, picks, event, settings, errors)
         data["moves"] = {"parts": moves.PARTS, "about": moves.ABOUT, "sizes": packing.numbers(parts.ravel(), "f2")}
     return data
 

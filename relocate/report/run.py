@@ -106,7 +106,8 @@ class Report:
                 f" {self._events.count:,} have a row in the table and a page: {SELECTION}. For any other, run"
                 " relocate explain."
             )
-        page.script(*explorer.EVENT_SCRIPTS, **explorer.packed_detail(chosen, picks, event, self.settings))
+        detail = explorer.packed_detail(chosen, picks, event, self.settings, self.summary.errors)
+        page.script(*explorer.EVENT_SCRIPTS, **detail)
         limits, sections = ((-180.0, 180.0), (-90.0, 90.0)), choose_sections(accepted)
         if len(events):
             limits = events_extent(events)
@@ -225,10 +226,14 @@ def about_run(settings: Mapping[str, Any]) -> str:
     return f"{f'{source}, relocated' if source else 'Relocated'} in {model} by the method {method}{preset}."
 
 
+def stored_errors(folder: Path) -> ErrorModel | None:
+    return read_errors(folder) if (folder / ERRORS).exists() else None
+
+
 def write_report(folder: str | PathLike[str], predictor: Predictor | None = None) -> Path:
     """Write the report of the finished result in a folder, reading its tables in blocks."""
     folder = Path(folder)
-    report = Report(read_settings(folder), predictor, read_errors(folder) if (folder / ERRORS).exists() else None)
+    report = Report(read_settings(folder), predictor, stored_errors(folder))
     if predictor and report.settings.get("model_hash", predictor.fingerprint) != predictor.fingerprint:
         log.warning(
             f"the sections show {predictor.name}, but the events were located in {report.settings.get('model')}"

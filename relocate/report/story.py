@@ -13,6 +13,7 @@ import pandas as pd
 
 from relocate.assess import moves
 from relocate.core.bulletin import numbers_in, stack, values
+from relocate.core.error_model import ErrorModel
 from relocate.core.result import ACCEPTED, REJECTED
 from relocate.core.stations import station_labels
 from relocate.read.origins import other_origins
@@ -22,7 +23,7 @@ from relocate.report.chart import printable
 from relocate.report.detail import ERROR_BARS, Detail
 from relocate.report.maps import extent
 from relocate.report.page import Page, number
-from relocate.report.run import about_run
+from relocate.report.run import about_run, stored_errors
 from ttengine.base.errors import InputError
 from ttengine.geometry import KM_PER_DEG, offset_km
 
@@ -39,6 +40,7 @@ class Story:
     events: pd.DataFrame
     arrivals: pd.DataFrame
     settings: Mapping[str, Any]
+    errors: ErrorModel | None = None
 
     @classmethod
     def of(
@@ -47,20 +49,21 @@ class Story:
         events: Iterable[pd.DataFrame],
         arrivals: Iterable[pd.DataFrame],
         settings: Mapping[str, Any],
+        errors: ErrorModel | None = None,
     ) -> Self:
         """From the blocks of a result's tables."""
         name, seen = str(event_id), []
         for block in events:
             if len(own := block[block["event_id"] == name]):
                 picks = stack(block[block["event_id"] == name] for block in arrivals)
-                return cls(own[:1].reset_index(drop=True), picks, settings)
+                return cls(own[:1].reset_index(drop=True), picks, settings, errors)
             seen.append(block["event_id"])
         raise no_such_event(name, pd.concat(seen) if seen else pd.Series([], dtype="str"), "result")
 
     @classmethod
     def read(cls, folder: Path, event_id: str) -> Self:
-        settings = read_settings(folder)
-        return cls.of(event_id, result_blocks(folder, "events"), result_blocks(folder, "arrivals"), settings)
+        run = read_settings(folder), stored_errors(folder)
+        return cls.of(event_id, result_blocks(folder, "events"), result_blocks(folder, "arrivals"), *run)
 
     def word(self, name: str) -> str:
         return "" if pd.isna(text := values(self.events, name, "")[0]) else str(text)
@@ -92,7 +95,7 @@ class Story:
         sizes = np.full((len(moves.PARTS), 4), np.nan)
         if moves.can_split(self.arrivals, self.settings):
             event = np.zeros(len(self.arrivals), int)
-            (sizes,) = moves.split_moves(self.events, self.arrivals, event, self.settings.get("sphere") is True)
+            (sizes,) = moves.split_moves(self.events, self.arrivals, event, self.settings, self.errors)
         table = pd.DataFrame(sizes, list(moves.PARTS), ["north_km", "east_km", "down_km", "later_s"])
         return table[(table.abs() >= 2e-3).any(axis=1)]
 
@@ -118,7 +121,8 @@ class Story:
         )
         page.text(about_run(self.settings))
         coasts = explorer.coasts_round(extent(*place), self.arrivals)
-        page.script(*explorer.EVENT_SCRIPTS, **explorer.packed_detail(*detail.frames(), self.settings), coasts=coasts)
+        packed = explorer.packed_detail(*detail.frames(), self.settings, self.errors)
+        page.script(*explorer.EVENT_SCRIPTS, **packed, coasts=coasts)
         return page
 
     def _verdict(self) -> str:

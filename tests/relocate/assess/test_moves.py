@@ -8,12 +8,13 @@ from worlds import KM, anywhere, catalogue
 
 import relocate
 from relocate.assess.moves import PARTS, split_moves
+from relocate.studies.synthetic.network import LAYERS
 
 PLAIN = relocate.Linear(preset="paper", regional_residual_s=99, teleseismic_residual_s=99, fix_depth=True)
 
 
 def parts_of(result):
-    parts = split_moves(result.events, result.arrivals, result.event_rows(), sphere=True)
+    parts = split_moves(result.events, result.arrivals, result.event_rows(), result.settings, result.errors)
     return {name: parts[:, k] for k, name in enumerate(PARTS)}
 
 
@@ -64,3 +65,23 @@ def test_free_depths_leave_little_over_and_old_results_get_the_same_split(world)
     assert np.median(abs(parts["left over"]).max(axis=1)) < 0.3
     old = parts_of(replace(result, arrivals=result.arrivals.drop(columns="initial_residual_s")))
     assert np.median(abs(old[PARTS[0]] - parts[PARTS[0]])) < 0.3
+
+
+@pytest.mark.parametrize("bad_clocks", [False, True])
+def test_the_default_locator_follows_corrections_as_the_split_says(bad_clocks):
+    """Its picks share errors, which take up much of a correction that is smooth in azimuth and distance."""
+    bulletin, method = relocate.example_bulletin(), relocate.Linear(errors="built-in")
+    picks = bulletin.arrivals.assign(bad_clock=bad_clocks & bulletin.arrivals["station"].isin(["ST01", "ST02", "ST04"]))
+    delay = 0.03 * np.cos(picks["station"].str[-1].astype(int) * 2.4) + 0.03 * (picks["phase"] == "S")
+    plain, result = (
+        relocate.run(replace(bulletin, arrivals=table), LAYERS, method, jobs=1)
+        for table in (picks, picks.assign(station_correction_s=delay))
+    )
+    expected, parts = apart(result, plain), parts_of(result)
+
+    def miss(part):
+        return np.median(np.hypot(*(part["station corrections"][:, :2] - expected).T) / np.hypot(*expected.T))
+
+    assert miss(parts) < 0.1
+    assert miss(parts_of(replace(result, errors=None))) > 1.5 * miss(parts)
+    assert not parts["the 3-D model"].any()
