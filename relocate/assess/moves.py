@@ -189,7 +189,7 @@ def _share_errors(pulls: Floats, weight: Floats, event: Ints, term: Ints, load: 
             b, x = np.zeros((len(block), size, len(terms.TYPICAL))), np.zeros((len(block), size, 4))
             b[owner[:, None], slot[:, None], term[rows]], x[owner, slot] = load[rows], pulls[:, rows].T
             if size < b.shape[2]:
-                x = np.linalg.solve(np.eye(size) + b @ b.swapaxes(1, 2), x)
+                x[:] = np.linalg.solve(np.eye(size) + b @ b.swapaxes(1, 2), x)
             else:
                 x -= b @ np.linalg.solve(np.eye(b.shape[2]) + b.swapaxes(1, 2) @ b, b.swapaxes(1, 2) @ x)
             pulls[:, rows] = x[owner, slot].T * root[rows]

@@ -44,6 +44,8 @@ class Summary:
     """By kind of reason; blank for those used."""
     shifts: list[np.ndarray] = field(default_factory=list)
     grades: Counter[str] = field(default_factory=Counter)
+    causes: Counter[str] = field(default_factory=Counter)
+    """Of the accepted events' grades."""
     depths: Counter[str] = field(default_factory=Counter)
     """Of the accepted events that were not free."""
     errors: ErrorModel | None = None
@@ -63,7 +65,9 @@ class Summary:
         for (status, reason), count in events.groupby(["status", events["reason"].fillna("")]).size().items():
             self.events[status, kind_of(reason)] += count
         accepted = events[events["status"] == ACCEPTED]
-        self.remarks.update(accepted["remark"].fillna("").str.split("; ").explode().value_counts().to_dict())
+        for counts, name in ((self.remarks, "remark"), (self.causes, "grade_causes")):
+            for text, count in accepted[name].value_counts().items() if name in accepted else ():
+                counts.update(dict.fromkeys(str(text).split("; "), count))
         names = ["shift_km", "initial_rms_s", "rms_s", "initial_weighted_rms_s", "weighted_rms_s"]
         self.shifts.append(accepted.reindex(columns=names).to_numpy(np.float32))
         for counts, name in ((self.grades, "grade"), (self.depths, "depth_rule")):
@@ -101,7 +105,7 @@ class Summary:
                     Counter({rule.replace("prior:", "unresolved, and held by the"): n for rule, n in held.items()})
                 )
             lines += _listed(self.remarks if status == ACCEPTED else reasons)
-        used, errors = self.arrivals[""], [str(self.errors)] if self.errors else []
+        used, errors = self.arrivals[""], [str(self.errors)] if self.errors and self.arrivals[""] else []
         lines += [
             f"{self.arrivals.total():,} arrivals",
             f"{used:>11,}  used",

@@ -26,6 +26,13 @@ _PICKS = {"distance_deg": "f4", "travel_time_s": "f4"} | dict.fromkeys(
 )
 _PICK_STEPS = {"azimuth_deg": "u2", "importance": "u2", "blunder_probability": "u1"}
 _COAST_POINTS = 50_000
+CLOCK_NOTE = "Clock: the error of a clock that is marked as bad. It is taken out of the residuals."
+RMS_NOTE = (
+    "The rms rose, because the locator does not seek the least: it weighs the picks, and takes what rays in like"
+    " directions share for an error of the model. The misfit says whether they fit."
+)
+_NOT_FREE = 8
+"""Is added to the class of a dot whose picks did not set its depth."""
 
 
 def packed_detail(
@@ -57,7 +64,8 @@ def packed_detail(
             numbers_in(picks, "initial_residual_s" if at_start else "residual_1d_s"), "f2"
         )
 
-    data = {"events": rows, "picks": columns, "at_start": at_start, "origins": _origins(events)}
+    data: dict[str, Any] = {"events": rows, "picks": columns, "at_start": at_start, "origins": _origins(events)}
+    data["notes"] = {"clock": CLOCK_NOTE, "rms": RMS_NOTE * bool(errors)}
     if moves.can_split(picks, settings):
         parts = moves.split_moves(events, picks, event, settings, errors)
         data["moves"] = {"parts": moves.PARTS, "about": moves.ABOUT, "sizes": packing.numbers(parts.ravel(), "f2")}
@@ -73,7 +81,7 @@ def packed_dots(events: pd.DataFrame, middle: float) -> dict[str, Any]:
         "depth_km": packing.stepped(depth.clip(-10, reach(depth, 0.9999)), "u1"),
         "shift_km": packing.stepped(shift.clip(0, reach(shift)), "u1"),
         "time": packing.stepped(86400e3 * events["day"].to_numpy(float), "u1"),
-        "class": packing.numbers(events["class"], "u1"),
+        "class": packing.numbers(events["class"] + _NOT_FREE * (events["fixed"] | events["unresolved"]), "u1"),
     }
 
 

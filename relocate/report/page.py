@@ -28,6 +28,10 @@ def number(value: float, decimals: int = 2) -> str:
     return f"{round(value, decimals) + 0.0:,.{decimals}f}".replace("-", "−") if math.isfinite(value) else "–"
 
 
+def kilometres(value: float) -> str:
+    return f"{number(value, 1 if value >= 1 else 2 if value >= 0.1 else 3)} km"
+
+
 def spread(mean: float, sd: float, decimals: int = 2) -> str:
     return number(mean, decimals) + f" ± {number(sd, decimals)}" * math.isfinite(sd)
 

@@ -13,7 +13,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from relocate.core.bulletin import instants, numbers_in, values
 from relocate.core.phases import OTHER, P_WAVE, S_WAVE, families
 from relocate.core.result import ACCEPTED, Relocation
-from relocate.report.chart import FAINT, INK, SERIES
+from relocate.report.chart import FAINT, INK, SERIES, Range
 from relocate.report.maps import degrees_name, extent
 from relocate.report.story import Story
 from ttengine.base.arrays import Floats
@@ -41,8 +41,6 @@ def plot_map(result: Relocation, ax: Axes | None, color: str) -> Axes:
     def place(table: pd.DataFrame) -> tuple[Floats, Floats]:
         return wrap_longitude(table["longitude"], sum(x) / 2 - 180), table["latitude"].to_numpy()
 
-    shores = [line + np.array([turn, 0]) for line in coastlines((*x, *y)) for turn in (-360, 0, 360)]
-    ax.add_collection(LineCollection(shores, colors="#9aa5b1", linewidths=0.6, zorder=0))
     if len(accepted) <= _MOST_ELLIPSES:
         for row in accepted.itertuples():
             lat, lon = displace(row.latitude, row.longitude, *_ellipse(row))
@@ -73,12 +71,20 @@ def plot_map(result: Relocation, ax: Axes | None, color: str) -> Axes:
         if timed:
             bar.ax.yaxis_date()
         bar.ax.yaxis.set_inverted(column == "depth_km")
-    ax.set(xlim=x, ylim=y, aspect=1 / max(np.cos(np.radians(sum(y) / 2)), 0.2))
-    ax.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 3, 5, 6, 10]))
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: degrees_name(float(wrap_longitude(value)), "WE")))
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: degrees_name(value, "SN")))
+    frame_map(ax, x, y)
     _legend(ax)
     return ax
+
+
+def frame_map(ax: Axes, x: Range, y: Range, shore: str = "#9aa5b1", zorder: int = 0) -> None:
+    """With coastlines and degrees, true to scale at the middle latitude."""
+    shores = [line + np.array([turn, 0]) for line in coastlines((*x, *y)) for turn in (-360, 0, 360)]
+    ax.add_collection(LineCollection(shores, colors=shore, linewidths=0.5, zorder=zorder), autolim=False)
+    ax.set(xlim=x, ylim=y, aspect=1 / max(np.cos(np.radians(sum(y) / 2)), 0.2))
+    for axis in ax.xaxis, ax.yaxis:
+        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 3, 5, 6, 10]))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: degrees_name(float(wrap_longitude(value)), "WE")))
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: degrees_name(value, "SN")))
 
 
 def plot_event(story: Story, axes: Axes | Sequence[Axes] | None) -> list[Axes]:

@@ -15,12 +15,12 @@ from relocate.core.result import ACCEPTED, FAILED, REJECTED
 from relocate.read.about import ERRORS, read_errors
 from relocate.read.result import read_settings, result_blocks
 from relocate.read.tables import find_table
-from relocate.report import explorer, statistics
+from relocate.report import explorer, statistics, trust
 from relocate.report.chart import printable
 from relocate.report.clusters import draw_cluster, largest_clusters
 from relocate.report.detail import SELECTION, Detail
 from relocate.report.maps import events_extent, relocation_map
-from relocate.report.page import Page, number, spread
+from relocate.report.page import Page, kilometres, number, spread
 from relocate.report.sections import choose_sections, draw_section, packed_section
 from relocate.report.stations import MOST_STATIONS, StationTally, packed_stations
 from relocate.report.tally import CLASSES, EventTally, ResidualTally
@@ -52,7 +52,7 @@ class Report:
         self.settings, self.model = settings, getattr(predictor, "model", None)
         self.summary = Summary(errors=errors)
         self._events, self._residuals = EventTally(bool(settings.get("fix_depth"))), ResidualTally()
-        self._detail, self._stations = Detail(), StationTally()
+        self._detail, self._stations, self._three_d = Detail(), StationTally(), False
 
     def add(self, events: pd.DataFrame, arrivals: pd.DataFrame) -> Self:
         """Either may be empty, but no event may come after an arrival."""
@@ -83,6 +83,8 @@ class Report:
         if self._events.count:
             self._explorer(page, events, accepted, pd.DataFrame() if stations is None else stations)
             page.tab("Statistics")
+        if len(accepted) >= _FEW:
+            trust.add_grades(page, accepted, self.summary)
         self._shifts(page, accepted)
         if entropy:
             _entropy(page, accepted)
@@ -108,6 +110,7 @@ class Report:
             )
         detail = explorer.packed_detail(chosen, picks, event, self.settings, self.summary.errors)
         page.script(*explorer.EVENT_SCRIPTS, **detail)
+        self._three_d = "correction_3d_s" in detail["picks"]
         limits, sections = ((-180.0, 180.0), (-90.0, 90.0)), choose_sections(accepted)
         if len(events):
             limits = events_extent(events)
@@ -157,23 +160,25 @@ class Report:
         counts: Counter[str] = Counter()
         for (status, _), count in self.summary.events.items():
             counts[status] += count
-        grades = ", ".join(f"{self.summary.grades[grade]:,} {grade}" for grade in "ABCD" if self.summary.grades[grade])
+        grades = ", ".join(
+            f"{self.summary.grades[grade]:,}\u00a0{grade}" for grade in "ABCD" if self.summary.grades[grade]
+        )
         names = {ACCEPTED: f"{ACCEPTED}: {grades}".removesuffix(": "), REJECTED: REJECTED, FAILED: FAILED}
         tiles = {name: f"{counts[status]:,}" for status, name in names.items() if counts[status]}
         tiles[f"of {self.summary.arrivals.total():,} arrivals used"] = f"{self.summary.arrivals['']:,}"
         if len(accepted):
             median = "median " * (len(accepted) > 1)
             shift, before, after = (accepted[name].median() for name in ("shift_km", "initial_rms_s", "rms_s"))
-            tiles[f"{median}shift"] = _kilometres(shift)
+            tiles[f"{median}shift"] = kilometres(shift)
             tiles[f"{median}rms"] = f"{number(before)} → {number(after)} s"
             if np.isfinite(major := accepted["ellipse_major_km"].median()):
-                tiles[f"{median}90% semi-major axis"] = _kilometres(major)
+                tiles[f"{median}90% semi-major axis"] = kilometres(major)
         page.tiles({name: value for name, value in tiles.items() if "–" not in value})
         if not len(accepted):
             page.text("No event was accepted.")
 
     def _fit(self, page: Page, accepted: pd.DataFrame) -> None:
-        sample = self._residuals.sample
+        sample, three_d = self._residuals.sample, self._three_d
         if len(accepted) >= _FEW or len(sample):
             page.heading("Fit")
         if len(accepted) >= _FEW:
@@ -181,15 +186,15 @@ class Report:
         elif len(accepted):
             page.stills["rms"] = statistics.misfits(accepted)[0]
         if len(sample):
-            page.figure("residuals", *statistics.residuals(sample, self._residuals.thinning))
+            page.figure("residuals", *statistics.residuals(sample, self._residuals.thinning, three_d))
         rows = [
             (phase, f"{n:,}", spread(mean, sd, 3), spread(mean_1d, sd_1d, 3))
             for phase, n, mean, sd, mean_1d, sd_1d in self._residuals.by_phase()[:_MOST_ROWS]
         ]
-        width = 3 + any(row[2] != row[3] for row in rows)
+        width = 3 + three_d
         page.table(["Phase", ">Used", ">Residual (s)", ">In the 1-D reference (s)"][:width], [r[:width] for r in rows])
-        if self.summary.errors:
-            page.text(f"{self.summary.errors}.")
+        if self.summary.errors and len(sample):
+            trust.add_errors(page, self.summary.errors)
 
     def _reasons(self, page: Page) -> None:
         events = {f"{status}: {why}": n for (status, why), n in self.summary.events.items() if status != ACCEPTED}
@@ -246,10 +251,6 @@ def write_report(folder: str | PathLike[str], predictor: Predictor | None = None
     return report.write(folder, read_stations(stations) if stations else None, entropy=True)
 
 
-def _kilometres(value: float) -> str:
-    return f"{number(value, 1 if value >= 1 else 2 if value >= 0.1 else 3)} km"
-
-
 def _entropy(page: Page, events: pd.DataFrame) -> None:
     from relocate.assess.entropy import clustering_entropy
 
@@ -265,7 +266,11 @@ def _entropy(page: Page, events: pd.DataFrame) -> None:
 def _shift_rows(events: pd.DataFrame, layers: list[Bools]) -> Iterator[list[str]]:
     """Table 8.3 of Amaru (2007)."""
     fixed = events["fixed"].to_numpy()
-    kinds = {"fixed depth": fixed, "free depth": ~fixed, "all": fixed | ~fixed}
+    loose = {
+        "unresolved depth": events["unresolved"].to_numpy(),
+        "free depth": ~fixed & ~events["unresolved"].to_numpy(),
+    }
+    kinds = {"fixed depth": fixed, **loose, "all": fixed | ~fixed}
     kinds = {kind: rows for kind, rows in kinds.items() if (0 < rows.sum() < len(rows)) or kind == "all"}
     for place, (kind, rows) in enumerate(kinds.items()):
         yield ["Number" * (place == 0), kind, *(f"{(rows & layer).sum():,}" for layer in layers)]
@@ -274,6 +279,7 @@ def _shift_rows(events: pd.DataFrame, layers: list[Bools]) -> Iterator[list[str]
             continue
         shift = events[name].astype(float)
         decimals = 1 if shift.abs().mean() >= 2 else 2 if shift.abs().mean() >= 0.2 else 3
-        for place, (kind, rows) in enumerate(({"free depth": ~fixed} if name == "depth_shift_km" else kinds).items()):
+        shown = {kind: rows for kind, rows in loose.items() if rows.any()} if name == "depth_shift_km" else kinds
+        for place, (kind, rows) in enumerate(shown.items()):
             cells = (spread((part := shift[rows & layer]).mean(), part.std(), decimals) for layer in layers)
             yield [title.capitalize() * (place == 0), kind, *cells]

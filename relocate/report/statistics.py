@@ -30,7 +30,7 @@ def shift_histograms(events: pd.DataFrame) -> tuple[Chart, str]:
         axes = Panel(figure, box, (edges[0], edges[-1]), (0, most), labels, steps=(None, max(nice(most / 6), 1)))
         axes.bars(edges, 0 * free, free, SERIES[0])
         axes.bars(edges, free, free + held, SERIES[4])
-    figure.legend += [("free depth", SERIES[0]), ("fixed depth", SERIES[4])] * bool(0 < fixed.sum() < len(fixed))
+    figure.legend += [("depth not fixed", SERIES[0]), ("fixed depth", SERIES[4])] * bool(0 < fixed.sum() < len(fixed))
     return figure, "Accepted events, new minus initial; depth is positive down. The end bars hold all that lie beyond."
 
 
@@ -70,7 +70,7 @@ def cumulative(axes: Panel, values: np.ndarray, colour: str) -> None:
         axes.line(np.repeat(values[rank - 1], 2), share, colour)
 
 
-def residuals(sample: pd.DataFrame, thinning: int) -> tuple[Chart, str]:
+def residuals(sample: pd.DataFrame, thinning: int, three_d: bool) -> tuple[Chart, str]:
     groups = {
         title: rows
         for family, title in ((P_WAVE, "P"), (S_WAVE, "S"), (OTHER, "other phases"))
@@ -79,7 +79,7 @@ def residuals(sample: pd.DataFrame, thinning: int) -> tuple[Chart, str]:
     figure, boxes = panels(len(groups), 240)
     unit, scale = ("km", KM_PER_DEG) if sample["distance_deg"].max() < 5 else ("°", 1.0)
     entries = [("median and 16th to 84th percentile", INK)]
-    if three_d := bool((abs(sample["residual_s"] - sample["residual_1d_s"]) > 0.002).any()):
+    if three_d:
         entries.append(("median in the 1-D reference, at the same hypocentres", SERIES[1]))
     for box, (title, rows) in zip(boxes, groups.items(), strict=True):
         distance, residual = rows["distance_deg"].to_numpy() * scale, rows["residual_s"].to_numpy()

@@ -130,7 +130,7 @@ class Story:
         lines = [
             f"Event {self.word('event_id')}: {self.word('status')}"
             + f", grade {grade}" * bool(grade)
-            + f" ({causes})" * bool(causes),
+            + f" (lowered by: {causes})" * bool(causes),
             about_run(self.settings),
             *(f"{title}: {self.word(title.lower())}." for title in ("Reason", "Remark") if self.word(title.lower())),
             *[f"Depth {rule.replace('prior:', 'unresolved, and held by the')}."] * (rule not in ("", "free")),
@@ -191,7 +191,8 @@ class Story:
         }
         known = (text.format(value) for name, text in figures.items() if np.isfinite(value := self.figure(name)))
         used = f"{values(self.arrivals, 'used', False).sum():,} of {len(self.arrivals):,} picks used"
-        return _wrapped(f"{'; '.join([used, *known])}.")
+        rose = self.word("status") == ACCEPTED and self.figure("rms_s") > 1.05 * self.figure("initial_rms_s")
+        return _wrapped(f"{'; '.join([used, *known])}." + f" {explorer.RMS_NOTE}" * bool(rose and self.errors))
 
     def _picks(self, every: bool) -> Iterable[str]:
         picks, (distance, unit), (codes, labels) = self.arrivals, self.distances, station_labels(self.arrivals)
@@ -209,6 +210,11 @@ class Story:
             ">residual (s)": (residual, 2),
             ">error (s)": (1 / np.where(weight > 0, weight, np.nan), 2),
             ">importance": (importance, 2),
+            ">blunder (%)": (
+                np.where((doubt := numbers_in(picks, "blunder_probability")) >= 0.1, 100 * doubt, np.nan),
+                0,
+            ),
+            ">clock (s)": (clock := numbers_in(picks, "clock_error_s"), 2),
         }
         rows = np.flatnonzero(used)
         heaviest = rows[np.argsort(-(importance if "importance" in picks else weight)[rows], kind="stable")]
@@ -219,6 +225,7 @@ class Story:
         ]
         title = "Picks used" if len(rows) == used.sum() else f"The {len(rows)} picks that weighed most"
         yield f"{title}:\n{_table(['station', 'phase', *columns], cells)}" * bool(cells)
+        yield explorer.CLOCK_NOTE * bool(np.isfinite(clock[rows]).any())
         lines, reason = [], values(picks, "reason", "")
         for why, count in pd.Series(reason[~used]).value_counts().items():
             rows = np.flatnonzero(~used & (reason == why))[: None if every else 6]

@@ -32,17 +32,25 @@ class EventTally:
         kind = np.where(accepted & (grade >= 0), grade, status % len(CLASSES))
         day = (instants(events) - np.datetime64(0, "us")) / np.timedelta64(1, "D")
         columns = [pd.to_numeric(values(events, name), errors="coerce") for name in _KEPT]
-        columns += [depth_held(events) | self.fix_depth, kind, day]
+        prior = pd.Series(values(events, "depth_rule", ""), dtype="str").str.startswith("prior").to_numpy(bool)
+        columns += [np.where(depth_held(events) | self.fix_depth, 1, 2 * prior), kind, day]
         self._numbers.append(np.column_stack(columns).clip(-1e9, 1e9).astype(np.float32))
         self.count += len(events)
         for year in self.gt5:
             self.gt5[year] += int((values(events, f"gt5_{year}", False).astype(bool) & accepted).sum())
 
     def frame(self) -> pd.DataFrame:
-        """Those that have an epicentre, by their rows in the result. `class` is a place in `CLASSES`."""
+        """Those that have an epicentre, by their rows in the result. `class` is a place in `CLASSES`.
+
+        A depth is `fixed`, or `unresolved` and held by a prior, or neither.
+        """
         self._numbers = [np.vstack(self._numbers)]
-        events = pd.DataFrame(self._numbers[0], columns=[*_KEPT, "fixed", "class", "day"], copy=False)
-        events = events.assign(fixed=events["fixed"] > 0, accepted=events["class"] <= CLASSES.index(ACCEPTED))
+        events = pd.DataFrame(self._numbers[0], columns=[*_KEPT, "rule", "class", "day"], copy=False)
+        events = events.assign(
+            fixed=events["rule"] == 1,
+            unresolved=events["rule"] == 2,
+            accepted=events["class"] <= CLASSES.index(ACCEPTED),
+        )
         for name in ("latitude", "longitude", "depth_km"):
             events[f"initial_{name}"] = events[f"initial_{name}"].fillna(events[name])
         placed = (events["latitude"].abs() <= 90) & (events["longitude"].abs() <= 720)

@@ -1,12 +1,12 @@
 // How the map and the sections draw events.
 const CLASSES = DATA.classes, ACCEPTED = CLASSES.indexOf("accepted");
-const MOST_MARKERS = 3000, MOST_ELLIPSES = 300, MOST_STATIONS = 2000;
+const MOST_MARKERS = 3000, MOST_ELLIPSES = 300, MOST_STATIONS = 2000, NOT_FREE = 8;
 
 /** Every event: first those that have a page, in their rows, then the mere dots. */
 const ALL = Object.fromEntries(
   Object.entries(DATA.dots).map(([name, dots]) => {
     const column = new Float64Array(N_EVENTS + dots.length).fill(NaN);
-    column.set(dots, N_EVENTS);
+    column.set(name === "class" ? dots.map((kind) => kind % NOT_FREE) : dots, N_EVENTS);
     column.set(
       name !== "class"
         ? EVENTS[name] ?? []
@@ -17,6 +17,12 @@ const ALL = Object.fromEntries(
     return [name, column];
   }),
 );
+
+/** Whether an event's picks set its depth. */
+const resolved = (row) =>
+  row < N_EVENTS
+    ? !EVENTS.held[row] && !field("depth_rule")(row)?.startsWith("prior")
+    : DATA.dots.class[row - N_EVENTS] < NOT_FREE;
 
 /** What the reader has chosen. */
 const VIEW = { rows: [], colours: null, stations: true, ellipses: true, shifts: false, section: null };

@@ -51,6 +51,9 @@ PAGES.event = (page, id) => {
     ),
     originTable(origins),
   );
+  if (DATA.notes.rms && get("status") === "accepted" && get("rms_s") > 1.05 * get("initial_rms_s")) {
+    page.append(note(DATA.notes.rms));
+  }
 
   const placed = rows.filter((row) => known(picked("distance_deg")(row))),
     pair = () => {
@@ -91,7 +94,9 @@ PAGES.event = (page, id) => {
       note(
         "Error: the standard error that" +
           " the pick was given; its weight is the inverse." +
-          (PICKS.importance ? " Importance: its share of the four unknowns." : ""),
+          (PICKS.importance ? " Importance: its share of the four unknowns." : "") +
+          (PICKS.blunder_probability ? " Blunder: the chance that it is one, by which it weighs less." : "") +
+          (rows.some((row) => known(picked("clock_error_s")(row))) ? ` ${DATA.notes.clock}` : ""),
       ),
     );
   }

@@ -43,6 +43,9 @@ BUILDERS["events-tab"] = (tab) => {
     ["0123456", "all"],
     ["01234", "accepted"],
     ...graded ? [["0", "grade A"], ["01", "grades A and B"], ["23", "grades C and D"]] : [],
+    ...new Set(everything.filter((row) => ALL.class[row] <= ACCEPTED).map(resolved)).size > 1
+      ? [["01234r", "resolved depths"]]
+      : [],
     ["56", "not accepted"],
   ];
   const kind = choice("kind", kinds.filter(([digits]) => present.some((one) => digits.includes(one))), () => {
@@ -67,7 +70,8 @@ BUILDERS["events-tab"] = (tab) => {
         ...["event_id", "grade_causes", "reason", "remark", "depth_rule"]
           .map((name) => field(name)(row) ?? ""),
       ].some((text) => text.toLowerCase().includes(words));
-    VIEW.rows = everything.filter((row) => wanted[ALL.class[row]] && (!words || says(row)));
+    const any = !kind.value.endsWith("r");
+    VIEW.rows = everything.filter((row) => wanted[ALL.class[row]] && (any || resolved(row)) && (!words || says(row)));
   }
   const network = stationExtent(Infinity);
   tab.append(

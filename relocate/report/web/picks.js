@@ -146,6 +146,7 @@ function pickTable(rows, local) {
       column("Residual (s)", "residual_s"),
       column("3-D term (s)", "correction_3d_s"),
       column("Station term (s)", "station_correction_s"),
+      column("Clock (s)", "clock_error_s"),
       { name: "Error (s)", value: (row) => 1 / picked("weight")(row), text: seconds },
       column("Importance", "importance"),
       column("Blunder (%)", "blunder_probability", (value) => fixed(100 * value, 0)),

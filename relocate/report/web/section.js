@@ -122,6 +122,9 @@ function drawSection(node, caption) {
   caption.textContent =
     `${count(rows.length)} accepted events within ${+section.half_width_km.toPrecision(3)} km of the line, ` +
     (Math.abs(stretch - 1) < 0.03 ? "true to scale." : `vertical exaggeration ${stretch.toPrecision(2)}.`) +
+    (rows.some(resolved) && !rows.every(resolved)
+      ? ` The picks did not resolve ${count(rows.filter((row) => !resolved(row)).length)} of these depths.`
+      : "") +
     (bars ? " Bars: depth errors at 90%." : "");
   return plot(node, [...under, ...traces], {
     height: height + margin.t + margin.b,

@@ -9,21 +9,21 @@ import pandas as pd
 
 from relocate.core.reasons import kind_of
 from relocate.report.chart import FAINT, SERIES, Chart, Panel, panels, reach
-from relocate.report.page import Page, number, spread
+from relocate.report.page import Page, kilometres, number, spread
 from relocate.report.statistics import cumulative
 from relocate.studies.truth.compare import MIN_CLUSTERS
 from relocate.studies.truth.findings import FIXED, Findings, error_statistics
 from relocate.studies.truth.locations import START_KM
 
-_FIGURES = "mislocations|subsets|residuals"
+_FIGURES = "mislocations|subsets|halves|residuals"
 _MOST_STATIONS = 30
 Colours = dict[str, str]
 
 
 def write_report(test: Findings, folder: Path) -> Path:
     colours: Colours = dict(zip(test.settings["models"], cycle(SERIES), strict=False))
-    page = Page("Ground-truth test")
-    page.text(f"{headline(test)} Method {test.settings['method']}; each search starts {START_KM:g} km from the truth.")
+    page = Page("Ground-truth test" if len(test.events) else "Test without ground truth")
+    page.text(f"{headline(test)} Method {test.settings['method']}; each search starts {START_KM:g} km from its origin.")
     if len(colours) > 1:
         page.heading(f"Against {next(iter(colours))}")
         head = ["Model", "Measure", ">Events", ">Clusters", ">Difference", ">95% interval", "Verdict"]
@@ -32,7 +32,18 @@ def write_report(test: Findings, folder: Path) -> Path:
             f" clusters, which needs {MIN_CLUSTERS} of them."
         )
         page.table(head, comparison_rows(test), caption)
+    if len(test.events):
+        _location(page, test, colours)
+    if len(test.halves):
+        _halves(page, test, colours)
+    if len(test.residuals):
+        _prediction(page, test.residuals, colours)
+    _left_out(page, test)
+    page.settings({**test.settings, **test.design})
+    return page.write(folder, _FIGURES)
 
+
+def _location(page: Page, test: Findings, colours: Colours) -> None:
     page.heading("Location")
     page.figure("mislocations", *_mislocations(test.events[test.events["counted"]], colours))
     rows = [
@@ -49,25 +60,62 @@ def write_report(test: Findings, folder: Path) -> Path:
     page.table(["Depth", "Model", ">Events", *errors, ">Covered"], rows, caption)
     if len(test.subsets):
         _sparse(page, error_statistics(test.subsets, ["n_stations", "model"]), colours)
-    if len(test.residuals):
-        _prediction(page, test.residuals, colours)
 
-    page.heading("What was left out, and why")
-    lost, arrivals = test.events[~test.events["counted"]], test.arrivals[test.arrivals["model"] == next(iter(colours))]
-    for title, reasons in (
-        ("Events of the truth that were not tested", test.left_out["reason"].map(kind_of)),
-        ("Locations not counted", [f"{r.model}, {r.depth_mode} depth: {kind_of(r.reason)}" for r in lost.itertuples()]),
-        ("Arrivals not compared at the truth", arrivals["reason"][~arrivals["used"]]),
-    ):
-        page.table([title, ">Count"], [(why, f"{n:,}") for why, n in pd.Series(reasons).value_counts().items()])
-    page.settings({**test.settings, **test.design})
-    return page.write(folder, _FIGURES)
+
+def _halves(page: Page, test: Findings, colours: Colours) -> None:
+    page.heading("Agreement of two sets of stations")
+    page.text(
+        "This needs no truth. Each event is located twice, from stations that are split at random, or into near and far"
+        " ones. The first split shows the noise of the picks; the second shows the bias of the model."
+    )
+    splits = test.halves.groupby("split", sort=False)
+    figure, boxes = panels(len(splits), 240, 500 * len(splits))
+    for box, (split, own) in zip(boxes, splits, strict=True):
+        labels = "distance between the two epicentres (km)", "events with less (%)"
+        axes = Panel(figure, box, (0, reach(own["apart_km"], 0.95)), (0, 102), labels, split.capitalize())
+        for model, rows in own.groupby("model", sort=False):
+            cumulative(axes, rows["apart_km"].to_numpy(float), colours[model])
+    figure.legend += colours.items()
+    page.figure("halves", figure, "Events that both sides located.")
+    add_agreement(page, test.agreement)
+
+
+def _left_out(page: Page, test: Findings) -> None:
+    lost, arrivals = test.events[~test.events["counted"]], test.arrivals
+    arrivals = arrivals[arrivals["model"] == test.settings["models"][0]]
+    reasons = {
+        "Events of the truth that were not tested": test.left_out["reason"].map(kind_of),
+        "Locations not counted": [f"{r.model}, {r.depth_mode} depth: {kind_of(r.reason)}" for r in lost.itertuples()],
+        "Arrivals not compared at the truth": arrivals["reason"][~arrivals["used"]],
+    }
+    if any(map(len, reasons.values())):
+        page.heading("What was left out, and why")
+    for title, texts in reasons.items():
+        page.table([title, ">Count"], [(why, f"{n:,}") for why, n in pd.Series(texts).value_counts().items()])
+
+
+def add_agreement(page: Page, agreement: pd.DataFrame) -> None:
+    rows = [
+        (
+            *(split * (place == 0), row.model, f"{row.n_events:,} of {row.n_tried:,}"),
+            *(kilometres(row.median_km), kilometres(row.median_ellipses_km), _percent(row.coverage)),
+        )
+        for split, own in agreement.groupby("split", sort=False)
+        for place, row in enumerate(own.itertuples())
+    ]
+    caption = (
+        "Medians. Ellipses: the two major semi-axes in quadrature. Covered: the epicentres agree within their errors at"
+        " 90%, as nine in ten should; an event that one side lost counts against it."
+    )
+    page.table(["Stations", "Model", ">Events", ">Apart", ">Ellipses", ">Covered"], rows, caption)
 
 
 def headline(test: Findings) -> str:
-    events, clusters = (test.events[name].nunique() for name in ("event_id", "cluster"))
+    tested = test.events if len(test.events) else test.halves
+    events, clusters = (tested[name].nunique() for name in ("event_id", "cluster"))
     left = f"; {len(test.left_out):,} more of the truth left out" * bool(len(test.left_out))
-    return f"{events:,} event{'s' * (events != 1)} in {clusters:,} cluster{'s' * (clusters != 1)}{left}."
+    counts = f"{events:,} event{'s' * (events != 1)} in {clusters:,} cluster{'s' * (clusters != 1)}"
+    return f"{counts}{left}." if len(test.events) else f"No ground truth: {counts}, each by two sets of its stations."
 
 
 def comparison_rows(test: Findings) -> Iterator[tuple[str, ...]]:

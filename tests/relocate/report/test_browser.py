@@ -120,6 +120,7 @@ def test_users_text_stays_text_and_events_without_a_page_are_drawn(reader, resul
     events = result.events.assign(
         remark=MARKUP, author=MARKUP, other_origins="2021-03-01T00:00:00|42.8|13.2|5|<i>X</i>"
     )
+    events["depth_rule"] = np.where(events.index % 3 == 1, "prior: reported depth", "free")
     events.loc[0, ["status", "latitude", "longitude"]] = "failed", np.nan, np.nan
     events, arrivals = (table.assign(event_id=MARKUP + table["event_id"]) for table in (events, result.arrivals))
     arrivals, stations = (table.assign(station=MARKUP + table["station"]) for table in (arrivals, result.stations))
@@ -128,6 +129,8 @@ def test_users_text_stays_text_and_events_without_a_page_are_drawn(reader, resul
     assert reader.run("return [ALL.class.length, document.getElementById('map').layout.images.length]") == [60, 1]
     assert reader.run("return document.querySelectorAll('#section image').length") == 2  # the model and the dots
     assert MARKUP in reader.find("#map .textpoint text:not(:empty)").get_attribute("textContent")
+    Select(reader.find("#kind")).select_by_visible_text("resolved depths")
+    assert reader.run("return VIEW.rows.length") == 39
     reader.find("#event-table tbody tr").click()
     assert reader.rows("#picks")[0]["Station"].startswith(MARKUP)
     assert MARKUP in reader.find("#own h2").text
@@ -153,3 +156,15 @@ def test_a_result_of_version_1_gets_a_report(reader, command, tmp_path):
     assert len(reader.rows("#picks")) == 10
     reader.go("events", "#map .point")
     assert reader.run("return document.querySelector('#section, #stations-tab')") is None  # of one event
+
+
+def test_a_test_of_models_needs_no_truth(reader, tmp_path):
+    test = relocate.evaluate_models(relocate.example_bulletin(), None, {MARKUP: "ak135", "layers": LAYERS}, jobs=1)
+    test.write(tmp_path / "out")
+    reader.open(tmp_path / "out/report.html")
+    reader.find("[data-chart] .js-line")
+    text, rows = reader.find("body").text, reader.rows("figure + .table")
+    assert "No ground truth" in text
+    assert "Covered: the 90% ellipse holds the truth" not in text
+    assert [row["Model"] for row in rows] == test.agreement["model"].tolist()
+    assert [figure(row["Apart"][:-3]) for row in rows] == pytest.approx(test.agreement["median_km"], abs=0.05)

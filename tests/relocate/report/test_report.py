@@ -17,6 +17,7 @@ from worlds import KM, anywhere, catalogue, travel
 
 import relocate
 from relocate import read_result
+from relocate.core.error_model import BUILT_IN
 from relocate.report import detail, stations, tally
 from relocate.report.chart import Chart, Panel, escape
 from relocate.report.maps import extent
@@ -97,6 +98,22 @@ def test_the_table_of_shifts_goes_by_initial_depth(result, tmp_path):
     assert ["free depth", "12.0 ± 7.2", "15.0 ± 7.1", "6.0", "–"] in rows
     shallow = Report({}).add(events.assign(initial_depth_km=5.0), pd.DataFrame()).write(tmp_path)
     assert ["free depth", "12.0 ± 7.2"] in Parsed(shallow).rows
+
+
+def test_grades_depth_rules_and_errors_are_tabled(result, tmp_path):
+    events = result.events[:6].assign(
+        grade=list("AABBBD"),
+        grade_causes=["", "", "gap", "gap; unresolved depth", HOSTILE, "gap"],
+        depth_rule=["free"] * 3 + ["prior: reported depth"] + ["free"] * 2,
+        depth_error_km=1.0,
+        depth_shift_km=[1.0, 1, 1, 9, 1, 1],
+        initial_depth_km=5.0,
+    )
+    page = Parsed(Report({}, errors=BUILT_IN).add(events, result.arrivals).write(tmp_path))
+    starts = [row[:2] for row in page.rows]
+    assert all(row in starts for row in (["A", "2"], ["B", "3"], ["D", "1"], ["gap", "3"], [HOSTILE, "1"]))
+    assert ["Depth shift (km)", "unresolved depth", "9.0"] in page.rows
+    assert ["30", f"{BUILT_IN.own['P'][3]:.2f}"] in starts
 
 
 def test_chunks_make_no_difference_even_when_all_is_thinned(result, tmp_path, monkeypatch):
