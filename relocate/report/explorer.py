@@ -8,6 +8,7 @@ import pandas as pd
 
 from relocate.assess import moves
 from relocate.core.bulletin import instants, numbers_in, values
+from relocate.core.error_model import ErrorModel
 from relocate.core.result import depth_held
 from relocate.core.stations import station_labels
 from relocate.read.origins import other_origins
@@ -25,10 +26,17 @@ _PICKS = {"distance_deg": "f4", "travel_time_s": "f4"} | dict.fromkeys(
 )
 _PICK_STEPS = {"azimuth_deg": "u2", "importance": "u2", "blunder_probability": "u1"}
 _COAST_POINTS = 50_000
+CLOCK_NOTE = "Clock: the error of a clock that is marked as bad. It is taken out of the residuals."
+RMS_NOTE = (
+    "The rms rose, because the locator does not seek the least: it weighs the picks, and takes what rays in like"
+    " directions share for an error of the model. The misfit says whether they fit."
+)
+_NOT_FREE = 8
+"""Is added to the class of a dot whose picks did not set its depth."""
 
 
 def packed_detail(
-    events: pd.DataFrame, picks: pd.DataFrame, event: Ints, settings: Mapping[str, Any]
+    events: pd.DataFrame, picks: pd.DataFrame, event: Ints, settings: Mapping[str, Any], errors: ErrorModel | None
 ) -> dict[str, Any]:
     """Events with their picks, other origins and moves. A column that is empty is left out.
 
@@ -46,7 +54,9 @@ def packed_detail(
     columns = {name: packing.texts(picks[name]) for name in ("phase", "phase_used", "reason") if name in picks}
     columns["station"] = packing.texts(pd.Series(codes)) | {"names": list(map(packing.shortened, labels))}
     columns["used"] = packing.numbers(values(picks, "used", False), "u1")
-    columns |= _filled(picks, _PICKS, zero=("correction_3d_s", "station_correction_s"))
+    columns |= _filled(picks, _PICKS, zero=("station_correction_s",))
+    if not moves.has_structure(picks, event, len(events)).any():
+        columns.pop("correction_3d_s", None)
     columns |= {name: packing.stepped(picks[name], kind) for name, kind in _PICK_STEPS.items() if name in picks}
     at_start = bool(np.isfinite(numbers_in(picks, "initial_residual_s")).any())
     if at_start or "correction_3d_s" in columns:
@@ -54,9 +64,10 @@ def packed_detail(
             numbers_in(picks, "initial_residual_s" if at_start else "residual_1d_s"), "f2"
         )
 
-    data = {"events": rows, "picks": columns, "at_start": at_start, "origins": _origins(events)}
+    data: dict[str, Any] = {"events": rows, "picks": columns, "at_start": at_start, "origins": _origins(events)}
+    data["notes"] = {"clock": CLOCK_NOTE, "rms": RMS_NOTE * bool(errors)}
     if moves.can_split(picks, settings):
-        parts = moves.split_moves(events, picks, event, settings.get("sphere") is True)
+        parts = moves.split_moves(events, picks, event, settings, errors)
         data["moves"] = {"parts": moves.PARTS, "about": moves.ABOUT, "sizes": packing.numbers(parts.ravel(), "f2")}
     return data
 
@@ -70,7 +81,7 @@ def packed_dots(events: pd.DataFrame, middle: float) -> dict[str, Any]:
         "depth_km": packing.stepped(depth.clip(-10, reach(depth, 0.9999)), "u1"),
         "shift_km": packing.stepped(shift.clip(0, reach(shift)), "u1"),
         "time": packing.stepped(86400e3 * events["day"].to_numpy(float), "u1"),
-        "class": packing.numbers(events["class"], "u1"),
+        "class": packing.numbers(events["class"] + _NOT_FREE * (events["fixed"] | events["unresolved"]), "u1"),
     }
 
 

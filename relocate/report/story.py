@@ -13,6 +13,7 @@ import pandas as pd
 
 from relocate.assess import moves
 from relocate.core.bulletin import numbers_in, stack, values
+from relocate.core.error_model import ErrorModel
 from relocate.core.result import ACCEPTED, REJECTED
 from relocate.core.stations import station_labels
 from relocate.read.origins import other_origins
@@ -22,7 +23,7 @@ from relocate.report.chart import printable
 from relocate.report.detail import ERROR_BARS, Detail
 from relocate.report.maps import extent
 from relocate.report.page import Page, number
-from relocate.report.run import about_run
+from relocate.report.run import about_run, stored_errors
 from ttengine.base.errors import InputError
 from ttengine.geometry import KM_PER_DEG, offset_km
 
@@ -39,6 +40,7 @@ class Story:
     events: pd.DataFrame
     arrivals: pd.DataFrame
     settings: Mapping[str, Any]
+    errors: ErrorModel | None = None
 
     @classmethod
     def of(
@@ -47,20 +49,21 @@ class Story:
         events: Iterable[pd.DataFrame],
         arrivals: Iterable[pd.DataFrame],
         settings: Mapping[str, Any],
+        errors: ErrorModel | None = None,
     ) -> Self:
         """From the blocks of a result's tables."""
         name, seen = str(event_id), []
         for block in events:
             if len(own := block[block["event_id"] == name]):
                 picks = stack(block[block["event_id"] == name] for block in arrivals)
-                return cls(own[:1].reset_index(drop=True), picks, settings)
+                return cls(own[:1].reset_index(drop=True), picks, settings, errors)
             seen.append(block["event_id"])
         raise no_such_event(name, pd.concat(seen) if seen else pd.Series([], dtype="str"), "result")
 
     @classmethod
     def read(cls, folder: Path, event_id: str) -> Self:
-        settings = read_settings(folder)
-        return cls.of(event_id, result_blocks(folder, "events"), result_blocks(folder, "arrivals"), settings)
+        run = read_settings(folder), stored_errors(folder)
+        return cls.of(event_id, result_blocks(folder, "events"), result_blocks(folder, "arrivals"), *run)
 
     def word(self, name: str) -> str:
         return "" if pd.isna(text := values(self.events, name, "")[0]) else str(text)
@@ -92,7 +95,7 @@ class Story:
         sizes = np.full((len(moves.PARTS), 4), np.nan)
         if moves.can_split(self.arrivals, self.settings):
             event = np.zeros(len(self.arrivals), int)
-            (sizes,) = moves.split_moves(self.events, self.arrivals, event, self.settings.get("sphere") is True)
+            (sizes,) = moves.split_moves(self.events, self.arrivals, event, self.settings, self.errors)
         table = pd.DataFrame(sizes, list(moves.PARTS), ["north_km", "east_km", "down_km", "later_s"])
         return table[(table.abs() >= 2e-3).any(axis=1)]
 
@@ -118,7 +121,8 @@ class Story:
         )
         page.text(about_run(self.settings))
         coasts = explorer.coasts_round(extent(*place), self.arrivals)
-        page.script(*explorer.EVENT_SCRIPTS, **explorer.packed_detail(*detail.frames(), self.settings), coasts=coasts)
+        packed = explorer.packed_detail(*detail.frames(), self.settings, self.errors)
+        page.script(*explorer.EVENT_SCRIPTS, **packed, coasts=coasts)
         return page
 
     def _verdict(self) -> str:
@@ -126,7 +130,7 @@ class Story:
         lines = [
             f"Event {self.word('event_id')}: {self.word('status')}"
             + f", grade {grade}" * bool(grade)
-            + f" ({causes})" * bool(causes),
+            + f" (lowered by: {causes})" * bool(causes),
             about_run(self.settings),
             *(f"{title}: {self.word(title.lower())}." for title in ("Reason", "Remark") if self.word(title.lower())),
             *[f"Depth {rule.replace('prior:', 'unresolved, and held by the')}."] * (rule not in ("", "free")),
@@ -187,7 +191,8 @@ class Story:
         }
         known = (text.format(value) for name, text in figures.items() if np.isfinite(value := self.figure(name)))
         used = f"{values(self.arrivals, 'used', False).sum():,} of {len(self.arrivals):,} picks used"
-        return _wrapped(f"{'; '.join([used, *known])}.")
+        rose = self.word("status") == ACCEPTED and self.figure("rms_s") > 1.05 * self.figure("initial_rms_s")
+        return _wrapped(f"{'; '.join([used, *known])}." + f" {explorer.RMS_NOTE}" * bool(rose and self.errors))
 
     def _picks(self, every: bool) -> Iterable[str]:
         picks, (distance, unit), (codes, labels) = self.arrivals, self.distances, station_labels(self.arrivals)
@@ -205,6 +210,11 @@ class Story:
             ">residual (s)": (residual, 2),
             ">error (s)": (1 / np.where(weight > 0, weight, np.nan), 2),
             ">importance": (importance, 2),
+            ">blunder (%)": (
+                np.where((doubt := numbers_in(picks, "blunder_probability")) >= 0.1, 100 * doubt, np.nan),
+                0,
+            ),
+            ">clock (s)": (clock := numbers_in(picks, "clock_error_s"), 2),
         }
         rows = np.flatnonzero(used)
         heaviest = rows[np.argsort(-(importance if "importance" in picks else weight)[rows], kind="stable")]
@@ -215,6 +225,7 @@ class Story:
         ]
         title = "Picks used" if len(rows) == used.sum() else f"The {len(rows)} picks that weighed most"
         yield f"{title}:\n{_table(['station', 'phase', *columns], cells)}" * bool(cells)
+        yield explorer.CLOCK_NOTE * bool(np.isfinite(clock[rows]).any())
         lines, reason = [], values(picks, "reason", "")
         for why, count in pd.Series(reason[~used]).value_counts().items():
             rows = np.flatnonzero(~used & (reason == why))[: None if every else 6]
