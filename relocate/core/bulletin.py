@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 from numpy.typing import ArrayLike
 
 from relocate.core.columns import (
@@ -19,9 +20,12 @@ from relocate.core.columns import (
 )
 from ttengine.base.arrays import Bools, Floats, Ints
 from ttengine.base.errors import InputError
+from ttengine.base.io.layout import verbatim
 from ttengine.stations import read_stations
 from ttengine.stations.codes import bare_codes
 from ttengine.stations.table import STATIONS
+
+_NO_STATIONS = conform(pd.DataFrame(), STATIONS, "stations")
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +53,7 @@ class Bulletin:
 
     events: pd.DataFrame
     arrivals: pd.DataFrame
-    stations: pd.DataFrame = field(default_factory=pd.DataFrame)
+    stations: pd.DataFrame = field(default_factory=lambda: _NO_STATIONS.copy(deep=False))
 
     def __post_init__(self) -> None:
         for name, schema in (("events", EVENTS), ("arrivals", ARRIVALS), ("stations", STATIONS)):
@@ -108,10 +112,10 @@ def stack(frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
 
 def rows_named(events: pd.DataFrame, names: pd.Series) -> Ints:
     """For each name, the row of the first event with that id; -1 if there is none."""
-    ids = events["event_id"]
-    rows = np.flatnonzero((~ids.duplicated() & (ids != "")).to_numpy())
-    codes, unique = pd.factorize(names)
-    return np.append(rows, -1)[pd.Index(ids.iloc[rows]).get_indexer(unique)][codes]
+    coded = verbatim(names).dictionary_encode()
+    found = pc.index_in(coded.dictionary, verbatim(events["event_id"]))
+    rows = pc.if_else(pc.equal(coded.dictionary, ""), None, found).fill_null(-1).to_numpy()
+    return rows.astype(np.int64)[coded.indices.to_numpy()]
 
 
 def among(names: pd.Series, others: ArrayLike) -> Bools:

@@ -91,11 +91,10 @@ _ARRIVAL_ADVICE = {
     r"time_?zone|tz": "A time with no offset of its own is UTC",
 }
 _TYPES = {
-    "text": "str",
-    "number": "float64",
-    "time": "datetime64[us, UTC]",
-    "date": "datetime64[us, UTC]",
-    "flag": "bool",
+    "text": pd.api.types.pandas_dtype("str"),
+    "number": np.dtype(float),
+    **dict.fromkeys(("time", "date"), pd.DatetimeTZDtype("us", "UTC")),
+    "flag": np.dtype(bool),
 }
 _BLANKS = {"text": "", "number": np.nan, "time": pd.NaT, "date": pd.NaT, "flag": False}
 
@@ -159,16 +158,16 @@ def _named(source: Path | pd.DataFrame, name: str) -> str:
 
 def conform(frame: pd.DataFrame, schema: Schema, name: str) -> pd.DataFrame:
     """With rows numbered from 0, the required columns present, and the known ones in their types."""
-    changes = {}
+    changes, names = {}, set(frame.columns.tolist())
     for column in schema:
         dtype = _TYPES[column.kind]
-        if column.name not in frame:
+        if column.name not in names:
             if column.required and len(frame):
                 raise InputError(f"{name} has no column {column.name}")
             if column.required:
                 changes[column.name] = pd.Series([], dtype=dtype)
         elif (values := frame[column.name]).dtype != dtype or (column.kind == "text" and values.hasnans):
-            if dtype.startswith("datetime"):
+            if column.kind in ("time", "date"):
                 changes[column.name] = pd.to_datetime(values, utc=True).astype(dtype)
             else:
                 changes[column.name] = values.astype(object).where(values.notna(), _BLANKS[column.kind]).astype(dtype)

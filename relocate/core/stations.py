@@ -4,12 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from relocate.core.bulletin import instants, values
 from relocate.core.reasons import Reason
 from ttengine.base.arrays import Bools, Floats, Ints
+from ttengine.base.io.layout import verbatim
+from ttengine.base.io.lines import mask
 from ttengine.geometry import KM_PER_DEG, distance_azimuth, wrap_longitude
-from ttengine.stations.codes import bare_codes, stream_codes
+from ttengine.stations.codes import bare_code, stream_parts
 
 SAME_SITE_KM = 0.25
 """Rows for one station that lie closer than this agree."""
@@ -45,10 +49,17 @@ def station_numbers(codes: pd.Series, latitude: Floats | float = np.nan, longitu
     Codes are compared in capitals, without the network, location or channel that a joined code holds. So `S0`, `s0`
     and `XX.S0` are one station, unless their positions differ at 0.01°. Give NaN for a position that is only rough.
     """
-    code = pd.factorize(bare_codes(codes.to_frame("station"))["station"], sort=True)[0]
-    place = np.nan_to_num(np.round(latitude, 2) * 1e6 + np.round(wrap_longitude(longitude), 2), nan=1e9)
-    place = pd.factorize(np.broadcast_to(place, code.shape), sort=True)[0]
-    return pd.factorize(code * len(code) + place, sort=True)[0]
+    coded = verbatim(codes).dictionary_encode()
+    return _numbered(_code_ranks(coded.dictionary)[coded.indices.to_numpy()], latitude, longitude)
+
+
+def _code_ranks(codes: pa.Array) -> Ints:
+    return pc.rank(bare_code(codes), tiebreaker="dense").to_numpy().astype(np.int64)
+
+
+def _numbered(code: Ints, latitude: Floats | float, longitude: Floats | float) -> Ints:
+    place = np.round(100 * np.asarray(latitude)) * 1e5 + np.round(100 * wrap_longitude(longitude)) + 1e9
+    return pd.factorize((code << 32) + np.nan_to_num(place, nan=2e9).astype(np.int64), sort=True)[0]
 
 
 def station_labels(arrivals: pd.DataFrame) -> tuple[Ints, list[str]]:
@@ -62,23 +73,36 @@ def station_labels(arrivals: pd.DataFrame) -> tuple[Ints, list[str]]:
     return codes, [f"{first}.{name}" if first else str(name) for first, name in both]
 
 
+class _Names:
+    """A column of text: its distinct `names`, and for each row its number among them and whether it is `filled`."""
+
+    def __init__(self, column: pa.Array) -> None:
+        coded = column.dictionary_encode()
+        self.names, self.numbers = coded.dictionary, coded.indices.to_numpy().astype(np.int64)
+        self.filled = mask(pc.not_equal(column, ""))
+
+    def find(self, names: pa.Array) -> Ints:
+        """-1 for a name that is not among them."""
+        return pc.index_in(names, self.names).fill_null(-1).to_numpy().astype(np.int64)
+
+
 class StationIndex:
     """A station table, sorted for look-up. Letter case counts only between codes that differ by it alone."""
 
     def __init__(self, stations: pd.DataFrame) -> None:
-        self.stations, listed = stations, stream_codes(stations)
+        self.stations, listed = stations, _parts(stations)
         self._place = np.column_stack([values(stations, name) for name in ("latitude", "longitude", "elevation_m")])
-        codes, self._codes = pd.factorize(listed["station"])
-        upper = self._codes.str.upper()
-        self._lone = np.flatnonzero(~upper.duplicated(keep=False))
-        self._upper = upper[self._lone]
-        is_sensor = ((listed["location"] != "") | (listed["channel"] != "")).to_numpy()
-        self._among_sensors = np.bincount(codes, is_sensor, len(self._codes))[codes] > 0
+        self._parts = {name: _Names(part) for name, part in listed.items()}
+        self._codes = self._parts.pop("station")
+        codes, upper = self._codes.numbers, _Names(pc.utf8_upper(self._codes.names))
+        self._lone = np.flatnonzero(np.bincount(upper.numbers)[upper.numbers] == 1)
+        self._upper = _Names(upper.names.take(upper.numbers[self._lone]))
+        is_sensor = self._parts["location"].filled | self._parts["channel"].filled
+        self._among_sensors = np.bincount(codes, is_sensor, len(self._codes.names))[codes] > 0
         self.has_sensors = bool(is_sensor.any())
         self._order = np.lexsort((-np.nan_to_num(self._place[:, 2]) * self._among_sensors, codes))
-        self._count = np.append(np.bincount(codes, minlength=len(self._codes)), 0)
+        self._count = np.append(np.bincount(codes, minlength=len(self._codes.names)), 0)
         self._first = np.cumsum(self._count) - self._count
-        self._parts = {name: pd.factorize(part) for name, part in _parts(stations, listed).items()}
         self._start, self._end = instants(stations, "start"), instants(stations, "end")
         self._placed = values(stations, "placed", False)
         ranks, priority = np.unique(np.nan_to_num(values(stations, "priority", 0)), return_inverse=True)
@@ -88,25 +112,22 @@ class StationIndex:
         self._sensor = np.zeros(len(stations) + 1, np.int64)
         if self.has_sensors:
             self._sensor[:-1] = (np.unique(spot, axis=0, return_inverse=True)[1].ravel() + 1) * self._among_sensors
-        for index in (self._codes, self._upper, *(names for _, names in self._parts.values())):
-            index.get_indexer(index[:1])  # builds the hash table now, not in several threads at once
 
     def match(self, arrivals: pd.DataFrame) -> Sites:
         """Of the rows that fit, those win that are in the first list, of the pick's network and sensor, and dated."""
-        n, named = len(arrivals), [name for name in ("station", "network", "location", "channel") if name in arrivals]
-        stream = arrivals.groupby(named, sort=False, dropna=False).ngroup().to_numpy()
-        streams = arrivals[named].iloc[np.unique(stream, return_index=True)[1]]
-        codes = stream_codes(streams)
-        found, parts = self._find(pd.Index(codes["station"]))[stream], _parts(streams, codes)
+        n, (stream, parts) = len(arrivals), _streams(arrivals)
+        found = self._find(parts["station"])[stream]
         count = self._count[found]
         pick = np.repeat(np.arange(n), count)
         row = self._order[np.arange(len(pick)) + np.repeat(self._first[found] - (np.cumsum(count) - count), count)]
 
         same, listed, given = {}, {}, {}
-        for name, (number, names) in self._parts.items():
-            given[name] = (parts[name] != "").to_numpy()[stream[pick]]
-            listed[name] = np.asarray(names != "")[number[row]]
-            same[name] = given[name] & (names.get_indexer(parts[name])[stream[pick]] == number[row])
+        of_pick = stream[pick]
+        for name, names in self._parts.items():
+            given[name], listed[name] = mask(pc.not_equal(parts[name], ""))[of_pick], names.filled[row]
+            same[name] = given[name].copy()
+            if same[name].any():
+                same[name] &= names.find(parts[name])[of_pick] == names.numbers[row]
         fits = same["network"] | ~listed["network"] | ~given["network"]
         reason = np.full(n, Reason.NO_STATION, np.int8)
         reason[pick[fits]] = Reason.NO_EPOCH
@@ -142,14 +163,16 @@ class StationIndex:
         fall_back = np.append(self._placed, True)[chosen] & ~np.isnan(own[:, :2]).any(axis=1)
         place[fall_back], chosen[fall_back], reason[fall_back] = own[fall_back], -1, Reason.USED
         rough = np.append(self._placed, True)[chosen] & np.isnan(place[:, 2])  # from a distance and an azimuth
-        station = station_numbers(arrivals["station"], *np.where(rough, np.nan, place[:, :2].T))
+        station = _numbered(_code_ranks(parts["spelling"])[stream], *np.where(rough, np.nan, place[:, :2].T))
         if self.has_sensors:
             station = pd.factorize(station * len(self._sensor) + self._sensor[chosen], sort=True)[0]
         return Sites(place[:, 0], place[:, 1], place[:, 2], chosen, reason, station, namesake, which_sensor)
 
-    def _find(self, names: pd.Index) -> Ints:
-        exact = self._codes.get_indexer(names)
-        return np.where(exact >= 0, exact, np.append(self._lone, -1)[self._upper.get_indexer(names.str.upper())])
+    def _find(self, names: pa.Array) -> Ints:
+        found = self._codes.find(names)
+        if len(lacking := np.flatnonzero(found < 0)):
+            found[lacking] = np.append(self._lone, -1)[self._upper.find(pc.utf8_upper(names.take(lacking)))]
+        return found
 
     def _contradicted(self, arrivals: pd.DataFrame, pick: Ints, row: Ints, fits: Bools) -> Bools:
         """Whether each row lies where its pick's bulletin, by coordinates or by a distance, does not have it."""
@@ -174,13 +197,27 @@ def _own_places(arrivals: pd.DataFrame) -> Floats:
     return np.column_stack([values(arrivals, f"station_{name}") for name in ("latitude", "longitude", "elevation_m")])
 
 
-def _parts(frame: pd.DataFrame, codes: pd.DataFrame) -> dict[str, pd.Series]:
+def _streams(arrivals: pd.DataFrame) -> tuple[Ints, dict[str, pa.Array]]:
+    """A number for each arrival's set of codes, and the `_parts` of each set."""
+    named, key = [name for name in ("station", "network", "location", "channel") if name in arrivals], 0
+    for name in named:
+        coded = verbatim(arrivals[name]).dictionary_encode()
+        key = stream = pd.factorize(key * len(coded.dictionary) + coded.indices.to_numpy().astype(np.int64))[0]
+    rows = np.zeros(stream.max(initial=-1) + 1, np.int64)
+    rows[stream] = np.arange(len(stream))
+    return stream, _parts(pd.DataFrame({name: arrivals[name].array.take(rows) for name in named}))
+
+
+def _parts(frame: pd.DataFrame) -> dict[str, pa.Array]:
     """What rows and picks are compared by. A spreadsheet makes location 00 a 0; `band` is HH for HHZ and HHN."""
-    channel = codes["channel"].str.upper()
+    codes = stream_parts(frame)
+    channel, location = pc.utf8_upper(codes["channel"]), pc.utf8_upper(codes["location"]).dictionary_encode()
+    plain = pc.replace_substring_regex(location.dictionary, r"^0(\d)$|^(\d+)\.0$", r"\1\2")
     return {
-        "spelling": frame["station"],
-        "network": codes["network"].str.upper(),
-        "location": codes["location"].str.upper().str.replace(r"^0(\d)$|^(\d+)\.0$", r"\1\2", regex=True),
+        "station": codes["station"],
+        "spelling": verbatim(frame["station"]),
+        "network": pc.utf8_upper(codes["network"]),
+        "location": plain.take(location.indices),
         "channel": channel,
-        "band": channel.str[:2],
+        "band": pc.utf8_slice_codeunits(channel, 0, 2),
     }

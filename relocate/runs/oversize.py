@@ -38,5 +38,7 @@ def within_limits(locate: Callable[[Bulletin], Found], chunk: Bulletin, method: 
 
 def _usable_picks(chunk: Bulletin) -> Ints:
     event = chunk.event_rows()
-    usable = (event >= 0) & chunk.arrivals["time"].notna().to_numpy() & (values(chunk.arrivals, "excluded", "") == "")
+    usable = (event >= 0) & chunk.arrivals["time"].notna().to_numpy()
+    if "excluded" in chunk.arrivals:
+        usable &= (chunk.arrivals["excluded"] == "").to_numpy()
     return np.bincount(event[usable], minlength=len(chunk.events)) * (values(chunk.events, "excluded", "") == "")

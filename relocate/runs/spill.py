@@ -10,6 +10,7 @@ import pyarrow as pa
 from ttengine.base.arrays import Ints
 from ttengine.base.errors import InputError
 from ttengine.base.io.atomic import replacing
+from ttengine.base.io.write import to_arrow
 
 KEY = "__key__"
 
@@ -39,8 +40,7 @@ class Spill:
         return len(self._types)
 
     def write(self, number: int, frame: pd.DataFrame, key: Ints) -> None:
-        table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1).replace_schema_metadata()
-        table = table.append_column(KEY, pa.array(key, pa.int64()))
+        table = to_arrow(frame).append_column(KEY, pa.array(key, pa.int64()))
         if (np.diff(key) < 0).any():
             table = table.take(np.argsort(key, kind="stable"))
         table = table.combine_chunks()

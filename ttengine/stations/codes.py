@@ -6,50 +6,65 @@ from collections.abc import Callable, Sequence
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from ttengine.base.io.layout import otherwise
+from ttengine.base.io.layout import otherwise, verbatim
 from ttengine.base.io.lines import groups
 
 _JOINED = r"^(?P<network>[A-Za-z0-9]{0,2})[._](?P<station>[^._]{2,})"
 _JOINED += r"(?:[._](?P<location>[^._]*)(?:[._](?P<channel>[^._]*))?|$)"
 
 
+def _taken_apart(names: pa.Array) -> dict[str, pa.Array]:
+    """The parts of joined codes; blank for plain ones."""
+    letters = bytes(names.buffers()[2] or b"")
+    if b"." in letters or b"_" in letters:
+        return groups(names, _JOINED)
+    return dict.fromkeys(("network", "station", "location", "channel"), pa.repeat("", len(names)))
+
+
 def split_codes(names: pa.Array) -> tuple[pa.Array, pa.Array]:
     """Network and station; blank for plain codes."""
-    parts = groups(names, _JOINED)
+    parts = _taken_apart(names)
     return parts["network"], parts["station"]
 
 
-def stream_codes(frame: pd.DataFrame) -> pd.DataFrame:
+def bare_code(names: pa.Array) -> pa.Array:
+    """In capitals, without the network, location or channel that a joined code holds."""
+    whole = pc.utf8_upper(names)
+    return otherwise(split_codes(whole)[1], whole)
+
+
+def stream_parts(frame: pd.DataFrame) -> dict[str, pa.Array]:
     """Its `network`, `station`, `location` and `channel`: from their columns, or else from within a joined code.
 
     The location `--` is blank. `IU.ANMO.BHZ` names a channel.
     """
-    rows, names = pd.factorize(frame["station"])
-    whole = pa.array(names.to_numpy(), pa.string())
-    parts = groups(whole, _JOINED)
-    parts["station"] = otherwise(parts["station"], whole)
-    codes = pd.DataFrame({name: pd.array(part, "str") for name, part in parts.items()})
-    short = (codes["location"].str.len() == 3) & (codes["channel"] == "")
-    codes = codes.assign(
-        channel=codes["channel"].mask(short, codes["location"]), location=codes["location"].mask(short, "")
-    )
-    codes = codes.take(rows).set_axis(frame.index)
+    coded = verbatim(frame["station"]).dictionary_encode()
+    parts = _taken_apart(coded.dictionary)
+    short = pc.and_(pc.equal(pc.utf8_length(parts["location"]), 3), pc.equal(parts["channel"], ""))
+    parts |= {
+        "station": otherwise(parts["station"], coded.dictionary),
+        "location": pc.if_else(short, "", parts["location"]),
+        "channel": pc.if_else(short, parts["location"], parts["channel"]),
+    }
+    parts = {name: part.take(coded.indices) for name, part in parts.items()}
     for name in {"network", "location", "channel"} & set(frame):
-        given = frame[name].astype("str").fillna("")
-        codes[name] = given.where(given != "", codes[name])
-    return codes.assign(location=codes["location"].mask(codes["location"] == "--", ""))
+        parts[name] = otherwise(verbatim(frame[name]), parts[name])
+    return parts | {"location": pc.if_else(pc.equal(parts["location"], "--"), "", parts["location"])}
+
+
+def stream_codes(frame: pd.DataFrame) -> pd.DataFrame:
+    """`stream_parts` as a table."""
+    return pd.DataFrame({name: pd.array(part, "str") for name, part in stream_parts(frame).items()}, frame.index)
 
 
 def bare_codes(frame: pd.DataFrame) -> pd.DataFrame:
     """Its `station` and `network` in capitals, with joined codes taken apart."""
-    rows, names = pd.factorize(frame["station"])
-    whole = pa.array(names.str.upper().to_numpy(), pa.string())
-    prefix, inner = split_codes(whole)
-    station, network = (pd.Series(part.take(rows), frame.index, "str") for part in (otherwise(inner, whole), prefix))
-    if "network" in frame:
-        network = frame["network"].str.upper().where(frame["network"] != "", network)
-    return pd.DataFrame({"station": station, "network": network})
+    parts = stream_parts(frame)
+    return pd.DataFrame(
+        {name: pd.array(pc.utf8_upper(parts[name]), "str") for name in ("station", "network")}, frame.index
+    )
 
 
 def file_safe(code: str) -> str:

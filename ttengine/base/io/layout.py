@@ -9,11 +9,16 @@ import pyarrow.compute as pc
 from ttengine.base.arrays import Bools, Floats
 
 
-def strings(column: Any) -> pa.Array:
-    """Any column as text on one line."""
+def verbatim(column: Any) -> pa.Array:
+    """Any column as text; blank where it is missing."""
     array = pa.array(column, from_pandas=True)
     array = array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
-    return pc.replace_substring_regex(array.cast(pa.string()).fill_null(""), r"[\x00-\x1f\x{fffe}\x{ffff}]", " ")
+    return array.cast(pa.string()).fill_null("")
+
+
+def strings(column: Any) -> pa.Array:
+    """Any column as text on one line."""
+    return pc.replace_substring_regex(verbatim(column), r"[\x00-\x1f\x{fffe}\x{ffff}]", " ")
 
 
 def words(text: pa.Array, blank: str) -> pa.Array:

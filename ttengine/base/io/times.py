@@ -72,6 +72,7 @@ class TimeReader:
         if not self.needs_clock or (pc.min(pc.binary_length(text)).as_py() or 19) >= 19:
             for kind in (UTC, pa.timestamp("us")):
                 try:
+                    text[:100].cast(kind)  # a cast that fails costs ten times as much for each row
                     return text.cast(kind).cast(UTC)
                 except pa.ArrowInvalid:
                     continue

@@ -33,6 +33,11 @@ def write_table(frames: pd.DataFrame | Iterable[pd.DataFrame], path: Path, jobs:
                 file.writelines(ordered_map(csv_rows, chain([first], blocks), jobs))
 
 
+def to_arrow(frame: pd.DataFrame) -> pa.Table:
+    """Its columns, without the index and the notes that pandas would add, which cost more than a small table."""
+    return pa.table([pa.array(column, from_pandas=True) for _, column in frame.items()], list(map(str, frame.columns)))
+
+
 def csv_header(names: Iterable[str]) -> bytes:
     return (",".join(_text(pa.array(list(names), pa.string())).to_pylist()) + "\n").encode()
 
@@ -41,10 +46,7 @@ def csv_rows(frame: pd.DataFrame) -> bytes:
     """UTF-8 lines. Numbers keep every digit, so round them first; times are ISO 8601 with microseconds."""
     if frame.empty:
         return b""
-    cells = [
-        _cells(column.combine_chunks())
-        for column in pa.Table.from_pandas(frame, preserve_index=False, nthreads=1).columns
-    ]
+    cells = [_cells(column.combine_chunks()) for column in to_arrow(frame).columns]
     cells[-1] = pc.binary_join_element_wise(cells[-1], "\n", "", null_handling="replace")
     return run_together(pc.binary_join_element_wise(*cells, ",", null_handling="replace"))
 
@@ -87,7 +89,7 @@ def _write_parquet(frames: Iterable[pd.DataFrame], path: Path) -> None:
     writer = None
     try:
         for frame in frames:
-            table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1).replace_schema_metadata()
+            table = to_arrow(frame)
             plain = [item.type.value_type if pa.types.is_dictionary(item.type) else item.type for item in table.schema]
             writer = writer or pyarrow.parquet.ParquetWriter(
                 path, pa.schema(zip(table.column_names, plain, strict=True))
