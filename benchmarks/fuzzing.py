@@ -52,7 +52,8 @@ def _written(path: Path) -> object:
 
 PARSERS: dict[str, dict[str, Reader]] = {
     **{name: {name: read_bulletin} for name in ("isf", "isc-csv", "quakeml", "nordic", "neic", "seisbench")},
-    **{name: {name: read_bulletin} for name in ("seiscomp", "gse2", "edr", "velest", "quakemigrate", "picker")},
+    **{name: {name: read_bulletin} for name in ("seiscomp", "gse2", "edr", "velest", "quakemigrate")},
+    "pickers": _each(read_bulletin, "picker", "wide"),
     "mnf": _each(read_bulletin, "mnf", "mnf-1.4"),
     "hypoinverse": _each(read_bulletin, "hypoinverse", "hypo71"),
     "growclust": _each(read_bulletin, "growclust", "growclust-cat", "growclust-3"),
@@ -62,10 +63,10 @@ PARSERS: dict[str, dict[str, Reader]] = {
     "ehb": _each(read_bulletin, "ehb-res", "ehb-hdf"),
     "event-lists": _each(read_bulletin, "event.dat", "hypodd-reloc", "mloc-hdf", "epicentres"),
     "tables": _each(lambda path: read_bulletin(path.parent), "events.csv", "arrivals.csv")
-    | _each(read_stations, "csv", "fdsn"),
+    | _each(read_stations, "csv", "fdsn", "degrees", "json"),
     "stationxml": _each(read_stations, "stationxml"),
     "station-lists": _each(read_stations, "isc", "registry", "mloc", "ehb", "station.dat", "gtsrce", "station0")
-    | _each(read_stations, "hypoinverse.sta", "velest.sta"),
+    | _each(read_stations, "hypoinverse.sta", "velest.sta", "hypo71.sta", "pyrocko", "real", "by network"),
     "differential-times": _each(read_differences, "dt.cc", "dt.ct", "clock times"),
     "controls": _each(lambda path: read_controls([path]), "hypoDD.inp", "ph2dt.inp"),
     "1d-models": _each(build_model, "crust.nd", "crust.cr", "layers.in", "STATION0.HYP")

@@ -67,6 +67,10 @@ ABC,S,2001-02-03T04:05:15.000000Z,-1,-1,-1
 XX.ABC..HH,2001-02-03T04:05:11.420,0.9,p
 XX.ABC..HH,2001-02-03T05:05:11.420,0.6,s
 """,
+    "wide": """station,p_arrival_time,p_probability,s_arrival_time,s_probability
+ABC,2001-034T04:05:11.420,0.9,2001-034T04:05:15.000,0.6
+DEF,2001-034T04:05:13.080,0.8,,
+""",
     "isc-csv": """\
 EVENTID,STA,LAT,LON,ELEV,CHN,ISCPHASE,REPPHASE,DATE,TIME,AUTHOR,DATE,TIME,LAT,LON,DEPTH,AUTHOR,TYPE,MAG
 1,ABC, 1.5, 2.5, 58.0,???,Pn,P,2001-02-03,04:05:16.90,ISC,2001-02-03,04:05:06.00, 1.0, 2.0, 51.7,ISC,MS, 3.5
@@ -118,6 +122,12 @@ _LISTS = {
     "hypoinverse.sta": "ABC   XX  HHZ  41 30.0000S172 15.0000E 1300.2\n",
     "velest.sta": "(a4,f7.4,a1,1x,f8.4,a1,1x,i4,1x,i1,1x,i3,1x,f5.2,2x,f5.2)\n"
     "ABC 41.5000S 172.2500E  130 1   1  0.00   0.00\n",
+    "hypo71.sta": "  ABC 4130.00S18745.00  130\n",
+    "pyrocko": "XX.ABC.  -41.5 172.25 140.0 10.0 Here\n  BHZ 0 -90 1\n",
+    "real": "172.25 -41.5 XX ABC HHZ 0.13\n",
+    "by network": "XX ABC -41.5 172.25 130\n",
+    "json": '{"ABC": {"longitude": 172.25, "latitude": -41.5, "elevation(m)": 130, "component": ["Z"]}}\n',
+    "degrees": "station,lat,lon,elev\nABC,41°30'S,172:15:00 E,130\n",
     "station0": "RESET TEST(02)=9.0\n\n  ABC 4130.00S17215.00E 130\n\n  5.500     0.00\n",
 }
 STATION_LISTS = {name: text.encode() for name, text in _LISTS.items()}

@@ -44,8 +44,13 @@ def rows(path):
         ("borehole-location-codes", "event.xml -s channels.txt", (38.5, -112.9, 1), 0.05, 12),
         ("elevation-column-ignored", "in", (45, 10, 5), 0.1, 12),
         ("elevation-in-km", "bulletin -s stations_km.csv --model ice.in", (64.33, -17.22, -0.6), 0.02, 14),
+        ("event-in-the-water", "picks.obs -s stations.csv", (18.4, -81.7, 6.5), 0.1, 14),
+        ("event-in-the-water", "picks.obs -s stations.csv --method grid", (18.4, -81.7, 6.5), 0.1, 14),
+        ("ground-from-buried-sensor", "bulletin -s stations.csv", (38.5, -112.9, -1.1), 0.02, 14),
         ("lower-case-phases", "bulletin -s stations.csv --sphere --method grid", (0.5, 30, 12), 1, 16),
         ("nonlinloc-obs-headers", "picks.obs -s stations.in", ALPS, 0.1, 16),
+        ("nordic-weight-9", "event.nor -s stations.csv", ALPS, 0.1, 16),
+        ("pick-weights-ignored", "event.nor -s stations.csv", ALPS, 0.1, 15),
         ("pyocto-epoch-times", "bulletin -s stations.csv", ALPS, 0.1, 16),
         ("pyocto-epoch-times", "with_peak_time -s stations.csv", ALPS, 0.1, 16),
         ("pyocto-epoch-times", "bulletin/arrivals.csv -s stations.csv", ALPS, 0.1, 16),
@@ -58,6 +63,30 @@ def test_the_hypocentre_is_the_true_one(case, name, line, truth, within_km, used
     assert (events.status == "accepted").all()
     assert (events.n_used == used).all()
     assert np.hypot(arc_km(events.latitude, events.longitude, *truth[:2]), events.depth_km - truth[2]).max() < within_km
+
+
+def test_a_local_networks_errors_are_its_own_with_no_flag(case):
+    """Least squares with the true errors of the picks gives 0.36 and 0.64 km."""
+    case("local-defaults")("relocate run in --model ak135 --jobs 1 -o out")
+    events = table("out/events.csv")
+    assert events[["ellipse_major_km", "depth_error_km"]].median().tolist() == pytest.approx([0.36, 0.64], rel=0.25)
+    assert np.mean(abs(events.depth_km - 8) < events.depth_error_km) >= 0.75
+
+
+def test_a_depth_that_nobody_reported_is_not_held_as_reported(case):
+    said = case("isc-holds-unreported-depth")("relocate run in --model ak135 --method isc --jobs 1 -o out")
+    assert table("out/events.csv").depth_rule[0] == "fixed: default depth"
+    assert "1  depth fixed: default depth" in said
+
+
+def test_a_weight_code_lessens_a_picks_weight(case):
+    """With the late pick put right, so that it is no blunder."""
+    run, text = case("pick-weights-ignored"), Path("event.nor").read_text()
+    late = next(line for line in text.splitlines() if line.startswith(" ST02") and line[14] == "3")
+    Path("event.nor").write_text(text.replace(late, f"{late[:22]}{float(late[22:28]) - 0.9:6.2f}{late[28:]}"))
+    run(f"relocate run event.nor -s stations.csv {LINEAR} -o out")
+    picks = table("out/arrivals.csv").query("phase == 'P'").set_index("station")
+    assert 0 < picks.weight["ST02"] <= 0.5 * picks.weight[["ST01", "ST03"]].max()
 
 
 @pytest.mark.parametrize("stations", ["station.xml", "channels.txt"])
@@ -180,7 +209,7 @@ def test_a_model_has_the_speed_that_its_file_means(name, place, speed):
 
 
 def test_info_lists_the_layers_of_a_plain_model(case):
-    assert "0.00 km: vp 5.500, vs 3.200 km/s, vp/vs 1.719" in case("plain-1d-model")("ttengine model info model.csv")
+    assert "0 to 5 5.500 3.200 1.719" in " ".join(case("plain-1d-model")("ttengine model info model.csv").split())
 
 
 def test_a_nonlinloc_control_file_includes_its_stations(case):

@@ -74,34 +74,71 @@ DAMAGED_ROWS = {
 """Each is reported by its line."""
 DIFFERENCES = ("local/*/dt.c*", "gt/*/*_CC_times.txt*")
 ORIGIN = {"origin": (36, -120.5)}
+
+
+def _speeds(*places, **options):
+    return lambda path: [float(build_model(path, **options).speed("P", *place)) for place in places]
+
+
+def _mantle(**options):
+    """The P speed at 1000 km, and whether the model is 3-D by a size that the Earth has."""
+
+    def measure(path):
+        model = build_model(path, **{key: value(path) if callable(value) else value for key, value in options.items()})
+        sizes = [np.nanstd(part) for volume in model.volumes for part in (volume.dvp, volume.dvs) if part is not None]
+        return [float(model.speed("P", 10, 10, 1000)), any(1e-4 < size < 30 for size in sizes)]
+
+    return measure
+
+
+def _crust(path):
+    """Whether 50 km under Tibet is crust, and 30 km under the Pacific is mantle."""
+    tibet, pacific = build_model(crust=path).speed("P", [32, 0], [88, -150], [50, 30])
+    return [6 < tibet < 7.5, 7.7 < pacific < 8.5]
+
+
+def _units(path):
+    return {"HMSL": "percent", "SPan": "km/s"}.get(path.name[:4])
+
+
+FLAT, UNEVEN = (pytest.approx([11.46, is_3d], rel=0.03) for is_3d in (False, True))
 OTHERS = {
-    "gt/truth.csv": read_truth,
-    "local/*/hypoDD.inp": lambda path: read_controls([path]).model,
-    "local/*/ph2dt.inp": lambda path: read_controls([path]).settings,
-    "aux/DefaultDepth0.5.grid": lambda path: read_grid(str(path)),
-    "aux/GRN*": lambda path: read_regions(str(path)),
-    "aux/variogram.model": lambda path: read_variogram(str(path)),
-    "aux/*mbQ.dat": lambda path: read_attenuation(str(path)),
-    "gt/wells/wells.cr": build_model,
-    "local/nonlinloc_alaska/*.in": build_model,
-    "local/alpine_fault/STATION0.HYP": build_model,
-    "local/hayward/vel3D.dat": lambda path: build_model(path, **ORIGIN),
-    "models/[!e]*.nc": build_model,
-    "models/etopo20.nc": lambda path: build_model(topography=path).topography,
-    "models/crust1.0": lambda path: build_model(crust=path).crust,
-    "models/gypsum": build_model,
-    "models/geotess/crust*": lambda path: build_model(crust=path).crust,
-    **{f"models/geotess/{name}": build_model for name in ("ak135*", "*slbm*", "small_model.*")},
-    "models/originals/*.sph": lambda path: build_model(path, wave="S" if "RTS" in path.name else "P"),
-    "models/originals/*.ab*": lambda path: build_model(path, wave="P"),
-    "models/samples/1d/*": build_model,
-    "models/samples/emc-netcdf/[!K]*": lambda path: build_model(path, wave="P", units=_units(path)),
-    "models/samples/nonlinloc/*": build_model,
-    "models/samples/simulps/*": lambda path: build_model(path, **ORIGIN),
-    "models/samples/tomodd/MOD": build_model,
-    "models/regional/[!U]*": build_model,
-    "models/regional/U*": lambda path: build_model(path, vp="4", vs="5", units="km/s"),
+    "gt/truth.csv": (lambda path: len(read_truth(path)), 106),
+    "local/*/hypoDD.inp": (lambda path: read_controls([path]).model.speed("P", 0, 0, 10), pytest.approx(5.8, abs=0.4)),
+    "local/*/ph2dt.inp": (
+        lambda path: read_controls([path]).settings["max_station_km"] == (500 if "calaveras" in str(path) else 120),
+        True,
+    ),
+    "aux/DefaultDepth0.5.grid": (lambda path: len(read_grid(str(path)).depth_km), 8529),
+    "aux/GRN*": (lambda path: [read_regions(str(path))[region] for region in (17, 18)], [35, 10]),
+    "aux/variogram.model": (lambda path: read_variogram(str(path)).sill_s2, pytest.approx(0.6, abs=1e-3)),
+    "aux/*mbQ.dat": (lambda path: read_attenuation(str(path)).depth_km[-1], pytest.approx(750, abs=50)),
+    "gt/wells/wells.cr": (_speeds((0, 0, 1), (0, 0, 30)), pytest.approx([3.3, 6.05])),
+    "local/nonlinloc_alaska/*.in": (_speeds((0, 0, 1), (0, 0, 5)), pytest.approx([5.3, 5.6])),
+    "local/alpine_fault/STATION0.HYP": (_speeds((0, 0, 1), (0, 0, 30)), pytest.approx([5.5, 6])),
+    "local/hayward/vel3D.dat": (_mantle(**ORIGIN), FLAT),
+    "models/[!e]*.nc": (_mantle(), UNEVEN),
+    "models/etopo20.nc": (
+        lambda path: build_model(topography=path).ground_km([33, 0], [88, -150]).tolist(),
+        pytest.approx([-5, 4.4], abs=0.4),
+    ),
+    "models/crust1.0": (_crust, [True, True]),
+    "models/gypsum": (_mantle(), UNEVEN),
+    "models/geotess/crust*": (_crust, [True, True]),
+    "models/geotess/ak135*": (_speeds((10, 10, 10), (10, 10, 1000)), pytest.approx([5.8, 11.46], rel=0.005)),
+    **{f"models/geotess/{name}": (_mantle(), UNEVEN) for name in ("*slbm*", "small_model.*")},
+    "models/originals/*.sph": (_mantle(wave=lambda path: "S" if "RTS" in path.name else "P"), UNEVEN),
+    "models/originals/*.ab*": (_mantle(wave="P"), UNEVEN),
+    "models/samples/1d/*": (_mantle(), FLAT),
+    "models/samples/emc-netcdf/[!K]*": (_mantle(wave="P", units=_units), UNEVEN),
+    "models/samples/nonlinloc/*": (_speeds((61, -150, 6)), pytest.approx([5.6], abs=0.3)),
+    "models/samples/simulps/pkf*": (_mantle(**ORIGIN), UNEVEN),
+    "models/samples/simulps/vel3D.dat": (_mantle(**ORIGIN), FLAT),
+    "models/samples/tomodd/MOD": (_mantle(), FLAT),
+    "models/regional/[!U]*": (_mantle(), UNEVEN),
+    "models/regional/U*": (_mantle(vp="4", vs="5", units="km/s"), UNEVEN),
 }
+"""What to measure of each, and what its own text or the Earth says that it must be."""
 REFUSED = {"models/samples/*/KEA20*": "3-D", "models/samples/geocsv/header_3D.csv": "no rows"}
 """A map of the Moho is no model of speeds."""
 REFUSED |= {"models/geotess/*grid[._][!c]*": "no values", "models/geotess/[ev]*": "no speed", "models/llnl": "lacks 56"}
@@ -115,10 +152,6 @@ NOT_INPUT = {
     "gt/dprk/REGRELLOC*": "offsets in km, with no times or positions",
     "local/alpine_fault/waveforms.tar.gz": "unpacked, it is read by the tests of correlation",
 }
-
-
-def _units(path):
-    return {"HMSL": "percent", "SPan": "km/s"}.get(path.name[:4])
 
 
 def files(data, pattern):
@@ -184,7 +217,8 @@ def test_differential_times(data, pattern):
 @pytest.mark.parametrize("pattern", OTHERS)
 def test_models_and_tables(data, pattern):
     for path in files(data, pattern):
-        assert OTHERS[pattern](path) is not None
+        measure, expected = OTHERS[pattern]
+        assert measure(path) == expected, path.name
 
 
 @pytest.mark.parametrize("pattern", REFUSED)

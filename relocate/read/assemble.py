@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from relocate.core.bulletin import Bulletin, instants, seconds
-from relocate.core.columns import as_meant, exclude, values
+from relocate.core.columns import as_meant, exclude, values, without_unreal
 from relocate.read.origins import choose, describe, magnitude_columns
 from ttengine.base.arrays import Bools, Floats, Ints
 from ttengine.base.errors import log, where
@@ -22,6 +22,7 @@ from ttengine.geometry import KM_PER_DEG, destination
 Columns: TypeAlias = dict[str, pa.Array | np.ndarray]
 MAX_PICKS = 200_000
 """Of one event. One with more fails, and the others go on."""
+CORRECTED = "picks have a station correction in their bulletin, which is not applied; pass --corrections for that"
 HELD = "origins have a fixed epicentre or time in the bulletin, and are located freely here"
 _LEAST_S_PER_DEG = 6.0
 """No wave is as fast out to 110°."""
@@ -206,10 +207,7 @@ def assemble(
         row: f"too many picks: {counts[row]:,}, and the limit is {MAX_PICKS:,}"
         for row in np.flatnonzero(counts > MAX_PICKS).tolist()
     }
-    table = exclude(table.assign(excluded=table["excluded"].fillna("")), large)
-    if "event_type" in table:
-        unreal = np.flatnonzero((table["event_type"] == "not existing") & (table["excluded"] == "")).tolist()
-        table = exclude(table, dict.fromkeys(unreal, "its type in the bulletin is 'not existing'"))
+    table = without_unreal(exclude(table.assign(excluded=table["excluded"].fillna("")), large))
     first = ["event_id", "time", "latitude", "longitude", "depth_km"]
     last = ["quakeml"] * ("quakeml" in table) + ["excluded"]
     order = first + [name for name in table if name not in (*first, *last)] + last

@@ -5,7 +5,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from relocate.core.bulletin import Bulletin
-from relocate.read.assemble import Columns, Reading, assemble, hypocentres, reasons, remarks, take
+from relocate.read.assemble import (
+    CORRECTED,
+    Columns,
+    Reading,
+    assemble,
+    distances,
+    hypocentres,
+    lookup,
+    reasons,
+    remarks,
+    take,
+)
 from relocate.read.identifiers import event_name
 from relocate.read.marks import NOT_USED, ONSETS, POLARITIES, coded_weights, passed_over, spelt_out
 from relocate.read.origins import best
@@ -13,6 +24,7 @@ from ttengine.base.arrays import Ints
 from ttengine.base.io.layout import otherwise
 from ttengine.base.io.lines import Lines, Words, groups, mask, numbers
 from ttengine.base.io.times import after_minute
+from ttengine.geometry import KM_PER_DEG
 
 HYP_EVENT = r"^NLLOC[ \t]"
 OBS_SIGN = r"^[ \t]*(\S+[ \t]+){6}\d{8}[ \t]+\d{1,4}[ \t]+\S+[ \t]+(GAU|QUAL|BOX|FIX|NON)\b"
@@ -44,7 +56,12 @@ def read_hyp(lines: Lines, reading: Reading) -> Bulletin:
     rows = lines[lines.matches(r"^GEOGRAPHIC\s") & (event >= 0)]
     words = Words(rows.whole)
     time = after_minute([numbers(words[n]) for n in range(2, 7)], rows.checked(words[7], "second", -1e5, 1e5))
-    origins = hypocentres(rows, time, words[9], words[11], words[13]) | {"event": event[rows.place]}
+    flat, whole_earth = (np.isin(event, event[lines.matches(rf"^TRANSFORM\s+{kind}")]) for kind in ("NONE", "GLOBAL"))
+    reading.note(
+        flat[rows.place], "events are in NonLinLoc's TRANSFORM NONE, not in degrees, so they start from their picks"
+    )
+    place = (pc.if_else(flat[rows.place], "", words[n]) for n in (9, 11, 13))
+    origins = hypocentres(rows, time, *place) | {"event": event[rows.place]}
 
     begins = lines.matches(r"^PHASE\s+ID\s")
     marks = begins | opens | lines.matches(r"^END_(PHASE|NLLOC)")
@@ -59,6 +76,10 @@ def read_hyp(lines: Lines, reading: Reading) -> Bulletin:
     aborted = lines.matches(r'^NLLOC\s.*"\s+"(ABORTED|IGNORED)"')[opens][origins["event"]]
     for name in ("latitude", "longitude", "depth_km"):
         origins[name][aborted] = np.nan
+    own = np.append(best(origins["event"], int(opens.sum())), -1)[owner]
+    distance = np.where(weight > 0, numbers(found[6]), np.nan) * np.where(whole_earth[picks.place], KM_PER_DEG, 1)
+    arrivals |= distances(arrivals, lookup(origins["latitude"], own), lookup(origins["longitude"], own), distance)
+    reading.note(np.nan_to_num(numbers(found[11])) != 0, CORRECTED)
     return assemble(reading, _events(lines, event, int(opens.sum())), origins, arrivals)
 
 
@@ -69,6 +90,7 @@ def _events(lines: Lines, event: Ints, n: int) -> Columns:
 
 
 def _arrivals(picks: Lines, event: Ints) -> Columns:
+    """A star before the phase means no weight, and before the instrument, no absolute time."""
     words = Words(picks.whole)
     date, clock, second = numbers(words[6]), numbers(words[7]), picks.checked(words[8], "second", -1e5, 1e5)
     time = after_minute([date // 1e4, date // 100 % 100, date % 100, clock // 100, clock % 100], second)
@@ -78,14 +100,16 @@ def _arrivals(picks: Lines, event: Ints) -> Columns:
     coded = mask(pc.equal(words[9], "QUAL")) & (size >= 0)  # the errors of these codes are in the control file
     weight = np.where(coded, np.nan_to_num(weight, nan=1) * coded_weights(size), weight)
     phase, channel = (pc.if_else(pc.equal(words[n], "?"), "", words[n]) for n in (4, 2))
+    switched_off = mask(pc.starts_with(phase, "*")) | (error >= _NO_WEIGHT_S)
     return {
         "event": event,
         "station": words[0],
-        "phase": phase,
+        "phase": pc.utf8_ltrim(phase, "*"),
         "time": time,
         "channel": channel,
         "pick_error_s": np.where(error >= _NO_WEIGHT_S, np.nan, error),
-        "pick_weight": np.where(error >= _NO_WEIGHT_S, 0, weight),
+        "pick_weight": np.where(switched_off, 0, weight),
+        "bad_clock": mask(pc.starts_with(words[1], "*")),
         "polarity": spelt_out(words[5], POLARITIES),
         "onset": spelt_out(words[3], ONSETS),
         "excluded": reasons(picks),

@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from relocate.core.bulletin import Bulletin
-from relocate.read.assemble import HELD, Columns, Reading, assemble, bearings, remarks
+from relocate.read.assemble import CORRECTED, HELD, Columns, Reading, assemble, bearings, remarks
 from relocate.read.identifiers import AUTHOR, event_name, origin_key
 from relocate.read.marks import NOT_USED, at_those_stations, coded_weights, passed_over, relative_weights
 from relocate.read.records import Records
@@ -40,6 +40,7 @@ PICK_WORDS = {
     "method_id": "methodID",
 }
 """Our columns, and the elements of a pick that they hold."""
+_NO_PICK = "arrivals name a pick that their event lacks, and so have no station or time. Export the events with picks"
 _PIECE_ROWS = 30_000
 _ERRORS = {  # what each is called in QuakeML, and our unit in theirs
     "ellipse_major_km": ("originUncertainty maxHorizontalUncertainty", 1000),
@@ -128,6 +129,7 @@ class _Piece:
             text_at(item, "pickID"): item for item in event.findall("amplitude") if text_at(item, "unit") == "m"
         }
         ours = solution is not None and _author(solution) == AUTHOR
+        self._note_unused(event, [fields for origin, fields in arrivals.values() if origin is solution], ours)
         for pick in event.findall("pick"):
             name, stream = pick.get("publicID", ""), pick.find("waveformID")
             source, fields = arrivals.get(name, (None, {}))
@@ -160,6 +162,13 @@ class _Piece:
                 fields.get("distance", ""),
                 fields.get("azimuth", ""),
             )
+
+    def _note_unused(self, event: Element, arrivals: list[dict[str, str]], ours: bool) -> None:
+        picks, notes = {pick.get("publicID") for pick in event.findall("pick")}, self.reading.notes
+        notes[_NO_PICK] += sum(fields.get("pickID") not in picks for fields in arrivals)
+        notes[CORRECTED] += sum(
+            bool(fields.get("timeCorrection", "").strip("+-0.eE")) for fields in arrivals if not ours
+        )
 
     def drain(self) -> Bulletin:
         events, origins, picks = self.events.drain(), self.origins.drain(), self.picks.drain()

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from relocate.core.bulletin import Bulletin, check_unique, events_named, instants, stack
-from relocate.core.columns import ARRIVALS, EVENTS, arrival_blocks, event_blocks, optional
+from relocate.core.columns import ARRIVALS, EVENTS, arrival_blocks, arrival_layout, event_blocks, optional
 from relocate.read.about import check_version
 from ttengine.base.errors import InputError, log
 from ttengine.base.io.header import key_of, match_names, missing_names
@@ -41,15 +41,15 @@ def is_table_folder(folder: Path) -> bool:
 def kind_of_table(path: Path) -> str:
     """ "events", "arrivals" or "stations", by its header; "picks" if those name no events; else blank."""
     try:
-        picks, events = header_of(path, _PICKS), header_of(path, EVENTS[:2])
+        (picks, layout), events = arrival_layout(path, _PICKS), header_of(path, EVENTS[:2])
     except NotText:
         return ""
     located = not missing_names(events, EVENTS[:4]) or {"x", "x_km"} & set(map(key_of, events))
     is_events = located and not missing_names(events, EVENTS[:2])
-    if not missing_names(picks, _PICKS):
-        code = next(picks[at] for at, column in match_names(picks, _PICKS).items() if column.name == "station")
+    if not missing_names(picks, layout):
+        code = next(picks[at] for at, column in match_names(picks, layout).items() if column.name == "station")
         if not (is_events and key_of(code) == "id"):  # the USGS's events have an id, a type and a time
-            return "picks" if missing_names(picks, ARRIVALS) else "arrivals"
+            return "picks" if missing_names(picks, ARRIVALS[:1]) else "arrivals"
     return "events" if is_events else "" if missing_names(header_of(path, STATIONS), STATIONS) else "stations"
 
 

@@ -133,10 +133,13 @@ class Chunk:
         return values(self.arrivals, "bad_clock", False)
 
     @property
+    def own_weights(self) -> Floats:
+        return np.where(self.excluded, 0, np.nan_to_num(numbers_in(self.arrivals, "pick_weight"), nan=1))
+
+    @property
     def weights(self) -> Floats:
         """The picks' own, for a format that cannot mark a bad clock."""
-        own = np.nan_to_num(numbers_in(self.arrivals, "pick_weight"), nan=1)
-        return np.where(self.excluded | self.bad_clock, 0, own)
+        return np.where(self.bad_clock, 0, self.own_weights)
 
     def phases(self) -> pa.Array:
         """The names that the residuals refer to, where a relocation gave any; else the reported ones."""

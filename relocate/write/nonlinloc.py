@@ -17,7 +17,7 @@ from ttengine.base.errors import InputError
 from ttengine.base.io.layout import calendar, decimals, join, only, otherwise, words
 from ttengine.geometry import KM_PER_DEG, wrap_longitude
 
-_HOLDS = "channel pick_error_s uncertainty_s pick_weight polarity onset"
+_HOLDS = "channel pick_error_s uncertainty_s pick_weight bad_clock polarity onset"
 _PHASES = (
     "PHASE ID Ins Cmp On Pha  FM Date     HrMn   Sec     Err  ErrMag    Coda      Amp       Per       PriorWt  >  "
     " TTpred    Res       Weight    StaLoc(X  Y         Z)        SDist    SAzim  RAz  RDip RQual    Tcorr     TTerr"
@@ -71,7 +71,7 @@ def _ids(chunk: Chunk) -> pa.Array:
 
 
 def _observations(chunk: Chunk, labels: _Labels) -> pa.Array:
-    """An error of -1 asks NonLinLoc for its default."""
+    """An error of -1 asks NonLinLoc for its default. The instrument `*` has no absolute time."""
     chunk.keep(~np.isnat(instants(chunk.arrivals)), "with no time")
     picks = chunk.arrivals
     year, month, day, hour, minute, second = calendar(instants(picks), 4)
@@ -80,8 +80,8 @@ def _observations(chunk: Chunk, labels: _Labels) -> pa.Array:
     onset, motion = (pc.ascii_lower(chunk.letters(*item)) for item in (("onset", ONSETS), ("polarity", POLARITIES)))
     names = (words(text, "?") for text in (text_in(picks, "channel"), onset, chunk.phases(), motion))
     time = join(year, month, day), join(hour, minute), second
-    rest = "GAU", otherwise(decimals(error, 4), "-1"), "-1 -1 -1", decimals(abs(chunk.weights), 4)
-    return join(labels(chunk), "?", *names, *time, *rest, between=" ")
+    rest = "GAU", otherwise(decimals(error, 4), "-1"), "-1 -1 -1", decimals(abs(chunk.own_weights), 4)
+    return join(labels(chunk), only(chunk.bad_clock, "*", "?"), *names, *time, *rest, between=" ")
 
 
 def _hypocentres(chunk: Chunk, labels: _Labels) -> list[Section]:
@@ -150,7 +150,9 @@ def _fits(chunk: Chunk) -> list[pa.Array | str]:
     """Predicted time, residual, weight, the station's place, distance and azimuth, the ray, and the corrections."""
     (distance, azimuth), residual = chunk.bearings(), chunk.residual("residual_s")
     predicted = seconds(instants(chunk.arrivals), instants(chunk.events)[chunk.event]) - residual
-    weight = np.where(chunk.used, np.where(chunk.relocated[chunk.event], chunk.residual("weight"), chunk.weights), 0)
+    weight = np.where(
+        chunk.used, np.where(chunk.relocated[chunk.event], chunk.residual("weight"), chunk.own_weights), 0
+    )
     km, turn = distance * KM_PER_DEG, np.radians(azimuth)
     correction = chunk.residual("station_correction_s")
     place = km * np.sin(turn), km * np.cos(turn), chunk.sites().elevation_m / -1000

@@ -1,5 +1,6 @@
 """Station lists in any format that we read, recognised by content."""
 
+import json
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -20,7 +21,7 @@ from ttengine.base.io.schema import Typer
 from ttengine.base.io.table import has_header, header_of, is_parquet, read_table
 from ttengine.base.io.text import NotText, head, open_bytes, read_text, with_commas
 from ttengine.stations import fdsn, fixed, lists
-from ttengine.stations.table import STATIONS, name_unused
+from ttengine.stations.table import SPLIT_ANGLES, STATIONS, name_unused
 
 _REAL = r"[-+]?\d+(\.\d*)?"
 _POINT = r"[-+]?\d*\.\d+"
@@ -30,7 +31,10 @@ _NO_ELEVATION = {
         "The list has no elevation_m, so its stations are put at sea level"
     )
 }
-_UNUSED = {
+_PLACEHOLDERS_M = (-999, -9999, -12345)
+_UNUSED = SPLIT_ANGLES | {
+    r"(elev\w*|alt\w*|height)_units?": "Name the unit in the header, as in elevation_km",
+    r"begin|from|until|since|install(ed)?|removed|opened|closed|t_?(min|max)": "A row's dates go in start and end",
     r"\w*depth|burial|stdp|edepth|borehole": "The elevation is taken as that of the sensor itself",
     r"\w*corr(ections?)?|[ps]?delays?|[ps]cor|statics?|residual": "Station corrections go with --corrections",
     r"weight": "Weights go in the arrivals' pick_weight",
@@ -53,9 +57,28 @@ def _table(source: Path | pd.DataFrame, name: str = "stations") -> pd.DataFrame:
         depth, height = pd.to_numeric(stations[column], errors="coerce"), stations["elevation_m"]
         ground = height.where(depth == 0).groupby([stations[key] for key in ("network", "station") if key in stations])
         return stations.assign(elevation_m=fdsn.buried(height, depth, ground.transform("max")))
-    advice = _UNUSED if "elevation_m" in stations else _NO_ELEVATION | _UNUSED
-    name_unused(source if isinstance(source, Path) else name, header, STATIONS, advice)
+    name, advice = str(source) if isinstance(source, Path) else name, _NO_ELEVATION | _UNUSED
+    if "elevation_m" in stations:
+        units = [column for column in stations if key_of(column) in ("unit", "units")]
+        lengths = any(stations[column].isin(["km", "ft", "feet"]).any() for column in units)
+        advice = _UNUSED | ({"units?": "Elevations are taken as metres"} if lengths else {})
+        if (unknown := stations["elevation_m"].isin(_PLACEHOLDERS_M)).any():
+            log.warning(f"{name}: {unknown.sum():,} elevations of -999, -9999 or -12345 are taken as not known")
+            stations = stations.assign(elevation_m=stations["elevation_m"].mask(unknown))
+    name_unused(name, header, STATIONS, advice)
     return stations
+
+
+def _json(path: Path) -> pd.DataFrame:
+    """Each station under its code, as PhaseNet and EQTransformer have them, or in a list."""
+    try:
+        found = json.loads(read_text(path))
+        rows = [{"station": code} | row for code, row in found.items()] if isinstance(found, dict) else found
+        rows = [row | dict(zip(lists.PLACE[1:], row.get("coords", ()), strict=False)) for row in rows]
+    except (ValueError, TypeError, AttributeError, RecursionError) as error:
+        raise InputError(f"{path}: this is no JSON with an object for each station ({error})") from None
+    cells = [{key: str(cell) for key, cell in row.items() if isinstance(cell, str | int | float)} for row in rows]
+    return _table(pd.DataFrame(cells), str(path))
 
 
 def _plain(name: str, pattern: str, parse: Callable[[Lines], lists.Listed], tidy: Callable[[str], str] = str) -> Format:
@@ -87,16 +110,23 @@ def _nonlinloc(path: Path) -> pd.DataFrame:
 
 FORMATS = (
     Format("StationXML", lambda text: "FDSNStationXML" in text, lambda path: _table(fdsn.from_xml(path), str(path))),
+    Format("JSON", lambda text: re.match(r'\s*(\[\s*)?\{\s*"', text), _json),
     Format("table", lambda text: has_header(text, STATIONS), _table),
     Format("NonLinLoc", lambda text: re.search(_SOURCES, text) or re.search(CONTROL, text), _nonlinloc),
     _plain("VELEST", fixed.VELEST_SIGN, fixed.velest),
     _plain("HYPOINVERSE", fixed.HYPOINVERSE_ROW, fixed.hypoinverse),
     _plain("STATION0.HYP", fixed.SEISAN_ROW, fixed.seisan),
+    _plain("HYPO71", fixed.HYPO71_ROW, fixed.hypo71),
     _plain("ISC registry", rf"^ *([^\s,]+ *, *){{2}}({_POINT} *, *){{2}}{_REAL}[ ,]*$", lists.isc, with_commas),
     _plain("ISC registry with networks", rf"^\w+\.\w+\.[^\s.]+\.[^\s.:]*:{_REAL} ", lists.registry),
     _plain("mloc", r"\A\n*\d( +[^\d\s+-].*| *)$", fixed.mloc),
     _plain("ISC-EHB", rf"^\S+ +{_POINT} +{_POINT} +{_REAL} +\d{{4}}-\d\d-\d\d ", lists.ehb),
-    _plain("hypoDD", rf"^[ \t]*[^\s#*]+([ \t]+{_REAL}){{2,3}}[ \t]*$", lists.hypodd),
+    _plain("Pyrocko", rf"^\w*\.\w+\.\w*([ \t]+{_REAL}){{4}}(\s|$)", lists.pyrocko),
+    _plain("REAL", rf"\A\s*({_POINT}[ \t]+){{2}}(\S+[ \t]+){{3}}{_REAL}[ \t]*$", lists.real),
+    _plain(
+        "by network", rf"\A\s*\w\w?[ \t]+\w*[A-Za-z]\w*([ \t]+{_POINT}){{2}}([ \t]+{_REAL})?[ \t]*$", lists.by_network
+    ),
+    _plain("hypoDD", rf"^[ \t]*[^\s#*]+([ \t]+{_REAL}){{2,3}}([ \t]+\d+)?[ \t]*$", lists.hypodd, lists.without_commas),
     _plain("by phase", rf"\A\s*\S+ +[PSL]\w* +{_POINT} +{_POINT}\s", lists.by_phase),
 )
 
@@ -153,10 +183,12 @@ def _read(source: Any) -> pd.DataFrame:
 
 
 def _checked(stations: pd.DataFrame, source: Any) -> pd.DataFrame:
-    """With a warning where the numbers suggest another unit."""
+    """With a warning where the numbers suggest another unit, or no position."""
+    name = source if isinstance(source, str | PathLike) else "stations"
+    if len(nowhere := stations["station"][(stations["latitude"] == 0) & (stations["longitude"] == 0)]):
+        log.warning(f"{name}: {len(nowhere):,} stations, such as {nowhere.iloc[0]}, lie at 0°N 0°E. Is that meant?")
     height = stations["elevation_m"].dropna() if "elevation_m" in stations else pd.Series([], dtype=float)
-    if len(height) and (height.abs() < 9).all() and (height % 1 != 0).mean() > 0.5:
-        name = source if isinstance(source, str | PathLike) else "stations"
+    if (height.abs() < 9).all() and (height[height != 0] % 1 != 0).mean() > 0.5:
         log.warning(
             f"{name}: all its elevations are fractions below 9, and are taken as metres. If they are km, name the"
             " column elevation_km"

@@ -5,16 +5,15 @@ import re
 import numpy as np
 import pyarrow.compute as pc
 
-from ttengine.base.arrays import Bools
 from ttengine.base.errors import InputError, log, where
 from ttengine.base.io.lines import Lines, mask, numbers
 from ttengine.base.io.times import compose
-from ttengine.stations.lists import Columns, Listed
+from ttengine.stations.lists import PLACE, Columns, Listed, name_unapplied
 
 SEISAN_ROW = r"^[ -].{5}[ \d]\d[ \d.]{5}[NS][ \d]{2}\d[ \d.]{5}[EW]"
+HYPO71_ROW = r"^ [ *].{4}[ \d]\d[ \d]\d\.\d\d[ NS][ \d]{2}\d[ \d]\d\.\d\d([ EW]|$)"
 HYPOINVERSE_ROW = r"^\w.{4} .. .{4} .[ \d]\d [ \d]{2}\.[ \d]{4}[ NS][ \d]{2}\d [ \d]{2}\.[ \d]{4}[ EW]"
 VELEST_SIGN = r"(?i)\A\s*\(a\d, *f\d+\.\d, *a1,"
-_PLACE = ("station", "latitude", "longitude", "elevation_m")
 _MLOC = {  # code, latitude, longitude, elevation, burial, first day, last day
     "0": ((1, 5), (7, 15), (17, 26), (28, 32), (34, 37), (66, 72), (74, 80)),
     "3": ((1, 5), (22, 29), (31, 39), (41, 45), (47, 51), (53, 59), (61, 67)),
@@ -30,7 +29,7 @@ def mloc(lines: Lines) -> Listed:
     lines = lines[np.arange(1, len(lines))]
     code, latitude, longitude, elevation, burial, on, off = (lines.text(*span) for span in _MLOC[layout])
     height = lines.checked(elevation, "elevation") - np.nan_to_num(numbers(burial))
-    columns = dict(zip(_PLACE, (code, latitude, longitude, height), strict=True))
+    columns = dict(zip(PLACE, (code, latitude, longitude, height), strict=True))
     for name, text, after in (("start", on, 0), ("end", off, 1)):
         year, day = np.divmod(lines.checked(text, f"{name} date", 0, 2999366), 1000)
         one = np.ones(len(lines))
@@ -43,20 +42,37 @@ def mloc(lines: Lines) -> Listed:
 
 def seisan(lines: Lines) -> Listed:
     """`STATION0.HYP`: degrees and minutes, up to the blank line before the velocity model."""
-    first = np.argmax(lines.matches(SEISAN_ROW))
+    lines = _first_block(lines, SEISAN_ROW)
+    return lines, {"station": lines.text(2, 6)} | _hypo71_place(lines, "W")
+
+
+def hypo71(lines: Lines) -> Listed:
+    """The same columns, but a longitude with no letter is west, and a star before the code means no weight."""
+    lines = _first_block(lines, HYPO71_ROW)
+    name_unapplied(lines, lines.has(2, "*"), "a weight")
+    if lines.has(23, " ").any():
+        log.warning(f"{lines.paths[0]}: longitudes with no letter are taken as west, as HYPO71 does")
+    return lines, {"station": lines.text(3, 6)} | _hypo71_place(lines, "W ")
+
+
+def _first_block(lines: Lines, row: str) -> Lines:
+    first = np.argmax(lines.matches(row))
     blank = lines.matches(r"^\s*$") & (lines.place > first)
-    ended = np.cumsum(blank & ~np.append(lines.matches(SEISAN_ROW)[1:], False)) > 0
-    lines = lines[(lines.place >= first) & ~blank & ~ended]
-    columns = {"station": lines.text(2, 6)}
-    for name, start, at, letters in (("latitude", 7, 9, "NS"), ("longitude", 15, 18, "EW")):
+    ended = np.cumsum(blank & ~np.append(lines.matches(row)[1:], False)) > 0
+    return lines[(lines.place >= first) & ~blank & ~ended]
+
+
+def _hypo71_place(lines: Lines, west: str) -> Columns:
+    columns: Columns = {}
+    for name, start, at, letters, negative in (("latitude", 7, 9, "NS", "S"), ("longitude", 15, 18, "EW", west)):
         text = lines.text(at, at + 4)
         minutes = lines.checked(text, f"{name} minutes") / np.where(mask(pc.match_substring(text, ".")), 1, 1000)
         lines.blame(~lines.has(at + 5, letters + " "), f"{name} has no {letters[0]} or {letters[1]}")
         degrees = np.nan_to_num(lines.checked(lines.text(start, at - 1), name)) + minutes / 60
-        columns[name] = np.where(lines.has(at + 5, letters[1]), -degrees, degrees)
+        columns[name] = np.where(lines.has(at + 5, negative), -degrees, degrees)
     height = lines.checked(lines.text(24, 27), "elevation")
-    _name_unused(lines, np.nan_to_num(lines.number(28, 33)) != 0, "a P delay")
-    return lines, columns | {"elevation_m": np.where(lines.has(1, "-"), -height, height)}
+    name_unapplied(lines, np.nan_to_num(lines.number(28, 33)) != 0, "a P delay")
+    return columns | {"elevation_m": np.where(lines.has(1, "-"), -height, height)}
 
 
 def hypoinverse(lines: Lines) -> Listed:
@@ -69,8 +85,8 @@ def hypoinverse(lines: Lines) -> Listed:
         degrees = lines.checked(lines.text(start, at - 2), name, filled=True) + minutes / 60
         columns[name] = np.where(lines.has(at + 7, negative), -degrees, degrees)
     height = lines.checked(lines.text(39, 42), "elevation")
-    _name_unused(lines, np.nan_to_num(lines.number(50, 54)) != 0, "a P delay")
-    _name_unused(lines, lines.has(15, "*0123456789"), "a weight")
+    name_unapplied(lines, np.nan_to_num(lines.number(50, 54)) != 0, "a P delay")
+    name_unapplied(lines, lines.has(15, "*0123456789"), "a weight")
     return lines, columns | {"elevation_m": np.where(lines.has(86, "-"), -abs(height), height)}
 
 
@@ -91,10 +107,5 @@ def velest(lines: Lines) -> Listed:
         lines.blame(~lines.has(letter, letters), f"{name} has no {letters[0]} or {letters[1]}")
         columns[name] = np.where(lines.has(letter, letters[1]), -degrees, degrees)
     delays = [np.nan_to_num(lines.number(*span)) != 0 for span in spans[8:10]]
-    _name_unused(lines, np.any([np.zeros(len(lines), bool), *delays], axis=0), "a delay")
+    name_unapplied(lines, np.any([np.zeros(len(lines), bool), *delays], axis=0), "a delay")
     return lines, columns | {"elevation_m": lines.text(*spans[5])}
-
-
-def _name_unused(lines: Lines, rows: Bools, what: str) -> None:
-    if rows.any():
-        log.warning(f"{lines.paths[0]}: {rows.sum():,} stations have {what}, which is not applied")

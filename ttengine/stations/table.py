@@ -8,6 +8,12 @@ from typing import Any
 from ttengine.base.errors import log
 from ttengine.base.io.header import Column, Schema, key_of, match_names
 
+SPLIT_ANGLES = {
+    r"^(n_?s|e_?w)$|\w*hemi\w*|(lat|lon)[a-z]*_?(min|minutes|sec|seconds|dir|hem|n_?s|e_?w)": (
+        "Latitudes and longitudes are taken as whole, and as positive to the north and east"
+    )
+}
+"""Advice for `name_unused`."""
 LATITUDE: dict[str, Any] = {
     "kind": "number",
     "limits": (-90, 90),
@@ -52,8 +58,8 @@ STATIONS = (
     ),
     Column("network", "text", aliases="net network_code station_network_code", sources="knetwk"),
     *SENSOR,
-    Column("start", "date", aliases="starttime start_time start_date ondate", sources="startdate on_date"),
-    Column("end", "date", aliases="endtime end_time end_date offdate", sources="enddate off_date"),
+    Column("start", "date", aliases="starttime start_time start_date ondate", sources="startdate on_date valid_from"),
+    Column("end", "date", aliases="endtime end_time end_date offdate", sources="enddate off_date valid_to valid_until"),
     Column("priority", "number"),  # of the rows that fit a pick, those with the least count
     Column("placed", "flag"),  # taken from a bulletin's picks, so a pick's own position beats it
 )
@@ -65,6 +71,10 @@ def name_unused(source: str | Path, header: Iterable[str], schema: Schema, advic
     known = match_names(names, schema)
     spare = [name for number, name in enumerate(names) if number not in known]
     for pattern, text in advice.items():
-        if odd := [name for name in spare if re.search(rf"(^|_)({pattern})(_|$)", key_of(name))]:
+        if odd := [name for name in spare if re.search(rf"(^|_)({pattern})(_|$)", _in_words(name))]:
             log.warning(f"{source}: {', '.join(odd[:8])} {'is' if len(odd) == 1 else 'are'} not used. {text}")
             spare = [name for name in spare if name not in odd]
+
+
+def _in_words(name: str) -> str:
+    return key_of(re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name))

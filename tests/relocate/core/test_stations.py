@@ -45,7 +45,7 @@ def test_an_earlier_list_wins_where_it_covers_the_date():
 def test_every_kind_of_list_gives_the_same_station(name, tmp_path):
     (tmp_path / "list").write_bytes(STATION_LISTS[name])
     first = read_stations(tmp_path / "list").iloc[0]
-    assert first[["station", "latitude", "longitude", "elevation_m"]].tolist() == ["ABC", -41.5, 172.25, 130]
+    assert [first.station, first.latitude, first.longitude % 360, first.elevation_m] == ["ABC", -41.5, 172.25, 130]
 
 
 @pytest.mark.parametrize(
@@ -142,3 +142,34 @@ def test_the_summary_names_a_station_whose_picks_never_fit(swarm, ball):
     clean, spoilt = (relocate.run(replace(bulletin, arrivals=rows), ball, jobs=1).summary() for rows in (picks, late))
     assert "hardly ever fit" not in clean
     assert spoilt.partition("1 stations whose picks hardly ever fit")[2].splitlines()[1].split()[0] == code
+
+
+@pytest.mark.parametrize("text", ["41.5S", "S 41.5", "-41:30", "41 30 00 s", "41°30′0″S", "41 30.0S"])
+def test_a_latitude_with_minutes_or_a_hemisphere(text):
+    assert read_stations(pd.DataFrame({"sta": ["ABC"], "lat": text, "lon": 0})).latitude.tolist() == [-41.5]
+
+
+@pytest.mark.parametrize("text", ["41.5E", "-41.5S", "41 75 S", "41.5 30 S", "41 5", "4130S"])
+def test_what_is_no_latitude_is_a_bad_row(text):
+    assert read_stations(pd.DataFrame({"sta": ["ABC"], "lat": text, "lon": 0})).empty
+
+
+@pytest.mark.parametrize(
+    ("columns", "words"),
+    [
+        ({"ns": "S"}, "ns is not used"),
+        ({"lat_min": 30}, "lat_min is not used"),
+        ({"elevation": 3000, "unit": "ft"}, "unit is not used"),
+        ({"installed": "2001-01-01"}, "installed is not used"),
+        ({"elevation": -12345}, "taken as not known"),
+        ({"lat": 0, "lon": 0}, "lie at 0°N 0°E"),
+    ],
+)
+def test_what_may_move_a_station_is_named(columns, words, caplog):
+    read_stations(pd.DataFrame({"sta": ["ABC"], "lat": 41, "lon": 2} | columns))
+    assert words in caplog.text
+
+
+def test_the_dates_of_a_css_site_table():
+    site = read_stations(pd.DataFrame({"sta": ["ABC"], "lat": 41, "lon": 2, "ondate": 1993115, "offdate": -1}))
+    assert (site.start[0], pd.isna(site.end[0])) == (pd.Timestamp("1993-04-25", tz="UTC"), True)

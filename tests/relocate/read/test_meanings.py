@@ -192,6 +192,11 @@ EVENT = {"event_id": ["1"], "time": "2001-02-03 04:05:06", "latitude": 1, "longi
         *({"time": value} for value in ("981173106.5", 981173106.5, "2001 2 3 4 5 6.5", "2001-02-03T040506.5")),
         {"year": 2001, "month": 2, "day": 3, "hour": 4, "minute": 5, "second": 6.5},
         {"YYYY": "2001", "MO": "2", "DD": "3", "HH": "4", "MM": "4", "SS": "66,5"},
+        *({"time": value} for value in ("2001-034T04:05:06.5", "2001.034.04.05.06.5", "2001,034,04:05:06.5")),
+        {"year": 2001, "jday": 34, "hour": 4, "minute": 5, "second": 6.5},
+        {"year": 2001, "doy": 34, "time": "04:05:06.5"},
+        {"year": 2001, "month": 2, "day": 3, "hour": 4, "minute": 5, "second": 6, "microsecond": 500000},
+        *({"time": value, "msec": 500} for value in ("2001-02-03T04:05:06", "2001-02-03T04:05:06.5")),
         {"Year": 2001, "Month": 2, "Day": 3, "Time (UTC)": "04:05:06.5"},
     ],
 )
@@ -246,3 +251,68 @@ def test_a_pickers_table_is_parted_by_its_pauses_or_refused(read, samples):
 def test_a_table_that_lacks_a_column_is_told_which(read):
     with pytest.raises(InputError, match="as a table of arrivals, it has no column phase"):
         read("event_id,station,time\n1,ABC,2001-02-03T04:05:11\n")
+
+
+def test_counts_since_1970_go_on_through_that_year():
+    counts = [-189302400.5, -86400000, 31536000, 981173106]
+    got = Bulletin.from_frames(None, pd.DataFrame({"event_id": "1", "station": "ABC", "phase": "P", "time": counts}))
+    assert got.arrivals.time.tolist() == pd.to_datetime(counts, unit="s", utc=True).tolist()
+
+
+@pytest.mark.parametrize("name", ["isUsed", "ignore", "bad_pick", "pick_status", "enabled", "ms"])
+def test_a_mark_on_a_pick_that_is_not_understood_is_named(name, caplog):
+    Bulletin.from_frames(None, pd.DataFrame(ARRIVALS | {"time": T0, name: 1}))
+    assert f"{name} is not used" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("name", "marks"),
+    [("excluded", [False, True]), ("excluded", [0, 1]), ("evaluationStatus", ["final", "Rejected"])],
+)
+def test_a_table_keeps_out_only_the_picks_that_it_marks(name, marks):
+    got = Bulletin.from_frames(None, pd.DataFrame(ARRIVALS | {"event_id": "1", "time": T0, name: marks}))
+    assert (got.arrivals.excluded != "").tolist() == [False, True]
+
+
+def test_weight_codes_heights_and_unreal_events_in_tables(caplog):
+    events = pd.DataFrame(EVENT | {"depth": -8, "event_type": "not existing"})
+    got = Bulletin.from_frames(events, pd.DataFrame(ARRIVALS | {"time": T0, "pick_weight": 3}))
+    assert "not existing" in got.events.excluded[0]
+    assert "positive downwards" in caplog.text
+    assert "Are they codes?" in caplog.text
+
+
+def test_p_and_s_may_stand_side_by_side(read, samples):
+    expected = [["ABC", "P", 11.42, 0.9], ["ABC", "S", 15, 0.6], ["DEF", "P", 13.08, 0.8]]
+    assert picks(read(samples["wide"]), "pick_weight") == expected
+    damaged = read(samples["wide"].replace("2001-034T04:05:13.080", "soon")).arrivals
+    assert "line 3: p_time 'soon'" in damaged.excluded[2]
+
+
+def test_nonlinlocs_stars_mean_no_weight_and_no_absolute_time(read):
+    row = "ABC {} ? ? {} ? 20010203 0405 11.4 GAU 0.1 -1 -1 -1\n"
+    got = read(row.format("*", "P") + row.format("?", "*S"))
+    assert picks(got, "bad_clock", "excluded") == [["ABC", "P", 11.4, True, ""], ["ABC", "S", 11.4, False, NO_WEIGHT]]
+
+
+def test_a_hyp_file_in_no_projection_has_no_latitude(read, samples, caplog):
+    got = read(samples["hyp"].replace("PHASE ID", "TRANSFORM  NONE\nPHASE ID"))
+    assert (np.isnan(got.events.latitude[0]), got.events.excluded[0]) == (True, "")
+    assert "TRANSFORM NONE" in caplog.text
+
+
+@pytest.mark.parametrize(("transform", "distance"), [("SIMPLE", 55.6), ("GLOBAL", 0.5)])
+def test_a_hyp_files_distances_tell_a_namesake(read, samples, caplog, transform, distance):
+    text = samples["hyp"].replace("PHASE ID", f"TRANSFORM  {transform}\nPHASE ID")
+    text = text.replace("> 7.8", f"> 7.8 0 1 0 0 0 {distance} 0 0 0 0 0.25")
+    for latitude in (61.8, 40):
+        read(text, stations=pd.DataFrame({"station": ["ABC"], "latitude": latitude, "longitude": -149.9}))
+        assert ("of other stations" in caplog.text) == (latitude == 40)
+    assert "1 picks have a station correction" in caplog.text
+
+
+def test_quakeml_tells_of_corrections_and_of_arrivals_with_no_pick(read, caplog):
+    text = quakeml([1] * 4).replace("<phase>", "<timeCorrection>0.2</timeCorrection><phase>", 1)
+    read(text.replace("<pickID>smi:local/p3", "<pickID>smi:local/lost"))
+    assert "1 picks have a station correction" in caplog.text
+    assert "1 arrivals name a pick that their event lacks" in caplog.text

@@ -18,8 +18,8 @@ HOLDS = {
     "seiscomp": ALL - {"bad_clock"},
     "isf": ALL - {"pick_weight", "pick_error_s", "bad_clock"},
     "nordic": ALL - {"pick_error_s"},
-    "nonlinloc": MARKS | {"channel", "pick_weight", "pick_error_s"},
-    "nonlinloc-hyp": MARKS | ORIGIN | {"channel", "pick_weight", "pick_error_s"},
+    "nonlinloc": MARKS | {"channel", "pick_weight", "pick_error_s", "bad_clock"},
+    "nonlinloc-hyp": MARKS | ORIGIN | {"channel", "pick_weight", "pick_error_s", "bad_clock"},
     "hypodd": ORIGIN | {"pick_weight", "magnitude"},
     "ehb-res": ORIGIN | {"onset", "pick_weight", "depth_fixed", "magnitude"},
 }

@@ -52,3 +52,23 @@ def test_a_control_file_may_include_its_layers(tmp_path):
     (tmp_path / "layers").write_text(OTHERS["layers.in"])
     (tmp_path / "control").write_text("CONTROL 1 54321\nINCLUDE layers\nINCLUDE control\n")
     assert speeds(ttengine.build_model(tmp_path / "control"))[:4] == pytest.approx([5, 3, 6.5, 3.75])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0 5.0 1.732\n10 6.5 1.732\n30 8.0 1.732\n",
+        "depth,vp,poisson\n0,5,0.25\n10,6.5,0.25\n30,8,0.25\n",
+        "A title\n5.00 0.00\n6.50 10.00\n8.00 30.00\n",
+        "CONSTANT VELOCITY\n H(KM) VP(KM/S) VS(KM/S)\n10 5 2.887\n20 6.5 3.753\n0 8 4.619\n",
+    ],
+)
+def test_other_ways_to_give_a_poisson_solid(text, tmp_path):
+    (tmp_path / "model").write_text(text)
+    assert ttengine.build_model(tmp_path / "model").speed("S", 0, 0, [5, 20]) == pytest.approx([2.887, 3.753], abs=1e-3)
+
+
+def test_a_gradient_that_is_not_used_is_named(tmp_path, caplog):
+    (tmp_path / "model").write_text("depth,vp,vp_grad\n0,5,0.1\n10,6.5,0\n")
+    ttengine.build_model(tmp_path / "model")
+    assert "vp_grad is not used" in caplog.text

@@ -37,7 +37,9 @@ def read_with_obspy(
             except MemoryError:
                 raise
             except Exception as error:  # ObsPy's readers raise whatever they meet
-                raise InputError(f"{path}: it looks like {name}, but ObsPy cannot read it ({error})") from None
+                raise InputError(
+                    f"{path}: this is no format that we read. ObsPy takes it for {name}, and fails ({error})"
+                ) from None
             remarks = [
                 " ".join(str(item.message).split())[:200] for item in said if issubclass(item.category, UserWarning)
             ]

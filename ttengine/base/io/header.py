@@ -27,6 +27,8 @@ _CALENDAR = (
     "second seconds sec sc ss",
 )
 
+_DAY_OF_YEAR = {"jday", "julday", "julian_day", "doy", "day_of_year", "dayofyear"}
+
 
 @dataclass(frozen=True)
 class Column:
@@ -80,10 +82,17 @@ def missing_names(header: Sequence[str], schema: Schema) -> list[str]:
 
 
 def calendar_columns(header: Sequence[str]) -> list[int]:
-    """The positions of year, month, day, hour, minute and second, as far as the header has them in turn."""
+    """The positions of year, month, day, hour, minute and second, as far as the header has them in turn.
+
+    A day of the year stands for both month and day.
+    """
     keys, places = [key_of(name) for name in header], list[int]()
     for names in _CALENDAR:  # "mm" is the month, and then the minute
         spellings = names.split() + ["mm"] * names.startswith(("month", "minute"))
+        if len(places) == 1 and not {"month", "mon", "mo"} & set(keys) and (days := _DAY_OF_YEAR & set(keys)):
+            places += [keys.index(min(days))] * 2
+        if names.startswith(("month", "day")) and len(places) == 3:
+            continue
         if (at := next((n for n, key in enumerate(keys) if key in spellings and n not in places), None)) is None:
             break
         places.append(at)

@@ -1,5 +1,6 @@
 """Typed columns from a table's text, with a reason for each row that cannot be read."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -20,6 +21,13 @@ MOST_BAD = 0.05
 NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 _NOTHING = pa.array(["", "nan", "na", "n/a", "#n/a", "null", "none", "nat", "-", "--", "?"])
 _DATES = ("date", "origin_date", "event_date", "pick_date", "arrival_date")
+_FRACTIONS = {r"msecs?|millisec(ond)?s?": 1e3, r"usecs?|microsec(ond)?s?": 1.0, r"nsecs?|nanosec(ond)?s?": 1e-3}
+"""Names of a column that holds the part of a second, and its unit in µs."""
+_ANGLE = (
+    r"(?i)^(?P<before>[-+nsew]?)\s*(?P<whole>\d+(?:\.\d*)?)\s*(?:[°º:]\s*)?"
+    r"(?:(?P<minutes>\b[0-5]?\d(?:\.\d*)?)\s*(?:['′:]\s*)?(?:(?P<seconds>\b[0-5]?\d(?:\.\d*)?)\s*(?:[\"″]|'')?)?)?"
+    r"\s*(?P<after>[nsew]?)$"
+)
 _YES = pa.array(["true", "t", "yes", "y", "1", "1.0", "f", "fixed", "x", "wahr", "vrai"])
 _NO = pa.array(["false", "no", "n", "0", "0.0", "free", "falsch", "faux"])
 
@@ -83,6 +91,12 @@ class Typer:
         self._counters = {n for n in self.known if key_of(header[n]).endswith(("idx", "index"))}
         spare = [n for n, name in enumerate(header) if n not in self.known and key_of(name) in _DATES]
         self._date = spare[0] if spare else None
+        self._fractions = [
+            (n, size)
+            for n, name in enumerate(header)
+            for key, size in _FRACTIONS.items()
+            if re.fullmatch(key, key_of(name))
+        ]
 
     def __call__(
         self, columns: Sequence[pa.Array], lines: Ints, problems: dict[int, str] | None = None
@@ -97,9 +111,12 @@ class Typer:
                 if column.name == "time" and self._date is not None:
                     given = _dated(columns[self._date], given)
                 elif column.name == "time" and len(self._calendar) >= 3 and not self._composed:
-                    day = (pc.utf8_trim_whitespace(columns[n].cast(pa.string())) for n in self._calendar[:3])
+                    day = [pc.utf8_trim_whitespace(columns[n].cast(pa.string())) for n in self._calendar[:3]]
+                    day[1:] = [pc.utf8_lpad(day[1], 3, "0")] if self._calendar[1] == self._calendar[2] else day[1:]
                     given = _dated(pc.binary_join_element_wise(*day, "-"), given)
                 typed[number] = self._convert(number, column, given, problems)
+                if column.name == "time" and column.kind == "time" and self._fractions:
+                    typed[number] = self._finer(typed[number], columns)
             except AmbiguousDate as error:
                 raise InputError(f"{where(self.source, lines[error.row])}: {column.name} {error}") from None
         frame = pa.table(typed, names=self.names).to_pandas()
@@ -113,9 +130,22 @@ class Typer:
         """Times as text from six columns. What gives no time stays as it was, to be blamed; blank rows stay blank."""
         texts = [pc.utf8_trim_whitespace(columns[n].cast(pa.string())).fill_null("") for n in self._calendar]
         *minute, second = (self._numbers(text).to_numpy(zero_copy_only=False) for text in texts)
-        time = after_minute(minute, np.where(abs(second) < 1e5, second, np.nan))
+        second = np.where(abs(second) < 1e5, second, np.nan)
+        if self._calendar[1] == self._calendar[2]:
+            second += 86400 * np.where((minute[1] >= 1) & (minute[1] <= 366), minute[1] - 1, np.nan)
+            minute[1:3] = np.ones((2, len(second)))
+        time = after_minute(minute, second)
         given = pc.utf8_trim(pc.binary_join_element_wise(*texts, "|"), "|")
         return pc.coalesce(pa.array(time, from_pandas=True).cast(pa.string()), given)
+
+    def _finer(self, time: pa.Array, columns: Sequence[pa.Array]) -> pa.Array:
+        """Times in whole seconds, with the part of a second that has a column of its own."""
+        number, size = self._fractions[0]
+        text = pc.utf8_trim_whitespace(columns[number].cast(pa.string()))
+        part = pc.if_else(pc.match_substring_regex(text, r"^\d{1,9}(\.\d*)?$"), text, "0").fill_null("0")
+        micro = part.cast(pa.float64()).to_numpy() * size
+        whole = time.cast(pa.int64()).fill_null(0).to_numpy() % 1_000_000 == 0
+        return pc.add(time, pa.array(np.round(micro * (whole & (micro < 1e6))).astype("m8[us]")))
 
     def _convert(self, number: int, column: Column, given: pa.Array, problems: dict[int, str]) -> pa.Array:
         def blame(rows: pa.Array, cause: str) -> None:
@@ -141,7 +171,11 @@ class Typer:
                 return text.fill_null("")
             text = pc.if_else(pc.is_in(pc.ascii_lower(text), _NOTHING), None, text)
             read = {"number": self._numbers, "flag": _flags}.get(column.kind, self._clocks[number])
+            if column.kind == "date":  # the CSS schema's open end
+                text = pc.if_else(pc.equal(text, "-1"), None, text)
             values = read(text)
+            if column.unit == "deg" and values.null_count > text.null_count:
+                values = pc.coalesce(values, _angles(text, "NS" if column.limits[1] <= 90 else "EW"))
         meant = {
             "number": "a number",
             "flag": "true or false",
@@ -186,6 +220,21 @@ def _dated(date: pa.Array, time: pa.Array) -> pa.Array:
     day, clock = (pc.utf8_trim_whitespace(column.cast(pa.string())) for column in (date, time))
     joined = pc.binary_join_element_wise(day, clock, " ")
     return pc.if_else(pc.match_substring_regex(clock, r"^\d\d?:"), joined, clock)
+
+
+def _angles(text: pa.Array, sides: str) -> pa.Array:
+    """Degrees with the letter of a hemisphere, or with minutes and seconds: 7.5W, S 46 12.5, 46°12'30"N."""
+    found = pc.extract_regex(text, _ANGLE)
+    before, whole, minutes, seconds, after = (pc.struct_field(found, item.name) for item in found.type)
+    side = pc.utf8_upper(pc.binary_join_element_wise(before, after, ""))
+    sign = pa.array([1.0, 1, -1, 1, -1]).take(pc.index_in(side, pa.array(["", "+", "-", *sides])))
+    size = pc.if_else(pc.and_(pc.match_substring(whole, "."), pc.not_equal(minutes, "")), None, whole).cast(
+        pa.float64()
+    )
+    for part, per_degree in ((minutes, 60), (seconds, 3600)):
+        size = pc.add(size, pc.divide(pc.if_else(pc.equal(part, ""), "0", part).cast(pa.float64()), per_degree))
+    spaced = pc.match_substring_regex(text, r"^[-+]?[\d\s.]+$")  # may be a number with a blank in it
+    return pc.if_else(pc.and_(spaced, pc.equal(seconds, "")), None, pc.multiply(sign, size))
 
 
 def _flags(text: pa.Array) -> pa.Array:

@@ -16,6 +16,7 @@ _CLOCK = (
     r"\s*(?:z|utc|gmt)?\s*(?:(?P<sign>[+-])(?P<zone_hour>\d{1,2}):?(?P<zone_minute>\d{2})?)?$"
 )
 _SPELLING = r"^(?P<a>\d{1,4}|[a-z]{3,9})(?P<mark>[-/. ])\s*(?P<b>\d{1,2}|[a-z]{3,9})[-/., ]\s*(?P<c>\d{1,4})" + _CLOCK
+_COUNT = r"^(-\d{6,10}|\d{9,19})([.,]\d*)?$|^-?\d\.\d+[eE]\+?(0?[89]|1\d)$"
 _COMPACT = (
     (r"^(\d{4})(\d{2})(\d{2})[t_ ]?(\d{2})(\d{2})(\d{2})", r"\1-\2-\3 \4:\5:\6"),
     (r"^(\d{4}[-/]\d\d[-/]\d\d)[t ](\d{2})(\d{2})(\d{2})", r"\1 \2:\3:\4"),
@@ -42,32 +43,46 @@ def after_minute(minute: Sequence[Floats], seconds: Floats) -> np.ndarray:
     return compose(year, month, day, hour, whole, np.zeros(len(seconds))) + np.round(seconds * 1e6).astype("m8[us]")
 
 
-def _since_1970(text: pa.Array) -> pa.Array | None:
-    """Counts of seconds from 1973 to 2096, or of ms, µs or ns from 2001 on; no time in digits looks like these.
-
-    None if the first rows hold no such count.
-    """
-    count = r"^\d{9,19}([.,]\d*)?$|^\d\.\d+[eE]\+?\d\d?$"
-    if not pc.any(pc.match_substring_regex(text.drop_null()[:20], count)).as_py():
-        return None
-    digits = pc.replace_substring(pc.if_else(pc.match_substring_regex(text, count), text, None), ",", ".")
-    value = digits.cast(pa.float64()).to_numpy(zero_copy_only=False)
-    micro = np.where((value >= 1e8) & (value < 4e9), value * 1e6, np.nan)
+def _since_1970(text: pa.Array) -> pa.Array:
+    """Counts of seconds from 1843 to 2096, or of ms, µs or ns from 2001 on. A small number is no such count."""
+    plain = pc.match_substring_regex(text, rf"{_COUNT}|^-?\d{{6,8}}([.,]\d*)?$")
+    value = pc.replace_substring(pc.if_else(plain, text, None), ",", ".").cast(pa.float64())
+    value = value.to_numpy(zero_copy_only=False)
+    micro = np.where(abs(value) < 4e9, np.clip(value, -4e9, 4e9) * 1e6, np.nan)
     for per_second in (1e3, 1e6, 1e9):
         micro = np.where((value >= 1e9 * per_second) & (value < 4e9 * per_second), value * (1e6 / per_second), micro)
     return pa.array(np.round(np.nan_to_num(micro)).astype(np.int64), mask=np.isnan(micro)).cast(UTC)
 
 
+def _with_months(text: pa.Array) -> pa.Array:
+    """A day of the year, as in 2020-032T10:00:00, 2020.032.10.00.00 or 2020032, as a month and a day."""
+    parts = pc.extract_regex(text, r"^(?P<year>\d{4})[-.,/: ]?(?P<day>\d{3})(?:$|[t_ ,.:-](?P<clock>\d\d?[:.].*))")
+    if parts.null_count == len(parts):
+        return text
+    year, day, clock = (pc.struct_field(parts, name) for name in ("year", "day", "clock"))
+    year, day = (part.cast(pa.int64()).fill_null(0).to_numpy() for part in (year, day))
+    first = (year - 1970).astype("M8[Y]")
+    date = first + (day - 1).astype("m8[D]")
+    date = pa.array(date, mask=date.astype("M8[Y]") != first).cast(pa.string())
+    clock = pc.replace_substring_regex(clock, r"^(\d\d?)\.(\d\d)\.", r"\1:\2:")
+    return pc.coalesce(pc.utf8_rtrim(pc.binary_join_element_wise(date, clock, " "), " "), text)
+
+
 class TimeReader:
-    """Reads one column, block by block. It remembers whether the day or the month comes first."""
+    """Reads one column, block by block. It remembers whether it holds counts, and the order of day and month."""
 
     def __init__(self, needs_clock: bool = True) -> None:
         self.needs_clock = needs_clock
         self.day_first: bool | None = None
+        self._counts = False
 
     def __call__(self, text: pa.Array) -> pa.Array:
         """Null where the text is null or no time. A time without a zone is UTC."""
-        if (counted := _since_1970(text)) is not None:
+        first = text.drop_null()[:20]
+        if len(first := first.filter(pc.match_substring_regex(first, _COUNT))):
+            self._counts |= _since_1970(first).null_count < len(first)
+        if self._counts:
+            counted = _since_1970(text)
             return pc.coalesce(counted, self._by_parts(pc.if_else(counted.is_null(), text, None)))
         if not self.needs_clock or (pc.min(pc.binary_length(text)).as_py() or 19) >= 19:
             for kind in (UTC, pa.timestamp("us")):
@@ -79,7 +94,7 @@ class TimeReader:
         return self._by_parts(text)
 
     def _by_parts(self, text: pa.Array) -> pa.Array:
-        spelt = pc.utf8_lower(text)
+        spelt = _with_months(pc.utf8_lower(text))
         for pattern, replacement in _COMPACT:
             spelt = pc.replace_substring_regex(spelt, pattern, replacement)
         parts = pc.extract_regex(spelt, _SPELLING)

@@ -11,6 +11,8 @@ from ttengine.base.io.numbers import rows
 
 Profile = tuple[Floats, float | None]
 _NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)"
+_SPEED = r"( \d\.\d[ \d]|\d\.\d[ \d]{2}|1\d\.\d\d)"
+"""In five columns."""
 _GRADIENT_KM = 100.0
 """A gradient in a half-space is followed for so long."""
 
@@ -22,7 +24,7 @@ def reader_of(head: str) -> Callable[[str], Profile] | None:
         rf"\A.*\n( *{_NUMBER} +{_NUMBER} +{_NUMBER}(?: *CONR)? *\n)+ *{_NUMBER} +{_NUMBER} +{_NUMBER} *MOHO *$": _mloc,
         r"^[ -].{5}[ \d]\d[ \d.]{5}[NS][ \d]{2}\d[ \d.]{5}[EW].*\n *\n[ \d]{1,5}\.": _seisan,
         rf"\A.*\n *\d{{1,3}}([ \t]+[A-Za-z].*| *)\n *{_NUMBER}([ \t]+{_NUMBER}){{2}}( +[A-Za-z].*| *)\n": _velest,
-        r"\A.*[A-Za-z].*\n[ \d]\d\.\d[ \d][ \d]{2}\.0[ 0] *\n([ \d]\d\.\d[ \d][ \d.]{3,5} *\n)*\s*\Z": _hypoinverse,
+        rf"\A.*[A-Za-z].*\n{_SPEED}[ 0]{{1,3}}\.0* *\n({_SPEED}[ \d.]{{3,5}} *\n)*\s*\Z": _hypoinverse,
     }
     return next((read for sign, read in signs.items() if re.search(sign, head, re.MULTILINE)), None)
 

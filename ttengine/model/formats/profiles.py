@@ -9,12 +9,13 @@ import pandas as pd
 
 from ttengine.base.arrays import Floats
 from ttengine.base.errors import InputError, log
-from ttengine.base.io.header import Column, key_of, match_names
+from ttengine.base.io.header import Column, key_of, match_names, missing_names
 from ttengine.base.io.numbers import plain, rows
 from ttengine.base.io.table import has_header, header_of, read_table
 from ttengine.base.io.text import read_text
 from ttengine.model.formats.layers import Profile, shear_speeds, stacked
 from ttengine.model.formats.variables import metres_doubt
+from ttengine.stations.table import name_unused
 
 MAX_ROWS = 5000
 """Of a table with no header; a longer one is taken for a 3-D model."""
@@ -40,7 +41,11 @@ _SCHEMA = (
         "vs_km_s", "number", aliases="vs v_s s_velocity svel velocity_s vel_s s_vel s_wave_velocity beta s", unit="km_s"
     ),
     Column("vp_vs", "number", aliases="vpvs ratio vp_vs_ratio vpvs_ratio"),
+    Column("poisson", "number", aliases="poisson_ratio poisson_s_ratio poissons_ratio nu", limits=(0, 0.499)),
 )
+_ADVICE = {
+    r"\w*grad\w*|dv\w*|slope": "For a gradient, give the speeds at the top and the bottom of a layer in two rows"
+}
 _MAP = (Column("place", "number", True, aliases="lat latitude lon long longitude x y", unit="deg"),)
 
 
@@ -54,13 +59,20 @@ def is_profile(text: str) -> bool:
 def read_profile(source: Path | pd.DataFrame) -> Profile:
     """A depth that stands twice is a jump between gradients. If none does, each row is the top of a layer."""
     name = "the model's table" if isinstance(source, pd.DataFrame) else str(source)
-    header = header_of(source, _SCHEMA)
+    layouts = [
+        [replace(column, required=True) if column is key else column for column in _SCHEMA] for key in _SCHEMA[:2]
+    ]
+    schema = next((one for one in layouts if not missing_names(header_of(source, one), one)), _SCHEMA)
+    header = header_of(source, schema)
     found = {column.name: key_of(header[at]) for at, column in match_names(header, _SCHEMA).items()}
     if isinstance(source, Path) and _VP.name not in found:
         if (bare := _bare_rows(read_text(source))) is None:
             raise InputError(f"expected at most {MAX_ROWS:,} rows of depth (km), vp and vs (km/s)")
-        log.warning(f"{name} has no header; its columns are taken as depth in km, then vp and vs in km/s")
         depth, vp, vs = bare.T
+        is_ratio = ((vs > 1.4) & (vs < 2.3)).all() and vp[-1] > 2.5 * vs[-1]
+        speeds_are = "vp in km/s, and vp/vs" if is_ratio else "then vp and vs in km/s"
+        log.warning(f"{name} has no header; its columns are taken as depth in km, {speeds_are}")
+        vs = vp / vs if is_ratio else vs
     else:
         if {"lat", "latitude", "lon", "longitude"} & set(map(key_of, header)) or not {"depth_km", "thickness_km"} & set(
             found
@@ -68,12 +80,17 @@ def read_profile(source: Path | pd.DataFrame) -> Profile:
             raise InputError(
                 f"a 1-D model has a depth or a thickness, vp and vs, and no position; found {', '.join(header)}"
             )
-        table, bad = read_table(source, _SCHEMA, name)
+        table, bad = read_table(source, schema, name)
         if bad:
             raise InputError(next(iter(bad.values())))
         depth, vp, vs = _columns(table, name)
+        name_unused(name, header, schema, _ADVICE)
     if not len(depth) or not np.isfinite(depth).all():
         raise InputError("each row of a 1-D model needs a depth")
+    if len(depth) > 1 and (np.diff(depth) <= 0).all():
+        raise InputError(
+            "the layers' depths must increase: they count downwards from sea level, and the top comes first"
+        )
     if doubt := metres_doubt(depth, vp):
         log.warning(f"{name}: {doubt}")
     speeds = np.column_stack([vp, shear_speeds(vp, vs, name)])
@@ -87,9 +104,10 @@ def read_profile(source: Path | pd.DataFrame) -> Profile:
 
 
 def _columns(table: pd.DataFrame, name: str) -> tuple[Floats, Floats, Floats]:
-    vp, vs, ratio = (
-        table.get(column, pd.Series(np.nan, table.index)).to_numpy() for column in ("vp_km_s", "vs_km_s", "vp_vs")
+    vp, vs, ratio, poisson = (
+        table.get(column.name, pd.Series(np.nan, table.index)).to_numpy() for column in _SCHEMA[2:]
     )
+    ratio = np.where(np.isnan(ratio), np.sqrt((2 - 2 * poisson) / (1 - 2 * poisson)), ratio)
     if "depth_km" in table:
         depth = table["depth_km"].to_numpy()
     else:
