@@ -1,19 +1,14 @@
-"""The eikonal solver beside pykonal and eikonalfm, and stores of grids beside rays. All models are synthetic."""
+"""The eikonal solver beside pykonal and eikonalfm. All models are synthetic."""
 
-import tempfile
 import time
-from collections.abc import Callable
-from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from benchmarks.peers import cpu_seconds, measure
+from benchmarks.peers import measure, use_test_worlds
 
 SOURCE = np.array([100.0, 100.0, 10.0])
-REGION = {"region": (20.0, 22.0, 40.0, 41.5), "depth_km": (0.0, 50.0)}
 
 
 def box(spacing: float) -> list[np.ndarray]:
@@ -77,21 +72,29 @@ def rms_ms(error: np.ndarray) -> float:
 
 
 def solvers() -> None:
+    use_test_worlds()
+    from eikonal_truths import dipping_moho
+
     peers = [peer for peer in (eikonalfm, pykonal, pykonal_point) if find_spec(peer.__name__.removesuffix("_point"))]
     finest = ours(rough(0.5), 0.5)
+    models = {
+        "gradient": lambda km: (gradient(km), gradient_times(km)),
+        "Moho": lambda km: dipping_moho(box(km), SOURCE, 0),
+        "dip 10°": lambda km: dipping_moho(box(km), SOURCE, 10),
+        "rough": lambda km: (rough(km), finest[:: 2 * km, :: 2 * km, :: 2 * km]),
+    }
     print("The rough model has no closed form: its errors are against this solver at 0.5 km.")
     print(f"{'model':<9} {'km':>2}  {'solver':<14} {'ms rms':>7} {'M nodes/s':>10} {'ours is':>8}")
-    for model in (gradient, rough):
+    for name, model in models.items():
         for spacing in (2, 1):
-            speed, every = model(spacing), slice(None, None, 2 * spacing)
-            truth = gradient_times(spacing) if model is gradient else finest[every, every, every]
+            speed, truth = model(spacing)
             costs = {}
-            for solver in [ours, *peers][: None if spacing == 2 else 3]:
+            for solver in [ours, *peers][: None if spacing == 2 else 2]:
                 start = time.process_time()
                 times = solver(speed, spacing)
                 costs[solver] = time.process_time() - start
                 print(
-                    f"{model.__name__:<9} {spacing:>2}  {solver.__name__:<14} {rms_ms(times - truth):>7.2f} "
+                    f"{name:<9} {spacing:>2}  {solver.__name__:<14} {rms_ms(times - truth):>7.2f} "
                     f"{speed.size / costs[solver] / 1e6:>10.2f} {costs[solver] / costs[ours]:>7.1f}×"
                 )
     between = SOURCE + [0.7, -0.9, 0.9]  # noqa: RUF005
@@ -109,56 +112,6 @@ def memory() -> None:
     print(f"Peak memory, with float32 speeds and the times: {(large - small) * 2**20 / 160**3:.1f} bytes per node")
 
 
-def regional(amplitude: float) -> Any:
-    """ak135 with a smooth pattern of 100 km cells."""
-    from ttengine import EarthModel, build_model
-    from ttengine.model.volume import GridFile, make_volume
-
-    depth, lat, lon = np.arange(0, 201, 5.0), np.arange(38, 44, 0.05), np.arange(17, 25, 0.05)
-    change = amplitude * np.cos(depth / 40)[:, None, None] * np.sin(3.5 * lat)[:, None] * np.sin(2.7 * lon)
-    reference = build_model("ak135").reference
-    volume = make_volume("pattern", GridFile(depth, lat, lon, {"dvp": change, "dvs": change}), reference)
-    return EarthModel(reference, (volume,))
-
-
-def stores(folder: Path, data: Path | None) -> None:
-    import pandas as pd
-
-    from ttengine import build_model, load
-    from ttengine.grids.make import make_grids
-
-    rng = np.random.default_rng(0)
-    lat, lon, height = rng.uniform((40, 20, 0), (41.5, 22, 1500), (8, 3)).T
-    stations = pd.DataFrame({"station": list("ABCDEFGH"), "latitude": lat, "longitude": lon, "elevation_m": height})
-    sources, at = rng.uniform((40, 20, 0), (41.5, 22, 50), (20_000, 3)).T, rng.integers(0, 3, 20_000)
-    models = {"ak135 ±3%": regional(0.03)}
-    if data and (crust := next(data.rglob("crust1.bnds*"), None)):
-        models["CRUST1.0"] = build_model(crust=crust.parent)
-    else:
-        print("CRUST1.0 is skipped without --data")
-    make: Callable[..., Any] = partial(make_grids, output=folder / "grids.h5", spacing_km=2, force=True, **REGION)
-    for name, model in models.items():
-        start = time.process_time()
-        store, rays = make(stations[:3], model, jobs=1), load(model)
-        print(f"{name}: {(time.process_time() - start) / 6:.2f} CPU s for each grid of {store.region.shape()} nodes")
-        for phase in "PS":
-            asks = [partial(one.predict, *sources, lat[at], lon[at], phase, height[at]) for one in (store, rays)]
-            gap = abs(asks[0]().time_s - asks[1]().time_s)
-            costs = [cpu_seconds(partial(ask, itemise=False)) / len(at) * 1e6 for ask in asks]
-            print(
-                f"  {phase}: store and rays differ by {np.median(gap):.4f} s (median), {np.percentile(gap, 95):.4f} s "
-                f"(95%); a time costs {costs[0]:.1f} µs from the store, {costs[1]:.1f} µs from rays"
-            )
-    walls = []
-    for jobs in (1, 2):
-        start = time.monotonic()
-        make(stations, models["ak135 ±3%"], jobs=jobs)
-        walls.append(time.monotonic() - start)
-    print(f"16 grids: {walls[0]:.1f} s on one thread, {walls[1]:.1f} s on two: {walls[0] / walls[1]:.2f}×")
-
-
 def main(data: Path | None) -> None:
     solvers()
     memory()
-    with tempfile.TemporaryDirectory() as folder:
-        stores(Path(folder), data)

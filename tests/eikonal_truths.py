@@ -108,3 +108,22 @@ def errors_in_3d(model, rng, box, deepest_km, step_km, stations, sources=500):
         source = rng.uniform([south, west, 1], [north, east, deepest_km], (sources, stations, 3)).transpose(2, 0, 1)
         pairs = *source, sites.latitude.to_numpy(), sites.longitude.to_numpy()
         return ttengine.load(model, sphere=True).predict(*pairs).time_s - store.predict(*pairs).time_s
+
+
+def dipping_moho(axes, source, dip_deg, depth_km=34.3, speeds=(6.0, 8.0)):
+    """Speeds at the nodes, as means over their heights, for a plane that dips along x; and the exact first arrivals."""
+    x, y, z = np.ix_(*(axis - at for axis, at in zip(axes, source, strict=True)))
+    (slow, fast), dip, under = 1 / np.array(speeds), np.radians(dip_deg), depth_km - source[2]
+    mantle = np.clip((z - under - x * np.tan(dip)) / np.diff(axes[2])[0] + 0.5, 0, 1) + 0 * y
+    height, down = under * np.cos(dip), z * np.cos(dip) - x * np.sin(dip) + 0 * y  # normal to the plane
+    along, critical = np.hypot(x * np.cos(dip) + z * np.sin(dip), y), np.sqrt(slow**2 - fast**2)
+    legs = 2 * height - down
+    head = np.where(along * critical > legs * fast, along * fast + legs * critical, np.inf)
+    above = np.minimum(head, slow * np.hypot(along, down))
+    crossing, step = along / 2, along / 4
+    for _ in range(20):  # by bisection, on Snell's law
+        rest = along - crossing
+        miss = slow * crossing * np.hypot(rest, down - height) - fast * rest * np.hypot(crossing, height)
+        crossing, step = crossing - np.sign(miss) * step, step / 2
+    below = slow * np.hypot(crossing, height) + fast * np.hypot(along - crossing, down - height)
+    return 1 / (slow + mantle * (fast - slow)), np.where(down > height, below, above)

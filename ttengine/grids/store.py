@@ -91,12 +91,9 @@ class GridStore(Predictor):
         arcs = distance_azimuth(lat[:, None], lon, *grid.site[:2], sphere=self.sphere)[0]
         margin = (lat[1] - lat[0] + lon[1] - lon[0]) / 2
         nearest, farthest = np.radians([max(arcs.min() - margin, 0), min(arcs.max() + margin, 180)])
-        depths, jumps = (
-            np.linspace(region.top_km, region.bottom_km, DEPTH_CELLS + 1),
-            base.model.reference.jumps_km(1e-5),
-        )
-        jumps = jumps[(jumps > region.top_km) & (jumps < region.bottom_km)]
-        depths = np.union1d(depths, jumps[:DEPTH_CELLS].round(9)).round(9)
+        jumps = base.model.reference.jumps_km(1e-5)
+        jumps = jumps[(jumps > region.top_km) & (jumps < region.bottom_km)][:DEPTH_CELLS]
+        depths = np.append(np.linspace(region.top_km, region.bottom_km, DEPTH_CELLS + 1), jumps).round(9)
         axes = self.contents.axes[grid.axes_name]
         self._kernel.add(number, grid.values, axes, plan, np.unique(depths), grid.site.depth_km, nearest, farthest)
         self._ready[number] = True

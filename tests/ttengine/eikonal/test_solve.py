@@ -2,6 +2,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from eikonal_truths import dipping_moho
 from hypothesis import given, strategies as st
 from worlds import LOPSIDED, position
 
@@ -74,6 +75,14 @@ def test_head_wave():
     x = axes[0]
     exact = np.minimum(x / 6, x / 8 + 2 * 19.75 * np.sqrt(6.0**-2 - 8.0**-2))
     assert abs(solve_eikonal(speed, axes, (0, 0, 0)).times_s[:, 0, 0] - exact).max() < 0.06
+
+
+@pytest.mark.parametrize(("dip_deg", "depth_km"), [(0, 34.3), (0, 35), (0, 36), (3, 34.3)])
+def test_an_interface_between_nodes_refracts_where_it_lies(dip_deg, depth_km):
+    """Smeared over its cell, it would leave 0.03 to 0.05 s."""
+    axes, source = [np.arange(0, km + 1.0, 2) for km in (160, 40, 80)], (20, 20, 10)
+    speed, exact = dipping_moho(axes, source, dip_deg, depth_km)
+    assert np.sqrt(np.mean((solve_eikonal(speed, axes, source).times_s - exact) ** 2)) < 0.022
 
 
 def test_slow_block_beside_the_source():
