@@ -5,7 +5,7 @@ The classes copy no data: they keep the arrays that `ttengine.rays` has built an
 
 import numpy as np
 
-from libc.math cimport (INFINITY, M_PI, NAN, atan2, copysign, cos, exp, expm1, fabs, fabsf, fmod, hypot, isfinite,
+from libc.math cimport (INFINITY, M_PI, NAN, atan2, copysign, cos, exp, expm1, fabs, fabsf, fmod, hypot, isfinite, log,
                         log1p, sin, sqrt, sqrtf)
 from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memmove, memset
@@ -220,7 +220,7 @@ cdef class Medium:
         self.arrays.append(offsets)
 
     def search_in(self, axes, const float[:, ::1] strength, levels):
-        """Search for first arrivals where this map is above 0."""
+        """Search for first arrivals by this map, the log of the strength of the structure."""
         cdef const double[::1] z = levels.z, per_km = 1 / np.maximum(np.diff(levels.z), 1e-9), top_km = levels.top_km
         cdef const float[:, ::1] slowness = np.ascontiguousarray(levels.slowness), share = levels.share
         cdef const int[:, ::1] index = levels.index

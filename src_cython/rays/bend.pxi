@@ -55,9 +55,9 @@ cdef inline void apply_green_function(int n, const Green* green, const Offsets* 
 
 cdef bint make_green(const Path* path, const Samples* s, Green* green) noexcept nogil:
     """Fill in G, kept finite at caustics. Returns whether the ray is a minimum of time."""
-    cdef double spread = path.spread, least, extra = 0, sine = sin(path.angle), cosine = cos(path.angle)
-    cdef double a, b
+    cdef double spread = path.spread, least, extra = 0, sine, cosine, a, b
     cdef int i
+    sine_cosine(path.angle, &sine, &cosine)
     if path.turns:
         least = 0.2 / path.steepest
         if fabs(spread) < least or path.forward and path.turns == 1 and spread > 0:
@@ -75,7 +75,7 @@ cdef bint make_green(const Path* path, const Samples* s, Green* green) noexcept 
         if s.angle[i] < 0.01:  # near 0 and pi, float32 is too coarse
             a = s.angle[i]
         elif s.angle[i] > 3.1:
-            a, b = sin(s.angle[i]), cos(s.angle[i])
+            sine_cosine(s.angle[i], &a, &b)
         green.rising.aside[i], green.falling.aside[i] = a * per_p, b - a * cotangent
     return path.turns == (spread < 0) and path.angle < M_PI
 

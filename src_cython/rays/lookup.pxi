@@ -47,19 +47,6 @@ cdef struct Lookup:
     double distance, u, v, height, n, e, secant
     int i, k
 
-cdef double[362][2] WHOLE_DEGREES  # sines and cosines
-for _degree in range(362):
-    WHOLE_DEGREES[_degree] = [sin(_degree * DEGREE), cos(_degree * DEGREE)]
-
-
-cdef inline void sine_cosine(double degrees, double* sine, double* cosine) noexcept nogil:
-    """For angles within 1080 degrees of 0."""
-    cdef int whole = <int>(degrees + 1080.5)
-    cdef double a = (degrees - (whole - 1080)) * DEGREE, aa = a * a
-    cdef double s = a - a * aa * (1.0 / 6 - aa * (1.0 / 120)), c = 1 - aa * (0.5 - aa * (1.0 / 24))
-    cdef const double* known = WHOLE_DEGREES[checked(whole % 360, 360)]
-    sine[0], cosine[0] = known[0] * c + known[1] * s, known[1] * c - known[0] * s
-
 
 cdef inline int interval_of(const Axis* axis, double at, double* fraction, double* per_unit) noexcept nogil:
     """Beyond the axis, its end holds."""

@@ -13,15 +13,31 @@ cdef struct Cell:
     float north, east  # fractions
     bint inside
 
+cdef enum:
+    N_TURNS = 512  # tabulated angles about the circle
+
+cdef double[N_TURNS][2] SINES_AND_COSINES
+for _turn in range(N_TURNS):
+    SINES_AND_COSINES[_turn] = [sin(_turn * 2 * M_PI / N_TURNS), cos(_turn * 2 * M_PI / N_TURNS)]
+
+
+cdef inline void sine_cosine(double angle, double* sine, double* cosine) noexcept nogil:
+    """To rounding, within 16 turns of 0, in a third of the library's time."""
+    cdef int nearest = <int>(angle * (N_TURNS / (2 * M_PI)) + (16 * N_TURNS + 0.5))
+    cdef double a = angle - (nearest - 16 * N_TURNS) * (2 * M_PI / N_TURNS), aa = a * a
+    cdef double s = a - a * aa * (1.0 / 6 - aa * (1.0 / 120)), c = 1 - aa * (0.5 - aa * (1.0 / 24))
+    cdef const double* known = SINES_AND_COSINES[nearest & (N_TURNS - 1)]
+    sine[0], cosine[0] = known[0] * c + known[1] * s, known[1] * c - known[0] * s
+
 
 cdef inline Vector mix(double a, const Vector* u, double b, const Vector* v) noexcept nogil:
     return Vector(a * u.x + b * v.x, a * u.y + b * v.y, a * u.z + b * v.z)
 
 
 cdef inline Vector point_along(const Frame* frame, double angle) noexcept nogil:
-    if fabs(angle) < 0.05:
-        return mix(1 - 0.5 * angle * angle, &frame.up, angle - angle * angle * angle / 6, &frame.ahead)
-    return mix(cos(angle), &frame.up, sin(angle), &frame.ahead)
+    cdef double sine, cosine
+    sine_cosine(angle, &sine, &cosine)
+    return mix(cosine, &frame.up, sine, &frame.ahead)
 
 
 cdef inline Cell cell_at(const Map* grid, Vector point) noexcept nogil:

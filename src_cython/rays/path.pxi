@@ -158,6 +158,10 @@ cdef void insert_head_wave(Path* path, const Route* route, double angle) noexcep
             piece.spread = 0
             least, at, layer, z = 0, i + 1, piece.layer, piece.z + 0.25 * piece.sigma * piece.q0
             path.turns = 0
+        elif i and (piece - 1).q1 > 0 > piece.q0:  # it is reflected off one, critically
+            least, at, z = 0, i, piece.z
+            if piece.layer != NULL:
+                layer = piece.layer
         elif min(fabs(piece.q0), fabs(piece.q1)) < least:
             least = min(fabs(piece.q0), fabs(piece.q1))
             at = i + (fabs(piece.q0) != least)

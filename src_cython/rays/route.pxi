@@ -61,7 +61,8 @@ cdef struct Arrival:
 
 cdef struct Arrivals:
     int n
-    double share, margin  # rays later than the first by this share of its time, plus this, are not wanted
+    double share, margin  # by which the 3-D model may favour one over another: of the time, and in seconds
+    double spare  # seconds by which later ones are kept besides
     Arrival items[MAX_ARRIVALS]
 
 cdef struct Term:  # how one end of a leg departs from the tabulated sums
@@ -115,6 +116,12 @@ cdef Sum shoot(const Route* route, double p) noexcept nogil:
     return total
 
 
+cdef inline double last_rival(const Arrivals* found) noexcept nogil:
+    """The time after which no arrival could become the first."""
+    cdef double time = found.items[0].time
+    return time + min(found.share * time, max(0.012 * time, 3.0)) + found.margin
+
+
 cdef inline void add_arrival(Arrivals* found, const Route* route, double p, double tau, double distance, double head_wave_distance,
                       bint backward) noexcept nogil:
     """Insert an arrival in order of time; the latest falls out of a full list."""
@@ -160,6 +167,13 @@ cdef void refine(const Route* route, double distance, double pa, Sum a, double p
         else:
             pb, b, run = p, middle, min(run, 0) - 1
     add_arrival(found, route, p, middle.tau, distance, -1, backward)
+
+
+cdef inline double least_direct_time(const Route* route, double distance) noexcept nogil:
+    """A bound on the time of any ray between the ends of a leg that keeps above the deeper one."""
+    cdef const Level* low = lower_end(&route.legs[0])
+    cdef int wave = route.legs[0].wave
+    return distance * sqrt(min(least_in(route.stack.layers + low.k, wave), low.e2[wave], least_in_caps(route)))
 
 
 cdef void solve_direct(const Route* route, double distance, double lowest, Arrivals* found) noexcept nogil:
@@ -241,8 +255,7 @@ cdef inline void try_bracket(const Route* route, double distance, double pa, Sum
     if (a.x - distance) * (b.x - distance) > 0 or route.branch.slope * (b.x - a.x) < 0:
         return
     if found.n and a.x > b.x:  # tau + p distance is convex, so its tangents at both ends bound it from below
-        if max(a.tau + pb * distance - (pb - pa) * a.x, b.tau + pa * distance + (pb - pa) * b.x) > (
-                found.items[0].time * (1 + found.share) + found.margin):
+        if max(a.tau + pb * distance - (pb - pa) * a.x, b.tau + pa * distance + (pb - pa) * b.x) > last_rival(found) + found.spare:
             return
     elif route.n == 1 and found.n and a.x < b.x:  # a retrograde ray never comes first
         return

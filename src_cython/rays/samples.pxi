@@ -52,12 +52,11 @@ cdef void sample(Path* path, double time, Samples* samples) noexcept nogil:
                                    MOST_SAMPLES * piece.time * per_second))
         cells = max(cells, fewest * piece.time * per_second)
         deserved[i], total = total, total + cells
-        if i and runs < MAX_SAMPLES - 1 and not (piece.wave == (piece - 1).wave and (
-                piece.q0 * (piece - 1).q1 > 0 or piece.wave == PLAIN and path.pieces[first].layer == NULL)):
-            stops[runs], sizes[runs], first, run = i, run, i, 0
+        if i and runs < MAX_SAMPLES - 1 and (piece.wave != (piece - 1).wave or piece.q0 * (piece - 1).q1 <= 0):
+            stops[runs], sizes[runs], run = i, run, 0
             runs += 1
         run += cells
-    deserved[path.n], stops[runs], sizes[runs], first = total, path.n, run, 0
+    deserved[path.n], stops[runs], sizes[runs] = total, path.n, run
     for i in range(path.n + 1, path.n + 4):
         times[i] = deserved[i] = INFINITY
     cdef double thinning = min(1.0, (MAX_SAMPLES - 6.0 * MAX_LEGS) / max(total, 1.0))

@@ -8,6 +8,9 @@ cdef enum:
 
 cdef double SEARCHED_TO = 28.5 * DEGREE  # and it fades out over
 cdef double FADING = 1.5 * DEGREE
+cdef double FULL_RANGE = 10 * DEGREE  # a shorter ray needs stronger structure to leave its 1-D path, in proportion;
+cdef double STEEP_RANGE = 21 * DEGREE  # and so, three times over, does one that dives under the transition zone
+cdef double BLENDED = 0.27  # the range of the log of the strength over which the search takes over
 cdef double STEEPEST = 0.5  # the least distance over the difference in depth of the ends
 
 cdef struct Search:
@@ -23,15 +26,17 @@ cdef double search_share(const World* world, const Frame* frame, double distance
         return 0
     cdef double share = ramp((SEARCHED_TO + FADING - distance) / FADING) * ramp((800 - max(source_km, receiver_km)) / 50)
     share *= ramp((distance * RADIUS / (fabs(source_km - receiver_km) + 1e-9) - STEEPEST) / 0.25)
-    cdef float strength, strongest = 0
+    cdef double lacking = -log(min(distance / FULL_RANGE, 1.0) * (1 - ramp((distance - STEEP_RANGE) / (3 * DEGREE)) * 2 / 3))
+    cdef double excess = 0
+    cdef float strength
     cdef Cell cell
     cdef int i
     for i in range(13):
-        if share > 0 and strongest < 1:
+        if share > 0 and excess < BLENDED:
             cell = cell_at(&world.strength_map, point_along(frame, distance * i / 12))
             interpolate(&world.strength_map, world.strength, 1, 0, 1, &cell, &strength)
-            strongest = max(strongest, strength)
-    return share * ramp(strongest)
+            excess = max(excess, strength - lacking)
+    return share * ramp(excess / BLENDED)
 
 
 cdef double curved_time(const Section* section, const Polyline* line, int* deepest) noexcept nogil:

@@ -64,8 +64,8 @@ cdef class Store:
                           int* number, Answer* out) noexcept nogil:
         """Find a pair's geometry and cells, and start to fetch them. Returns its status."""
         cdef double s, c, x, y, scale, across, along
-        sine_cosine(lat, &s, &c)
-        sine_cosine(lon, &y, &x)
+        sine_cosine(lat * DEGREE, &s, &c)
+        sine_cosine(lon * DEGREE, &y, &x)
         at.secant, s = 1 / c, s * self.squash
         scale = 1 / sqrt(s * s + c * c)
         s, c, along = s * scale, c * scale, x * station.up.x + y * station.up.y

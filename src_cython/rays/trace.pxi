@@ -10,7 +10,10 @@ cdef void find_arrivals(const Stack* stack, const Phase* phase, const Ends* ends
         ends.source_km - ends.source.top[N_CRUST], ends.receiver_km - ends.receiver.top[N_CRUST]) < 0 else 0
     cdef int i
     work.found.n = 0
-    for i in range(phase.n):
+    for i in range(phase.n - 1, -1, -1):  # a direct wave is listed first, and the wave that dives may rule it out
+        if work.found.n and phase.branches[i].legs[0].kind == DIRECT and (
+                least_direct_time(&work.routes[i + 1], distance) > last_rival(&work.found) + work.found.spare):
+            continue
         fix_route(stack, &phase.branches[i], ends, &work.routes[i])
         if not overshoots(&work.routes[i]):
             solve(&work.routes[i], distance, lowest, &work.found)
@@ -24,12 +27,42 @@ cdef inline double group_time(const Phase* phase, double source_km, double dista
     return phase.group_slowness * distance if source_km <= phase.group_depth_km and distance <= phase.group_reach else NAN
 
 
+cdef inline double height_spare(double receiver_km) noexcept nogil:
+    """By how much, in seconds, a station's height may favour one arrival over another."""
+    return 0.2 * max(-receiver_km, 0.0)
+
+
 cdef double first_time(const Stack* stack, const Phase* phase, double source_km, double receiver_km, double distance,
                        Scratch* work) noexcept nogil:
     cdef Ends ends = Ends(source_km, receiver_km, NULL, NULL, N_CRUST)
-    work.found.share, work.found.margin = 0, 0.01
+    work.found.share, work.found.margin, work.found.spare = 0, 0.01, height_spare(receiver_km)
     find_arrivals(stack, phase, &ends, distance, work)
     return work.found.items[0].time if work.found.n else NAN
+
+
+cdef double time_to_sea_level(const Stack* stack, const Phase* phase, double source_km, double receiver_km, double distance,
+                              Scratch* work) noexcept nogil:
+    """`first_time` to sea level, once `work` holds the arrivals at the receiver.
+
+    Each loses its delay time above sea level. That errs by T'' x**2 / 2, with x the way that it goes up there and
+    |T''| about e / distance at most; where this counts, the rays are solved for again.
+    """
+    if not (receiver_km < 0 <= source_km and work.found.n):
+        return first_time(stack, phase, source_km, 0, distance, work)
+    cdef const Arrival* arrival
+    cdef const Stretch* leg
+    cdef Level sea = level_at(stack, 0)
+    cdef Sum above
+    cdef double time = INFINITY
+    cdef int i
+    for i in range(work.found.n):
+        arrival = work.found.items + i
+        leg, above = &arrival.route.legs[arrival.route.n - 1], Sum(0, 0)
+        add_between(stack, leg.wave, arrival.p, &leg.end, &sea, &above)
+        if above.x * above.x * sqrt(sea.e2[leg.wave]) > 2 * TOLERANCE_S * distance:
+            return first_time(stack, phase, source_km, 0, distance, work)
+        time = min(time, arrival.time - above.tau)
+    return time
 
 
 cdef void layered_time(const Stack* stack, const Phase* phase, double source_km, double receiver_km, double distance,
@@ -141,12 +174,10 @@ cdef Timed earliest(const World* world, const Phase* phase, const Ends* ends, co
     """Follow each arrival that the 3-D model could make the first."""
     cdef const Arrival* arrivals = work.found.items
     cdef Timed best = perturb_arrival(world, phase, arrivals, ends, frame, distance, INFINITY, work), other
-    cdef double time = arrivals[0].time
-    cdef double margin = work.found.margin
-    cdef double window = min(world.strongest * time, max(0.012 * time, 3.0)) + margin
+    cdef double margin = work.found.margin, last = last_rival(&work.found)
     cdef int i, j, winner = 0
     for i in range(1, work.found.n):
-        if arrivals[i].time >= time + window:
+        if arrivals[i].time >= last:
             break
         if arrivals[i].backward:  # it always follows a forward branch
             continue
@@ -186,8 +217,11 @@ cdef inline double blend(double a, double b, double share) noexcept nogil:
 
 
 cdef inline Vector direction(double latitude, double longitude, double squash, Vector* north, Vector* east) noexcept nogil:
-    cdef double s = sin(latitude * DEGREE) * squash, c = cos(latitude * DEGREE), scale = 1 / sqrt(s * s + c * c)
-    cdef double x = cos(longitude * DEGREE), y = sin(longitude * DEGREE)
+    cdef double s, c, x, y
+    sine_cosine(latitude * DEGREE, &s, &c)
+    sine_cosine(longitude * DEGREE, &y, &x)
+    s *= squash
+    cdef double scale = 1 / sqrt(s * s + c * c)
     s, c = s * scale, c * scale
     north[0], east[0] = Vector(-s * x, -s * y, c), Vector(-y, x, 0)
     return Vector(c * x, c * y, s)
@@ -225,6 +259,7 @@ cdef int trace_pair(const World* world, const Stack* reference, const Phase* pla
     cdef Ends ends = Ends(pair[2], pair[5], NULL, NULL, N_CRUST)
     # The margin is by how much the terms other than the volumes' may differ between branches.
     work.found.share, work.found.margin = world.strongest, 0.05 + 0.45 * (world.surface.crust != NULL)
+    work.found.spare = height_spare(pair[5])
     if world.surface.n_undulations:
         work.found.margin += 1.5
     elif world.surface.crust == NULL and phase.n and phase.branches[0].n_legs == 1:  # only the ellipticity, which grows with the path
@@ -247,8 +282,8 @@ cdef int trace_pair(const World* world, const Stack* reference, const Phase* pla
     out.down = -best.q / radius
     if itemise:
         # Where the reference lacks the phase, the 1-D time is that in the model's own layers.
-        raised = layered if background == reference else first_time(reference, plain, pair[2], pair[5], distance, work)
-        out.time_1d = raised if pair[5] == 0 else first_time(reference, plain, pair[2], 0, distance, work)
+        raised = layered if background == reference and ends.source == NULL else first_time(reference, plain, pair[2], pair[5], distance, work)
+        out.time_1d = raised if pair[5] == 0 else time_to_sea_level(reference, plain, pair[2], pair[5], distance, work)
         if not isfinite(out.time_1d):
             out.time_1d = raised if isfinite(raised) else layered
         out.elevation = raised - out.time_1d if isfinite(raised) else 0

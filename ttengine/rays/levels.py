@@ -15,12 +15,14 @@ from ttengine.model.radial import RadialModel
 from ttengine.model.surface import MOST_UNDULATION_KM, Undulations
 
 STRONG_LATERAL, STRONG_VERTICAL = 1.3e-4, 1e-3
-"""Gradients of dv/v per km above which first arrivals are searched for; from 1.5 times these, no ray is bent."""
+"""Gradients of dv/v per km above which first arrivals are searched for, at the distances where rays stray most."""
 STRONG_UNDULATION_KM = 2.0
 DEEPEST_KM = 1250.0
 STEP_KM = 20.0
 STEP_CHANGE = 0.02
 """Levels are so close that speeds differ by about this fraction at most; slowness is linear between them."""
+_JUMP_KM = 10.0
+"""A jump counts as a gradient over this depth."""
 _MAP = MapAxes(np.arange(-90.0, 91), np.arange(-180.0, 181))
 _REACH = 2
 """Cells of `_MAP` by which strong structure is widened."""
@@ -46,12 +48,15 @@ class Levels:
 
 
 def strength(fields: Sequence[Field], undulations: Undulations | None) -> tuple[MapAxes, Floats] | None:
-    """A map that rises from 0 to 1 and on where the upper mantle or crust is too strong to bend a 1-D ray in."""
+    """The log of a map that is over 1 where the upper mantle or crust is too strong to bend a 1-D ray in.
+
+    Where it is n, that holds for rays 1 / n as long too.
+    """
     if any(len(field.depth_km) > _rays.FIELD_LEVEL_LIMIT for field in fields):
         return None
-    maps = [(field.axes, _steepest(field)) for field in fields]
+    maps = [(field.axes, _field_strength(field)) for field in fields]
     if undulations:
-        maps.append((undulations.axes, abs(undulations.offset_km).max(axis=-1) / STRONG_UNDULATION_KM))
+        maps.append((undulations.axes, (abs(undulations.offset_km).max(axis=-1) / STRONG_UNDULATION_KM) ** 2))
     total = np.zeros((_MAP.shape[0], _MAP.shape[1] - 1), np.float32)
     for axes, values in maps:
         if values.max() > 1:
@@ -63,22 +68,29 @@ def strength(fields: Sequence[Field], undulations: Undulations | None) -> tuple[
         return None
     total = np.pad(np.pad(total, [(_REACH, _REACH), (0, 0)], "edge"), [(0, 0), (_REACH, _REACH + 1)], "wrap")
     total = np.lib.stride_tricks.sliding_window_view(total, (2 * _REACH + 1,) * 2).max(axis=(2, 3))
-    return _MAP, np.ascontiguousarray(np.clip(2 * (total - 1), 0, 1.01), "f4")
+    return _MAP, np.ascontiguousarray(np.log(total.clip(0.5, 1e4)), "f4")
 
 
-def _steepest(field: Field) -> Floats:
-    """Under each node, the greatest gradient of what varies laterally, over that which counts as strong."""
-    steepest = np.zeros(field.axes.shape, np.float32)
+def _field_strength(field: Field) -> Floats:
+    """Under each node, from the greatest gradients of what varies laterally, over those that count as strong.
+
+    What a ray of length L gains in a gradient g across it goes as g²L³. A vertical one also opens other branches, even
+    to short rays, so it gets a higher power; so does a jump, where the gradients are strong.
+    """
+    lateral, vertical, jumps = np.zeros((3, *field.axes.shape), np.float32)
     north_km, east_km = np.multiply(field.axes.steps, KM_PER_DEG)
     east_km = east_km * np.cos(np.radians(field.axes.latitude)).clip(0.3)[:, None]
     count, mean = np.searchsorted(field.depth_km, 800.0) + 1, field.mean()
+    steps_km = np.diff(field.depth_km[:count]).astype("f4")
     for values, profile in zip(field.values[..., :count], mean[:, :count].astype("f4"), strict=True):
-        north, east = (abs(np.diff(values, axis=axis)).max(axis=-1) / STRONG_LATERAL for axis in (0, 1))
-        down = abs(np.diff(values - profile)) / np.diff(field.depth_km[:count]).clip(1).astype("f4")
-        steepest[1:] = np.maximum(steepest[1:], north / north_km)
-        steepest[:, 1:] = np.maximum(steepest[:, 1:], east / east_km)
-        steepest = np.maximum(steepest, down[..., np.diff(field.depth_km[:count]) > 0].max(axis=-1) / STRONG_VERTICAL)
-    return steepest
+        north, east = (abs(np.diff(values, axis=axis)).max(axis=-1) for axis in (0, 1))
+        lateral[1:] = np.maximum(lateral[1:], north / north_km)
+        lateral[:, 1:] = np.maximum(lateral[:, 1:], east / east_km)
+        down = abs(np.diff(values - profile)) / np.where(steps_km > 0, steps_km.clip(1), _JUMP_KM)
+        vertical = np.maximum(vertical, down[..., steps_km > 0].max(axis=-1))
+        jumps = np.maximum(jumps, down[..., steps_km == 0].max(axis=-1, initial=0))
+    smooth = np.maximum((lateral / STRONG_LATERAL) ** (2 / 3), (vertical / STRONG_VERTICAL) ** 2)
+    return np.asarray(np.maximum(smooth, (smooth > 1) * (jumps / STRONG_VERTICAL) ** 2))
 
 
 def make_levels(background: RadialModel, fields: Sequence[Field], undulations: Undulations | None) -> Levels:

@@ -5,7 +5,7 @@ import pytest
 from eikonal_truths import model_with, slab_errors
 from hypothesis import given, strategies as st
 from scipy.optimize import minimize
-from worlds import LOPSIDED, RATIO, R, anywhere, position, travel
+from worlds import LOPSIDED, RATIO, R, anywhere, position, radial_model, travel
 
 import ttengine
 from ttengine import EarthModel, Status
@@ -70,6 +70,15 @@ def test_bending_changes_branch_where_the_1d_model_would(rng, phase, distances):
     same = ttengine.load(EarthModel(ak135.perturbed(depth, np.stack([change, change]))), sphere=True)
     pairs = 0, 0, rng.uniform(2, 500, 400), 0, rng.uniform(*distances, 400), phase
     assert np.nanpercentile(abs(bent.predict(*pairs).time_s - same.predict(*pairs).time_s), 95) < 0.03
+
+
+def test_a_head_wave_runs_under_its_interface():
+    """The mantle slows with depth, so no ray turns in it. A volume makes it 1% faster, which gains 0.27 s."""
+    rows = np.array([(0, 6.0), (20, 6.6), (35, 6.5), (35, 8.2), (100, 7.8), (2891, 13.7)])
+    lid, depth = radial_model(rows), np.array([30, 35, 35, 200.0])
+    change = np.array([0, 0, 0.01, 0.01])[:, None, None]
+    got = model_with(lid, depth, np.array([-20.0, 20]), np.array([-20.0, 20]), change).predict(0, 0, 10, 0, [3, 5])
+    assert np.diff(got.time_s) == pytest.approx(np.radians(2) * (R - 35) / (8.2 * 1.01), abs=0.025)
 
 
 def test_longitudes_may_be_spelt_either_way():

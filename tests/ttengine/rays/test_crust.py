@@ -64,6 +64,13 @@ def test_a_uniform_crust_gives_the_times_of_its_1d_model(rng, column, phase, dis
     assert got.time_1d_s == pytest.approx(load().predict(*pairs).time_s, abs=1e-6)
 
 
+def test_a_depth_phase_has_the_ellipticity_of_its_1d_model(rng):
+    pairs = 42, 2, rng.uniform(70, 100, 200), 66, 128, "pP"
+    models = EarthModel(AK135, crust=crust_of(COLUMNS["thick"])), EarthModel(layered(COLUMNS["thick"]))
+    got, expected = (ttengine.load(model).predict(*pairs).ellipticity_s for model in models)
+    assert got == pytest.approx(expected, abs=0.007)
+
+
 def test_crustal_branches_follow_the_local_layers():
     got = load(crust=crust_of(COLUMNS["thick"])).predict(0, 0, 40, 0, 0.6, ["Pg", "P", "Pn"])
     assert got.time_s[0] == got.time_s[1]  # ak135 has this source in the mantle

@@ -70,7 +70,7 @@ def test_paths_follow_the_searched_ray(strong):
 def test_the_search_gives_tau_p_where_the_model_is_layered(rng, crust, sphere):
     """A spike in the deep transition zone, beside the rays, makes the search take over."""
     change = np.zeros((3, 3, 81))
-    change[1, 1] = 0.05
+    change[1, 1] = 0.2
     spike = make_volume(
         "spike",
         GridFile(np.array([500, 510, 520.0]), np.array([1.5, 2, 2.5]), np.linspace(-5, 35, 81), {"dvp": change}),
@@ -92,6 +92,19 @@ def test_the_search_gives_tau_p_where_the_model_is_layered(rng, crust, sphere):
     assert 1e-4 < np.nanpercentile(abs(got.time_s - known.time_s), 75) < 0.01
     assert np.nanmax(abs(got.time_s - known.time_s)) < 0.06
     assert np.nanpercentile(abs(got.gradient_s_km - known.gradient_s_km), 97) < 0.004
+
+
+def test_short_rays_in_mild_structure_are_only_bent(rng, monkeypatch):
+    """Lateral gradients are twice those that count as strong. The search would have found nothing."""
+    depth, axis = np.array([0.0, 400]), np.arange(-20, 20.1, 0.5)
+    change = np.tile(0.02 * np.sin(1.4 * axis) * np.cos(0.9 * axis[:, None]), (2, 1, 1))
+    model = EarthModel(AK135, (make_volume("mild", GridFile(depth, axis, axis, {"dvp": change}), AK135),))
+    pairs = 0, 0, rng.uniform(1, 150, 300), *travel(0, 0, np.repeat([1, 2, 4, 12], 75), rng.uniform(0, 360, 300))
+    got = ttengine.load(model).time(*pairs)
+    monkeypatch.setattr("ttengine.rays.medium.strength", lambda *_: None)
+    assert (got == ttengine.load(model).time(*pairs)).tolist() == [True] * 225 + [False] * 75
+    monkeypatch.setattr("ttengine.rays.medium.strength", lambda *_: (GLOBE, np.full(GLOBE.shape, 9, np.float32)))
+    assert got == pytest.approx(ttengine.load(model).time(*pairs), abs=0.02)
 
 
 def test_rays_in_a_slab_agree_with_the_eikonal_solver(rng):

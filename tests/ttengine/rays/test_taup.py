@@ -183,6 +183,13 @@ def test_elevation_is_right_close_to_the_source(ak135, elevation_m, depth):
     assert got.correction_3d_s == pytest.approx(0, abs=1e-9)
 
 
+@pytest.mark.parametrize("phase", ["P", "S", "Pg", "sP", "PKPbc", "Pdif"])
+def test_the_1d_time_to_a_summit_is_that_to_sea_level_under_it(ak135, rng, phase):
+    pair = phase, 170 * rng.random(3000) ** 3, 300 * rng.random(3000) ** 4
+    got, known = along_equator(ak135, *pair, rng.uniform(0, 5000, 3000)), along_equator(ak135, *pair).time_s
+    assert np.nanpercentile(abs(got.time_1d_s - known), 99) < 0.001  # a branch may end between the two
+
+
 @given(
     layers=st.lists(st.tuples(st.floats(0.1, 30), st.floats(2, 8.5), st.floats(-0.2, 0.4)), min_size=1, max_size=6),
     ends=st.tuples(st.floats(0, 120), st.floats(0, 3)),
