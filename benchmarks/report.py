@@ -27,7 +27,7 @@ def main(data: Path | None) -> None:
         result, predictor = relocate.read_result(line[line.index("-o") + 1]), ttengine.load(model)
         print(f"relocate run on {_EVENTS:,} events, with its report: {whole:.1f} s")
         for count in (_EVENTS, 450_000):
-            report, adding, picks = Report(result.settings, predictor), 0.0, 0
+            report, adding, picks = Report(result.settings, predictor, result.errors), 0.0, 0
             for events, arrivals in _copies(result.events, result.arrivals, count):
                 start = time.process_time()
                 report.add(events, arrivals)

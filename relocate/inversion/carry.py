@@ -52,7 +52,7 @@ class Rays:
 
     def __init__(self, batch: Batch, predictor: Predictor, names: pd.CategoricalDtype, deepest_km: float) -> None:
         picks, self._predictor, self._names = batch.picks, predictor, names.categories.tolist()
-        self._site = picks.in_rows(np.cumsum(picks.new_site()) - 1, len(batch.bulletin.arrivals), 0).astype(int)
+        self._site = picks.in_rows(np.cumsum(picks.new_site()) - 1.0, len(batch.bulletin.arrivals), 0).astype(int)
         stations = picks[picks.new_site()]
         vectors = compass(stations.latitude, stations.longitude, sphere=predictor.sphere)[0]
         self._stations = np.column_stack([vectors, stations.station_depth_km])

@@ -135,7 +135,7 @@ class Result(Relocation):
                 return read_events(file, "QUAKEML")
 
     def _story(self, event_id: str) -> Story:
-        return Story.of(event_id, [self.events], [self.arrivals], self.settings)
+        return Story.of(event_id, [self.events], [self.arrivals], self.settings, self.errors)
 
     def _repr_html_(self) -> str:
         table = self.events[[name for name in _SHOWN if name in self.events]].to_html(max_rows=10, na_rep="")

@@ -75,8 +75,10 @@ class System:
         def normal(x: Floats, observed: bool = False) -> Floats:
             total = np.zeros(n, np.float32) if observed else x / scale**2
             for block in self._rows:
-                rows = (block[key] for key in ("data", "indices", "indptr", "event", "moves", "residual"))
-                _add_normal(*rows, block["aside"] & (not with_aside), np.float32(observed), x, total)
+                matrix, skipped = (block["data"], block["indices"], block["indptr"]), block["aside"] & (not with_aside)
+                _add_normal(
+                    *matrix, block["event"], block["moves"], block["residual"], skipped, observed * 1.0, x, total
+                )
             return total
 
         diagonal = 0.7 * self._diagonals[int(with_aside)] + scale**-2

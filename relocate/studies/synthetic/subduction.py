@@ -20,7 +20,8 @@ _DIP = np.radians(45.0)
 _EAST_KM = KM_PER_DEG * np.cos(np.radians(LATITUDE))
 
 
-def subduction_model() -> EarthModel:
+def subduction_model(strength: float = 1.0) -> EarthModel:
+    """At strength 1, P is up to 6% fast and 4% slow."""
     depth, latitude, longitude = (
         np.arange(0, 701, 12.5),
         LATITUDE + np.arange(-9, 10, 3),
@@ -30,7 +31,7 @@ def subduction_model() -> EarthModel:
     below_top = z * np.cos(_DIP) - x * np.sin(_DIP)
     slab = 0.06 * np.exp(-0.5 * ((below_top - 45) / 45) ** 2 - (z / 580) ** 8)
     wedge = -0.04 * np.exp(-0.5 * ((below_top + 100) / 65) ** 2 - 0.5 * ((z - 110) / 70) ** 2)
-    change = np.repeat((slab + wedge)[:, None], len(latitude), axis=1)
+    change = np.repeat(strength * (slab + wedge)[:, None], len(latitude), axis=1)
     reference = read_radial("ak135")
     grid = GridFile(depth, latitude, longitude, {"dvp": change, "dvs": 1.5 * change})
     return EarthModel(reference, (make_volume("synthetic slab", grid, reference),))

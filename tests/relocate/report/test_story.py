@@ -13,7 +13,6 @@ from matplotlib.figure import Figure
 
 import relocate
 from relocate.methods.registry import METHODS
-from relocate.report.story import Story
 from relocate.studies.synthetic.network import BAD_CLOCK, LAYERS
 
 
@@ -32,7 +31,7 @@ def test_explain_tells_the_move_and_what_was_left_out(result, command):
     picks = result.arrivals.query("station == @BAD_CLOCK and not used")
     event = result.events.set_index("event_id").loc[name := picks["event_id"].iloc[-1]]
     said = command("relocate", "explain", "out", name, "-o", "page.html").stdout
-    assert said == Story.of(name, [result.events], [result.arrivals], result.settings, result.errors).text() + "\n"
+    assert said == result.explain(name) + "\n"
     assert f"It moved {event['shift_km']:.2f} km" in said
     assert re.search(rf"blunder.*{BAD_CLOCK} [PS] \(\+0\.[6-9] s\)", said)
     assert "3-D model" not in said
