@@ -33,6 +33,21 @@ def test_a_model_bundle_with_undulations_and_station_terms():
     assert -np.diff(ttengine.load(model).predict(*pairs).correction_3d_s) == pytest.approx(0.25, abs=1e-3)
 
 
+def test_a_learned_model_bundle():
+    """P at one station is 0.2 s late from anywhere, and 0.1 s more from the event. Its errors are half the built-in."""
+    learned = ttengine.load(STORED / "model-2-learned.h5")
+    assert learned.predict([40.5, 45], 20.5, 8, 40.1, 20.1).correction_3d_s == pytest.approx([0.3, 0.2], abs=2e-3)
+    method = relocate.GridSearch(errors="built-in")
+    assert relocate.run(relocate.read_bulletin(STORED / "bulletin"), learned, method).errors.own["P"][2] == 0.06
+
+
+def test_a_result_with_its_errors():
+    result = relocate.read_result(STORED / "result-2")
+    assert (result.events.depth_km[0], result.errors.n_picks) == (pytest.approx(8, abs=0.5), 10)
+    method = relocate.GridSearch(errors=str(STORED / "result-2/errors.toml"))
+    assert relocate.run(relocate.read_bulletin(STORED / "bulletin"), "ak135", method).errors == result.errors
+
+
 def test_a_store_of_grids():
     store, rays = (ttengine.load(STORED / name) for name in ("grids-1.h5", "model-1.h5"))
     pair = 40.5, 20.5, 8, 40.1, 20.1
@@ -57,12 +72,13 @@ def test_a_system_of_rays():
     assert np.abs(rays.residual_s).max() < 0.2
 
 
-def test_an_unfinished_run(command):
-    shutil.copytree(STORED / "checkpoint-1", "out")
+@pytest.mark.parametrize("name", ["checkpoint-1", "checkpoint-2"])
+def test_an_unfinished_run(command, name):
+    shutil.copytree(STORED / name, "out")
     assert (
         "1 of 1 events are done" in command("relocate", "run", STORED / "bulletin", "-m", "ak135", "-o", "out").stderr
     )
-    assert relocate.read_result("out").events.depth_km[0] == 8
+    assert relocate.read_result("out").events.depth_km[0] == pytest.approx(8, abs=0.5)
 
 
 def test_correlations():
@@ -76,10 +92,11 @@ def test_corrections():
     assert bulletin.arrivals.station_correction_s.abs().max(skipna=False) < 0.1
 
 
-def test_the_settings_of_a_ground_truth_test_serve_again(command):
+@pytest.mark.parametrize("name", ["gt-1", "gt-2"])
+def test_the_settings_of_a_ground_truth_test_serve_again(command, name):
     given = STORED / "bulletin", "--truth", STORED / "bulletin/events.csv", "-m", "ak135", "-m", "iasp91"
-    command("relocate", "gt", *given, "--config", STORED / "gt-1/settings.toml", "-o", "out")
-    assert set(pd.read_csv("out/events.csv")) >= set(pd.read_csv(STORED / "gt-1/events.csv"))
+    command("relocate", "gt", *given, "--config", STORED / name / "settings.toml", "-o", "out")
+    assert set(pd.read_csv("out/events.csv")) >= set(pd.read_csv(STORED / name / "events.csv"))
 
 
 @pytest.mark.parametrize(

@@ -214,9 +214,11 @@ class Course:
     def _recalled(self, number: int) -> tuple[Floats | None, list[Trial]] | None:
         if not (path := self.work / f"round-{number}.npz").exists():
             return None
-        log.info(f"Going on with the unfinished work: round {number + 1} is done")
-        self._done += len(self.choice.events)
         with np.load(path, allow_pickle=False) as saved:
+            if saved["hits"].shape != self.hits.shape:  # another release laid other grids
+                return None
+            log.info(f"Going on with the unfinished work: round {number + 1} is done")
+            self._done += len(self.choice.events)
             self.hits = saved["hits"]
             return saved["found"] if len(saved["found"]) else None, [
                 Trial(factor, gain, error, bool(taken)) for factor, gain, error, taken in saved["trials"].tolist()

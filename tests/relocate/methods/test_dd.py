@@ -41,6 +41,14 @@ def test_a_cloud_becomes_a_fault_despite_station_delays(swarm, sharpened):
     assert sharpened.arrivals.time.equals(bulletin.arrivals.time)
 
 
+@pytest.mark.parametrize("depth_km", [0.0, np.nan])
+def test_events_at_the_surface_or_with_no_depth_start_from_their_own_locations(swarm, ball, depth_km):
+    bulletin, truth = swarm
+    events = dd(replace(bulletin, events=bulletin.events.assign(depth_km=depth_km)), ball).events
+    assert np.median(relative_misses_m(events, truth)) < 120
+    assert events.remark.str.contains("single-event location").all()
+
+
 def test_it_runs_in_3d_at_teleseismic_distances(rng, lopsided):
     truth = fault(rng, 12, length_km=30, width_km=20, top_km=30)
     bulletin = observed(rng, truth, ring(rng, np.linspace(2000, 7000, 14)), noise_s=0.002, delay_s=1, off_km=8)

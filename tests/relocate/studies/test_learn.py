@@ -123,6 +123,13 @@ def test_a_killed_run_goes_on_and_neither_that_nor_threads_change_the_model(less
     assert "already there" in command(*line, "-o", "cut.h5", status=2).output
 
 
+def test_workers_give_the_same_model(lesson, learned):
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(n_workers=1, processes=False, dashboard_address=None) as cluster:
+        shared = relocate.learn(lesson[0], sphere=True, scheduler=cluster.scheduler_address)
+    assert shared.summary() == learned.summary()
+
+
 def test_too_few_events_and_strange_known_ones_are_refused(lesson):
     with pytest.raises(InputError, match=r"needs 15 events .* of the bulletin's 5, 5 have that"):
         relocate.learn(network(1, 5)[0])

@@ -183,3 +183,30 @@ def test_the_command(world, lopsided_file, command, tmp_path):
     assert "not the settings of a result" in command("relocate", "report", "out", status=2).stderr
     write_table(truth.assign(event_id="", time=truth["time"] + pd.Timedelta(minutes=9)), tmp_path / "t.csv")
     assert "none of the truth's 10 events" in command("relocate", *arguments, "-o", "other", status=2).stderr
+
+
+def test_halves_rank_models_with_no_truth(rng, models):
+    bulletin, _ = catalogue(rng, anywhere(rng, 12), np.geomspace(1, 70, 50), noise_s=NOISE)
+    method = METHODS["linear"]()
+    agreement = evaluate_models(bulletin, None, models, method, jobs=1).agreement.set_index(["split", "model"])
+    assert agreement.median_km["near and far", "3-D"] < 0.3 * agreement.median_km["near and far", "1-D"]
+    assert agreement.coverage["random halves", "3-D"] > 0.7
+
+
+def test_the_truths_own_error_widens_the_ellipse(world, lopsided):
+    bulletin, truth = world
+    vague = truth.assign(latitude=truth.latitude + 5 / KM)
+    exact, stated = (
+        evaluate_models(bulletin, given, {"3-D": lopsided}, subset_draws=0, jobs=1).summary.coverage
+        for given in (vague, vague.assign(gt_km=8))
+    )
+    assert (exact.max(), stated.min()) == (0, 1)
+
+
+@pytest.mark.parametrize("name", ["grid", "isc"])
+def test_a_gross_pick_does_not_count_in_the_spread(world, lopsided, name):
+    bulletin, truth = world
+    late = pd.to_timedelta(200.0 * (bulletin.arrivals.index % 50 == 0), "s")
+    spoilt = replace(bulletin, arrivals=bulletin.arrivals.assign(time=bulletin.arrivals.time + late))
+    test = evaluate_models(spoilt, truth, {"3-D": lopsided}, METHODS[name](fix_depth=True), subset_draws=0, jobs=1)
+    assert test.summary.residual_sd_s[0] == pytest.approx(NOISE, rel=0.2)
