@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks.peers import cpu_seconds
 
 LOW, HIGH = np.array([40.0, 20, 0]), np.array([41.5, 22, 50])
-N_STATIONS, N_PAIRS, N_EVENTS = 12, 30_000, 300
+N_STATIONS, N_PAIRS, N_EVENTS = 12, 30_000, 100
 
 
 def regional(amplitude: float) -> Any:

@@ -56,6 +56,8 @@ P_OR_PKP = "P/PKP"
 PKP_FROM_DEG = 110.0
 MAX_LEGS = 16
 
+_last_listed: tuple[pd.Index | None, list[str]] = None, []
+
 _CORE = r"K(?:iK|[IJ]+K)?"
 _GRAMMAR = re.compile(rf"[ps]|[LR]g|[PS]m[PS]|(?:[ps]w?)?(?:[PS](?:c|(?:{_CORE})+)[PS]|[PS](?:[gbn]|dif)?)+")
 
@@ -117,7 +119,11 @@ def standard_name(reported: str) -> str:
 
 def listed(names: pd.Categorical) -> list[str]:
     """Its categories."""
-    return list(np.asarray(names.dtype.categories.array).tolist())
+    global _last_listed
+    index, (known, found) = names.dtype.categories, _last_listed
+    if index is not known:  # pandas takes as long over this as the kernel does over a few rays
+        _last_listed = _, found = index, np.asarray(index.array).tolist()
+    return list(found)
 
 
 def categories(names: ArrayLike) -> pd.Categorical:
@@ -160,4 +166,4 @@ def _rename(given: pd.Categorical, names: list[str]) -> pd.Categorical:
 
 
 def last_waves(phase: pd.Categorical) -> np.ndarray:
-    return np.array([last_wave(name) for name in phase.categories.tolist()], int)[phase.codes]
+    return np.array([last_wave(name) for name in listed(phase)], int)[phase.codes]

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from ttengine import _rays, phases
-from ttengine.base.arrays import Floats, Ints
+from ttengine.base.arrays import Floats
 from ttengine.base.errors import InputError
 from ttengine.geometry import distance_azimuth, squash
 from ttengine.grids import file
@@ -41,7 +41,7 @@ class GridStore(Predictor):
         low, high = self.region.low - 1e-9, self.region.high + 1e-9
         self._kernel = _rays.Store(sites / [1, 1, -1000], numbers, low, high, squash(self.sphere), SAME_SITE_KM)
         from_rays = np.array([grid.method == "rays" for grid in grids])
-        bases = (self._profile, ~from_rays), (self._reference, from_rays)
+        bases = (self._profile.itemised_in(self._reference), ~from_rays), (self._reference, from_rays)
         self._bases = [(base, serves) for base, serves in bases if serves.any()]
         """Each 1-D model, and which grids add to it."""
         self._ready = np.append(np.zeros(len(grids), bool), True)
@@ -77,7 +77,9 @@ class GridStore(Predictor):
         answer = Prediction.from_table(table, status)
         for base, serves in self._bases * itemise:
             rows = np.flatnonzero((status == Status.OK) & serves[grid])
-            self._itemise(answer, rows, base, pairs[rows])
+            plain = base._predict(pairs if len(rows) == len(pairs) else pairs[rows], True)
+            for name in ("time_1d_s", "ellipticity_s", "elevation_s"):
+                getattr(answer, name)[rows] = getattr(plain, name)
         return answer
 
     def _add(self, number: int) -> None:
@@ -97,17 +99,6 @@ class GridStore(Predictor):
         axes = self.contents.axes[grid.axes_name]
         self._kernel.add(number, grid.values, axes, plan, np.unique(depths), grid.site.depth_km, nearest, farthest)
         self._ready[number] = True
-
-    def _itemise(self, answer: Prediction, rows: Ints, base: RayPredictor, pairs: Pairs) -> None:
-        """The terms that 1-D rays give. Where the reference lacks the phase, the profile stands in."""
-        plain = self._reference._predict(pairs, True)
-        if base is not self._reference:
-            lacking = plain.status != Status.OK
-            plain[lacking] = base._predict(pairs[lacking], True)
-            if not self.sphere:
-                plain.ellipticity_s[:] = base._predict(pairs, False).ellipticity_s
-        for name in ("time_1d_s", "ellipticity_s", "elevation_s"):
-            getattr(answer, name)[rows] = getattr(plain, name)
 
 
 def _reopen(path: Path, fingerprint: str) -> GridStore:

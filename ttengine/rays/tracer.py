@@ -82,6 +82,12 @@ class RayPredictor(ModelPredictor):
         other.fingerprint = other.model.fingerprint
         return other
 
+    def itemised_in(self, reference: "RayPredictor") -> "RayPredictor":
+        """The same rays, with the 1-D times and elevation terms of another reference."""
+        other = object.__new__(RayPredictor)
+        vars(other).update(vars(self), _plain=reference._plain)
+        return other
+
     @property
     def errors(self) -> str:
         return self.model.errors
