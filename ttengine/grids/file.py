@@ -45,7 +45,10 @@ class Grid:
     """Either "eikonal", which adds to the region's mean profile, or "rays", which adds to the reference."""
     coarsening: int
     values: Floats
-    """(term, latitude, longitude, depth): the share by which the time exceeds the 1-D time; then any `bounce_s`."""
+    """(term, latitude, longitude, depth): the share by which the time exceeds the 1-D time; then any seconds to add.
+
+    Those are `bounce_s` in a grid from rays, and the station's term in one from the eikonal solver.
+    """
     error_s: float = 0.0
     """Of a grid from rays: the 95th percentile of its difference from rays at random sources."""
     lost: float = 0.0
@@ -88,6 +91,8 @@ class Contents:
     """At the latitudes and longitudes of the eikonal axes; NaN where the model does not say."""
     stations: Sequence[tuple[str, Site]] = ()
     grids: Sequence[Grid] = ()
+    errors: str = ""
+    """The error model of a learned model."""
 
 
 def is_store(path: object) -> bool:
@@ -99,6 +104,8 @@ def write(contents: Contents, path: Path) -> None:
     recipe, grids = contents.recipe, sorted(contents.grids, key=lambda grid: (grid.site, grid.phase))
     with creating(path, FORMAT, VERSION, recipe.model_hash) as file:
         file.attrs.update(asdict(recipe.region), sphere=recipe.sphere, solver=recipe.solver, model=contents.model_name)
+        if contents.errors:
+            file.attrs["errors"] = contents.errors
         bundle.write_group(contents.reference, file.create_group("reference"))
         bundle.write_group(contents.profile, file.create_group("profile"))
         for name in sorted({"eikonal", *(grid.axes_name for grid in grids)}):
@@ -124,7 +131,8 @@ def read(path: Path) -> Contents:
             rising = all(len(axis) > 1 and (np.diff(axis) > 0).all() for axis in axes[grid.axes_name])
             if not rising or not grid.values.size or grid.values.shape[1:] != tuple(map(len, axes[grid.axes_name])):
                 raise ValueError("a grid does not fit its axes")
-        return Contents(recipe, str(file.attrs["model"]), *models, axes, ground, stations, grids)
+        errors = str(file.attrs.get("errors", ""))
+        return Contents(recipe, str(file.attrs["model"]), *models, axes, ground, stations, grids, errors)
 
 
 def write_part(grid: Grid, recipe: Recipe, path: Path) -> None:

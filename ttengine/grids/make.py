@@ -231,7 +231,8 @@ def _outline(solvers: _Solvers, recipe: Recipe) -> Contents:
     axes = {"eikonal": recipe.region.axes(), **{f"rays-{factor}": axes for factor, axes in solvers.choices.items()}}
     lat, lon, _ = axes["eikonal"]
     ground = solvers.rays.ground_km(lat[:, None], lon[None, :]).astype(np.float32)
-    return Contents(recipe, solvers.rays.name, solvers.rays.reference.model, solvers.near.profile.model, axes, ground)
+    models = solvers.rays.reference.model, solvers.near.profile.model
+    return Contents(recipe, solvers.rays.name, *models, axes, ground, errors=solvers.rays.errors)
 
 
 def _check_resources(

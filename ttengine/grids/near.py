@@ -85,8 +85,6 @@ class NearField:
         longest = float(np.hypot(*(np.maximum(high - station, station - low)[:2] * widest)))
         if phase not in ("P", "S") or outside[:2].max() > region.size_km[:2].max() / 2 or longest > LONGEST_KM:
             return None
-        if (terms := self.model.site_terms) and terms.has(site.latitude, site.longitude, site.depth_km):
-            return None  # only rays add them
         bulge = longest**2 / (8 * RADIUS_KM) * np.tan(np.radians(min(latitudes.max(), 89)))  # of a great circle
         room = (PADDING * longest + np.array([bulge, 0, 0])) / region.km_per_unit + CELLS * self.steps
         high[2] = max(high[2], self._deepest_ray_km(site, phase, longest, low, high))
@@ -105,6 +103,13 @@ class NearField:
             share += self._ratio(site, wave, box) - 1
         if not self.profile.sphere:
             share += self._ellipticity(site, wave)
+        if (terms := self.model.site_terms) and terms.has(site.latitude, site.longitude, site.depth_km):
+            lat, lon, depth = self.region.axes()
+            share = np.append(share, np.empty_like(share), axis=0)
+            for row, latitude in zip(share[1], lat, strict=True):
+                ends = np.broadcast_arrays(latitude, lon[:, None], depth, site.latitude, site.longitude, site.depth_km)
+                delay = terms.along(np.reshape(ends, (6, -1)).T, np.full(row.size, "PS".index(wave)))
+                row[:] = delay[:, 0].reshape(row.shape)
         return Grid(site, wave, "eikonal", 1, share)
 
     def _ellipticity(self, site: Site, wave: str) -> Floats:

@@ -44,6 +44,7 @@ class GridStore(Predictor):
         bases = (self._profile.itemised_in(self._reference), ~from_rays), (self._reference, from_rays)
         self._bases = [(base, serves) for base, serves in bases if serves.any()]
         """Each 1-D model, and which grids add to it."""
+        self._with_terms = np.append(~from_rays & [len(grid.values) > 1 for grid in grids], False)
         self._ready = np.append(np.zeros(len(grids), bool), True)
         """Which grids the kernel has. The last stands for none."""
 
@@ -53,6 +54,10 @@ class GridStore(Predictor):
     @property
     def reference(self) -> RayPredictor:
         return self._reference
+
+    @property
+    def errors(self) -> str:
+        return self.contents.errors
 
     def ground_km(self, latitude: Floats, longitude: Floats) -> Floats:
         axes = MapAxes(*self.contents.axes["eikonal"][:2])
@@ -75,6 +80,8 @@ class GridStore(Predictor):
                 self._add(number)
             self._kernel.look_up(self._ready.view(np.int8).copy(), *given, table, status, grid)
         answer = Prediction.from_table(table, status)
+        if self._with_terms.any():
+            answer.bounce_s[self._with_terms[grid] & (status == Status.OK)] = 0
         for base, serves in self._bases * itemise:
             rows = np.flatnonzero((status == Status.OK) & serves[grid])
             plain = base._predict(pairs if len(rows) == len(pairs) else pairs[rows], True)

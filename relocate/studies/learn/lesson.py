@@ -11,6 +11,7 @@ from relocate.assess.quality import products
 from relocate.core.batch import Batch, Hypocentres, predict_or_first
 from relocate.core.bulletin import Bulletin, instants, seconds
 from relocate.core.error_model import ErrorModel
+from relocate.core.reasons import Reason
 from relocate.core.settings import Method
 from relocate.core.stations import StationIndex
 from relocate.inversion.fit import Fit
@@ -18,7 +19,7 @@ from relocate.inversion.outcome import solution_of
 from relocate.select.picks import make_batch, select
 from relocate.studies.learn.blocks import Block
 from ttengine import phases
-from ttengine.base.arrays import Floats
+from ttengine.base.arrays import Bools, Floats, Ints
 from ttengine.model.learned import Sensors
 from ttengine.rays.tracer import RayPredictor
 from ttengine.tomography.pyramid import Pyramid
@@ -28,6 +29,7 @@ _FREE = np.array([300.0, 300.0, 100.0, 100.0])
 """How far a hypocentre may be off, north, east, down and in time, if nothing but its picks holds it."""
 _FARTHEST_KM, _GIVEN_DEPTH_KM, _KNOWN_TIME_S = 150.0, 10.0, 0.1
 _USUAL_GT_KM = 1.0
+_LEAST_STEADY, _LONGEST_DELAY_S = 5, 10.0
 
 
 @dataclass(frozen=True)
@@ -64,19 +66,23 @@ class Teacher:
             rays[rows] = predict_or_first(picks[rows], predictor, found[picks.event[rows]])[1]
             gradient[rows, :3] = rays.gradient_s_km[rows]
         residual = picks.time_s - found.time_s[picks.event] - rays.time_s
-        used = (solution.reason == 0) & sound[picks.event] & np.isfinite(residual) & ~picks.bad_clock
-        picks, record, residual, gradient = picks[used], record[used], residual[used], gradient[used]
+        site = self.sensors(picks.latitude, picks.longitude, picks.station_depth_km)
+        owner, blunder = 2 * site + phases.last_waves(picks.phase), solution.reason == Reason.BLUNDER
+        known_time = sound[picks.event] & np.isfinite(residual) & ~picks.bad_clock
+        steady = blunder & _steady(np.where(known_time, owner, -1), residual, record["sigma"])
+        used = known_time & ((solution.reason == 0) | steady)
+        weight = np.where(steady, 1 / record["sigma"], np.sqrt(record["weight"]))  # shared errors are to be learned
+        picks, sigma, residual, gradient = picks[used], record["sigma"][used], residual[used], gradient[used]
 
-        chosen, weight = self.chosen.loc[ids], np.sqrt(record["weight"])  # the shared errors are what is to be learned
+        chosen, weight = self.chosen.loc[ids], weight[used]
         normal = products(picks.event, gradient * weight[:, None], len(batch)) + precision[:, None] * np.eye(4)
         root = np.linalg.inv(np.linalg.cholesky(normal + 1e-12 * normal * np.eye(4)))
         moves = np.einsum("pij,pj->pi", root[picks.event], gradient * weight[:, None])
         share = np.sqrt(np.where(chosen["aside"], 1, chosen["weight"]))[picks.event]
-        site = self.sensors(picks.latitude, picks.longitude, picks.station_depth_km)
         block = {
             "event": picks.event.astype(np.int32),
-            "owner": (2 * site + phases.last_waves(picks.phase)).astype(np.int32),
-            "sigma_s": record["sigma"].astype(np.float32),
+            "owner": owner[used].astype(np.int32),
+            "sigma_s": sigma.astype(np.float32),
             "weight": (weight * share).astype(np.float32),
             "residual": (weight * share * residual).astype(np.float32),
             "moves": moves.astype(np.float32),
@@ -117,3 +123,10 @@ class Teacher:
             rows = ~np.isnan(true)
             column[rows], precision[rows, axis] = true[rows], error[rows] ** -2
         return found, precision, ~np.isnan(given[0])
+
+
+def _steady(owner: Ints, residual: Floats, sigma: Floats) -> Bools:
+    """The picks that agree with most others of their sensor and wave. However late, they are no blunders."""
+    usual = pd.Series(residual).groupby(owner).transform("median").to_numpy()
+    agrees = (owner >= 0) & (abs(residual - usual) < 3 * sigma) & (abs(usual) < _LONGEST_DELAY_S)
+    return agrees & (np.bincount(owner + 1, agrees) >= np.maximum(np.bincount(owner + 1) / 2, _LEAST_STEADY))[owner + 1]

@@ -131,7 +131,7 @@ def test_every_differential_time_comes_out_with_its_reason(swarm, ball):
         "its event_id is not among the events": ("100", "7", "S1", "P", 0.0, 1),
         "station is in no list": ("100", "101", "NONE", "P", 0.0, 1),
         "it pairs an event with itself": ("100", "100", "S1", "P", 0.0, 1),
-        "unknown phase": ("100", "101", "S1", "Lg?", 0.0, 1),
+        "unknown phase": ("100", "101", "S1", "IAML", 0.0, 1),
         "its weight is too low": ("100", "101", "S1", "P", 0.0, 0),
         "no time": ("100", "101", "S1", "P", np.nan, 1),
         "differential times, row 8: dt_s 1000000000.0 is outside -3600 to 3600": ("100", "101", "S1", "P", 1e9, 1),

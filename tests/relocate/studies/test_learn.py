@@ -58,21 +58,37 @@ def test_new_events_are_located_better_and_the_speed_is_found(learned):
     assert "their misfit falls by" in learned.summary()
 
 
-def test_error_bars_shrink_where_it_learned_and_not_at_other_stations(learned):
+def test_error_bars_shrink_as_the_model_learns(learned):
     bulletin = network(2, 20, 0.05, DELAYS_S)[0]
-    elsewhere = replace(bulletin, stations=bulletin.stations.assign(longitude=bulletin.stations.longitude + 10))
-    elsewhere = replace(elsewhere, events=bulletin.events.assign(longitude=bulletin.events.longitude + 10))
-    predictor = ttengine.load(learned.model, sphere=True)
-    here, there = (
-        predictor.unexplained(
-            np.array([[*CENTRE, 9, *given.stations.loc[0, ["latitude", "longitude"]], 0]], float), pd.Categorical(["P"])
-        )
-        for given in (bulletin, elsewhere)
-    )
-    assert here < 0.95
-    assert there == 1
     before, after = (relocate.run(bulletin, model, sphere=True, jobs=1).events for model in ("ak135", learned.model))
     assert after.ellipse_major_km.median() < 0.6 * before.ellipse_major_km.median()
+
+
+def test_kriged_terms_follow_the_source_and_are_sure_only_where_there_were_rays():
+    """One station is 0.1 s late from the north, and on time from the south."""
+
+    def stepped(seed, n):
+        bulletin, truth = network(seed, n)
+        picks, north = bulletin.arrivals, truth.event_id[truth.latitude > CENTRE[0]]
+        late = 0.1 * ((picks.station == "S1") & picks.event_id.isin(north) & (picks.phase == "P"))
+        return replace(bulletin, arrivals=picks.assign(time=picks.time + pd.to_timedelta(late, "s")))
+
+    bulletin = stepped(1, 150)
+    predictor = ttengine.load(relocate.learn(bulletin, sphere=True, jobs=1).model, sphere=True)
+    site = bulletin.stations.loc[1, ["latitude", "longitude"]].to_numpy(float)
+    ends = np.array([[latitude, CENTRE[1], 9, *site, 0] for latitude in (40.08, 39.92, 50)])
+    delay = predictor.predict(*ends[:2, :5].T).correction_3d_s
+    assert delay[0] - delay[1] == pytest.approx(0.1, abs=0.04)
+    unexplained = predictor.unexplained(ends, pd.Categorical(["P"] * 3))
+    assert unexplained[:2].max() < 0.95 < unexplained[2]
+
+
+def test_a_station_that_is_always_far_too_late_is_learned_and_used_again():
+    delays = 1.5 * (np.arange(N_STATIONS) == 3)
+    learned, new = relocate.learn(network(1, 60, delays_s=delays)[0], sphere=True, jobs=1), network(2, 10, 0, delays)[0]
+    before, after = (relocate.run(new, model, sphere=True, jobs=1).arrivals for model in ("ak135", learned.model))
+    assert before.query("station == 'S3'").used.mean() < 0.1
+    assert after.query("station == 'S3'").used.mean() > 0.9
 
 
 def test_known_events_remove_a_bias_that_all_share():
@@ -96,10 +112,13 @@ def test_the_bundle_serves_every_command(learned, command, tmp_path):
     relocate.write_bulletin(bulletin, "new", "tables")
     truth.to_csv("truth.csv", index=False)
     model = "--model", "learned.h5", "--sphere"
-    grids = "--region", "19.5/20.5/39.6/40.4", "--depth", "0/20", "--spacing", 1
+    grids = "--region", "19.5/20.5/39.6/40.4", "--depth", "0/20", "--spacing", 2
     command("ttengine", "grids", "new/stations.csv", *model, *grids, "-o", "grids.h5")
+    ends = *CENTRE, 9, bulletin.stations.latitude, bulletin.stations.longitude
+    stored, traced = (ttengine.load(name, sphere=True).predict(*ends) for name in ("grids.h5", "learned.h5"))
+    assert stored.correction_3d_s == pytest.approx(traced.correction_3d_s, abs=0.03)
     runs = [("run", *model, "--method", name) for name in ("grid", "linear", "isc", "bayes")]
-    for number, (name, *flags) in enumerate([*runs, ("run", "--model", "grids.h5")]):
+    for number, (name, *flags) in enumerate([*runs, ("run", "--model", "grids.h5", "--sphere")]):
         command("relocate", name, "new", *flags, "-o", number)
         assert np.median(misses_km(pd.read_csv(f"{number}/events.csv"), truth)[0]) < 0.5, flags
     command("relocate", "gt", "new", "--truth", "truth.csv", "-m", "ak135", *model, "--subset-draws", 0, "-o", "gt")
@@ -125,7 +144,9 @@ def test_a_killed_run_goes_on_and_neither_that_nor_threads_change_the_model(less
 
 def test_workers_give_the_same_model(lesson, learned):
     distributed = pytest.importorskip("distributed")
-    with distributed.LocalCluster(n_workers=1, processes=False, dashboard_address=None) as cluster:
+    with distributed.LocalCluster(
+        n_workers=1, processes=False, dashboard_address=None, host="127.0.0.1", protocol="tcp"
+    ) as cluster:
         shared = relocate.learn(lesson[0], sphere=True, scheduler=cluster.scheduler_address)
     assert shared.summary() == learned.summary()
 

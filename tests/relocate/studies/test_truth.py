@@ -186,7 +186,7 @@ def test_the_command(world, lopsided_file, command, tmp_path):
 
 
 def test_halves_rank_models_with_no_truth(rng, models):
-    bulletin, _ = catalogue(rng, anywhere(rng, 12), np.geomspace(1, 70, 50), noise_s=NOISE)
+    bulletin, _ = catalogue(rng, anywhere(rng, 30), np.geomspace(1, 70, 50), noise_s=NOISE)
     method = METHODS["linear"]()
     agreement = evaluate_models(bulletin, None, models, method, jobs=1).agreement.set_index(["split", "model"])
     assert agreement.median_km["near and far", "3-D"] < 0.3 * agreement.median_km["near and far", "1-D"]
