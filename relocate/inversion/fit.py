@@ -60,6 +60,8 @@ class Fit:
         self.traced = Prediction.blank(len(choices.pick), Status.NO_SUCH_ARRIVAL)
         """Each ray as it was last traced; `names` are those that it was traced under."""
         self.names, self._table_s = choices.phase.copy(), np.zeros(len(choices.pick))
+        self.outside = np.zeros(len(batch), bool)
+        """The events that have left what the predictor covers. They go no further."""
         self.duplicate = np.zeros(len(batch.picks), bool)
         first, every = choices.edges[:-1], np.arange(len(batch.picks))
         self._trace(first, batch.at_start[every])
@@ -115,6 +117,7 @@ class Fit:
         rays.distance_deg[:] = pick["distance"] / KM_PER_DEG
         rays.azimuth_deg[:] = np.degrees(np.arctan2(pick["east"], pick["north"])) % 360
         rays.status[~known & (rays.status == Status.OK)] = Status.NO_SUCH_ARRIVAL
+        rays.status[self.outside[self.batch.picks.event]] = Status.SOURCE_NOT_COVERED
         return rays
 
     def _set_unexplained(self) -> bool:
@@ -151,11 +154,13 @@ class Fit:
         others, of = ranges(first, pick["stop_ray"][rows] - first)
         due = np.where(others == taken[of], stale[of], (ray["wanted"][others] != 0) & (ray["traced"][others] == 0))
         self._trace(others[due])
+        self.outside[events[owner[of[due]][self.traced.status[others[due]] == Status.SOURCE_NOT_COVERED]]] = True
         changed = self._mark_duplicates(rows, taken, pick["blunder"][rows])
         again = np.bincount(np.append(owner[of[due]], owner[changed]), minlength=len(events)) > 0
         ground, top = self.limits.ground_km(events, at.latitude, at.longitude), record["top"][events]
         free = record["bottom"][events] > top
-        return again | (free & (abs(ground - top) > 1e-6) & (at.depth_km < np.maximum(ground, top) + 1e-3))
+        again |= free & (abs(ground - top) > 1e-6) & (at.depth_km < np.maximum(ground, top) + 1e-3)
+        return again & ~self.outside[events]
 
     def _trace(self, rays: Ints, known: Prediction | None = None) -> None:
         """From where their events are. `known` is the itemised prediction, if there is one."""
