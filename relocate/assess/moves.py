@@ -100,12 +100,12 @@ def split_moves(
     sunk = slopes[2] * (move[:, 2] * held)[event]
     slopes[2] *= ~held[event]
     even = _freed_of_clocks(slopes, np.ones(len(rows)), picks, event)
-    pulls = weight * _freed_of_clocks(slopes, weight, picks, event)
+    weighed = weight * _freed_of_clocks(slopes, weight, picks, event)
     if errors and len(rows):
-        _share_errors(pulls, weight, event, *_loads(picks, np.nan_to_num(depth)[event], settings, errors))
+        _share_errors(weighed, weight, event, *_loads(picks, np.nan_to_num(depth)[event], settings, errors))
     (plain,) = _solve(even, slopes, event, n, [raw])
     times = [raw, -model, -patches, model - beyond - shape, -sunk, -residual]
-    weighted, *others = _solve(pulls, slopes, event, n, times)
+    weighted, *others = _solve(weighed, slopes, event, n, times)
     others[3][:, 2] = move[:, 2] * held
     parts = np.stack([plain, weighted - plain, *others], axis=1)
     parts = np.concatenate([parts, (move - parts.sum(axis=1))[:, None]], axis=1)
@@ -113,12 +113,12 @@ def split_moves(
     return parts
 
 
-def _solve(pulls: Floats, slopes: Floats, event: Ints, n: int, times: list[Floats]) -> list[Floats]:
-    """H d for each set of times d, where `pulls` is GᵀC⁻¹. A direction that the picks do not resolve gets no move."""
+def _solve(weighed: Floats, slopes: Floats, event: Ints, n: int, times: list[Floats]) -> list[Floats]:
+    """H d for each set of times d, where `weighed` is GᵀC⁻¹. A direction that the picks do not resolve gets no move."""
     first, sums = np.flatnonzero(np.diff(event, prepend=-1)), np.zeros((n, 4, 4 + len(times)))
     for j, column in enumerate((*slopes, *times)):
         if column.any():
-            sums[event[first], :, j] = np.add.reduceat(pulls * column, first, axis=1).T
+            sums[event[first], :, j] = np.add.reduceat(weighed * column, first, axis=1).T
     sums = np.nan_to_num(sums, posinf=0, neginf=0)
     normal = sums[..., :4] + (1e-9 * abs(np.trace(sums, axis1=1, axis2=2))[:, None, None] + 1e-100) * np.eye(4)
     return list(np.moveaxis(np.linalg.solve(normal, sums[..., 4:]), -1, 0))
@@ -171,14 +171,14 @@ def _loads(
     return term, load * errors.values[terms.VALUE_OF_TERM][term], own
 
 
-def _share_errors(pulls: Floats, weight: Floats, event: Ints, term: Ints, load: Floats, own: Floats) -> None:
-    """Make `pulls` GᵀC⁻¹, from GᵀW. A result's weight is that of a pick's own and shared errors together.
+def _share_errors(weighed: Floats, weight: Floats, event: Ints, term: Ints, load: Floats, own: Floats) -> None:
+    """Make `weighed` GᵀC⁻¹, from GᵀW. A result's weight is that of a pick's own and shared errors together.
 
     With B = D^-½ L, C⁻¹ = D^-½ (I + B Bᵀ)⁻¹ D^-½; or by Woodbury's identity, if there are more picks than terms.
     """
     gain = 1 + np.square(load).sum(axis=1) / own
     root, count = np.sqrt(weight * gain), np.bincount(event)
-    pulls *= gain / root
+    weighed *= gain / root
     load, first = load * terms.TYPICAL[term] * root[:, None], np.cumsum(count) - count
     padded = np.ceil(1.3 ** np.ceil(np.log(count.clip(1)) / np.log(1.3) + 1e-9)).astype(int) * (count > 0)
     for size in np.unique(padded[padded > 0]):
@@ -187,12 +187,12 @@ def _share_errors(pulls: Floats, weight: Floats, event: Ints, term: Ints, load: 
             owner, slot = np.nonzero(np.arange(size) < count[block, None])
             rows = first[block][owner] + slot
             b, x = np.zeros((len(block), size, len(terms.TYPICAL))), np.zeros((len(block), size, 4))
-            b[owner[:, None], slot[:, None], term[rows]], x[owner, slot] = load[rows], pulls[:, rows].T
+            b[owner[:, None], slot[:, None], term[rows]], x[owner, slot] = load[rows], weighed[:, rows].T
             if size < b.shape[2]:
                 x[:] = np.linalg.solve(np.eye(size) + b @ b.swapaxes(1, 2), x)
             else:
                 x -= b @ np.linalg.solve(np.eye(b.shape[2]) + b.swapaxes(1, 2) @ b, b.swapaxes(1, 2) @ x)
-            pulls[:, rows] = x[owner, slot].T * root[rows]
+            weighed[:, rows] = x[owner, slot].T * root[rows]
 
 
 def _gradients(arrivals: pd.DataFrame, rows: Ints, depth_km: Floats) -> Floats:

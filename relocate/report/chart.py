@@ -95,6 +95,7 @@ class Chart:
             ):
                 title = {"text": escape(label), "standoff": 6}
                 axis = {"domain": domain, "anchor": other, "range": limits, "title": title, "automargin": False}
+                axis |= {"tickformat": "~s"} if max(map(abs, limits)) >= 20_000 else {}
                 layout[f"{own[0]}axis{own[1:]}"] = axis
             data += [{**trace, "xaxis": x, "yaxis": y, "showlegend": False} for trace in panel.traces]
             place = {"xref": x, "yref": y, "x": panel.x[0], "y": panel.y[1], "sizing": "stretch", "layer": "below"}

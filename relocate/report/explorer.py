@@ -20,7 +20,7 @@ from ttengine.geometry import wrap_longitude
 from ttengine.plot.coast import coastlines
 
 EVENT_SCRIPTS = ("event", "origins", "picks")
-MOST_DOTS, DOT_BYTES = 500_000, 11
+MOST_DOTS, DOT_BYTES = 500_000, 12
 _PICKS = {"distance_deg": "f4", "travel_time_s": "f4"} | dict.fromkeys(
     ("residual_s", "weight", "correction_3d_s", "station_correction_s", "clock_error_s"), "f2"
 )
@@ -78,7 +78,7 @@ def packed_dots(events: pd.DataFrame, middle: float) -> dict[str, Any]:
     return {
         "latitude": packing.stepped(events["latitude"], "u2"),
         "longitude": packing.stepped(wrap_longitude(events["longitude"], middle - 180), "u2"),
-        "depth_km": packing.stepped(depth.clip(-10, reach(depth, 0.9999)), "u1"),
+        "depth_km": packing.stepped(depth.clip(-10, reach(depth, 0.9999)), "u2"),
         "shift_km": packing.stepped(shift.clip(0, reach(shift)), "u1"),
         "time": packing.stepped(86400e3 * events["day"].to_numpy(float), "u1"),
         "class": packing.numbers(events["class"] + _NOT_FREE * (events["fixed"] | events["unresolved"]), "u1"),

@@ -160,11 +160,9 @@ class Report:
         counts: Counter[str] = Counter()
         for (status, _), count in self.summary.events.items():
             counts[status] += count
-        grades = ", ".join(
-            f"{self.summary.grades[grade]:,}\u00a0{grade}" for grade in "ABCD" if self.summary.grades[grade]
-        )
-        names = {ACCEPTED: f"{ACCEPTED}: {grades}".removesuffix(": "), REJECTED: REJECTED, FAILED: FAILED}
-        tiles = {name: f"{counts[status]:,}" for status, name in names.items() if counts[status]}
+        tiles = {status: f"{counts[status]:,}" for status in (ACCEPTED, REJECTED, FAILED) if counts[status]}
+        if (graded := sum(self.summary.grades[grade] for grade in "ABCD")) >= _FEW:
+            tiles["of grade A or B"] = f"{(self.summary.grades['A'] + self.summary.grades['B']) / graded:.0%}"
         tiles[f"of {self.summary.arrivals.total():,} arrivals used"] = f"{self.summary.arrivals['']:,}"
         if len(accepted):
             median = "median " * (len(accepted) > 1)

@@ -25,7 +25,14 @@ const resolved = (row) =>
     : DATA.dots.class[row - N_EVENTS] < NOT_FREE;
 
 /** What the reader has chosen. */
-const VIEW = { rows: [], colours: null, stations: true, ellipses: true, shifts: false, section: null };
+const VIEW = {
+  rows: [],
+  colours: null,
+  stations: ALL.class.length < 20000, // they would hide the picture of so many events
+  ellipses: true,
+  shifts: false,
+  section: null,
+};
 
 /** For each of 64 levels and for the events not accepted, a colour; `level(row)`; and the traces that explain them. */
 function colouring(name) {

@@ -94,7 +94,7 @@ function drawSection(node, caption) {
       },
     });
   }
-  const bars = VIEW.ellipses && paged.length <= MOST_ELLIPSES;
+  const bars = VIEW.ellipses && paged.length <= MOST_ELLIPSES && 2 * paged.length > rows.length;
   if (bars) {
     under.push(lines(
       paged.flatMap((row) =>
