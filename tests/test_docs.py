@@ -33,6 +33,11 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_no_figure_or_output_is_left_blank(page):
+    assert re.findall(r"@[A-Z]+@|```text\n```", page.read_text("utf-8")) == []
+
+
 def test_every_page_runs(stand_ins, command, tmp_path):
     """In one test, so that the stand-ins are made once."""
     (folder, bulletin), count = stand_ins, 0
