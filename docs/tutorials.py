@@ -31,7 +31,7 @@ def run(language: str, code: str) -> str:
 
 def renewed(block: re.Match[str]) -> str:
     """A block of code, with its output in the block of text that follows it, if one does."""
-    said = run(block["language"], block["code"])
+    said = re.sub(r"(?m)^.*: [\d,]+ of [\d,]+\n", "", run(block["language"], block["code"]))  # a slow run's progress
     return block["whole"] + f"\n\n```text\n{said}```" * bool(block["output"])
 
 
