@@ -82,7 +82,9 @@ def calibration(earth: "Predictor", name: str, n: int = EVENTS) -> None:
     from relocate.methods.bayes.settings import Bayes
 
     bulletin, truth = simulate(earth, NETWORKS[name], n, 1)
-    prior = Bayes(prior_region="/".join(map(str, REGION)), min_depth_km=DEPTHS_KM[0], max_depth_km=DEPTHS_KM[1])
+    prior = Bayes(
+        preset="paper", prior_region="/".join(map(str, REGION)), min_depth_km=DEPTHS_KM[0], max_depth_km=DEPTHS_KM[1]
+    )
     result = relocate.run(bulletin, earth, prior, jobs=1)
     posteriors, events = Posteriors(result), result.events
     levels = np.array([posteriors[row[0]].level(*row[2:]) for row in truth.itertuples(index=False)])
@@ -135,7 +137,7 @@ def error_model(earth: "Predictor") -> None:
     rng = np.random.default_rng(4)
     hubs = np.repeat(rng.uniform([50.5, 156.5], [54.5, 163], (20, 2)), 3, axis=0)
     bulletin, _ = simulate(earth, (hubs + rng.normal(0, 0.08, hubs.shape)).T, 500, 4)
-    fitted = fit_errors(relocate.run(bulletin, earth, Linear(sigma_s_s=0.5), jobs=1))
+    fitted = fit_errors(relocate.run(bulletin, earth, Linear(preset="paper", sigma_s_s=0.5), jobs=1))
     print(f"errors fitted to 500 events at 60 stations: {fitted}")
 
 
@@ -151,6 +153,7 @@ def alaska(folder: Path) -> list[float]:
     # stations whose grids of 400 km cover that box.
     errors = "p_scale=0.02", "p_power=1", "s_scale=0.0336", "s_power=1"
     method = Bayes(
+        preset="paper",
         likelihood="edt", error_model=errors, sigma_p_s=0.05, sigma_s_s=0.05, regional_residual_s=1000,
         above_ground=True, max_depth_km=100, prior_region="-151.85/-148.15/60.1/61.9",
     )  # fmt: skip

@@ -96,7 +96,7 @@ def profile(bulletin: Path, model: Path) -> None:
     with cProfile.Profile() as profiler:
         relocate.run(given, predictor, jobs=1)
     stats = pstats.Stats(profiler).get_stats_profile()
-    kernels = {"rays": "_trace", "1-D times": "layered", "node misfits": "search"}
+    kernels = {"rays": "_trace", "1-D times": "layered", "the search": "solve"}
     shares = {label: stats.func_profiles[name].tottime / stats.total_tt for label, name in kernels.items()}
     print(
         "  "
