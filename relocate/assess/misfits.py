@@ -45,7 +45,7 @@ class Misfits:
             return []
         always = (sums["picks"] >= _LEAST_PICKS) & (sums["off"] >= _SHARE * sums["picks"])
         worst = sums[always | (sums["gross"] == sums["picks"])].sort_values("off", ascending=False, kind="stable")
-        title = f"{len(worst):,} stations whose picks hardly ever fit; check their codes, coordinates and clocks"
+        title = f"Stations whose picks hardly ever fit: {len(worst):,}. Check their codes, coordinates and clocks"
         return [title] * bool(len(worst)) + [
             f"{name:>20}  {row.off:,.0f} of {row.picks:,.0f} picks, off by {row.sum_s / row.off:+.2f} s on average"
             for name, row in worst[:_MOST_NAMED].iterrows()

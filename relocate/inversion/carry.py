@@ -21,6 +21,8 @@ _TERM_S_KM = 2e-3
 _TABLED = {*FAMILIES, "pP", "sP", "pwP", "PKPdf"}
 """Other phases are carried along their slopes."""
 _BRANCHES_DEG = 25.0
+_CROSSOVERS_KM = 200.0
+"""Within this, a raised station or a crust changes branch elsewhere than the table does, which costs far more."""
 
 
 def crossed_km(predictor: Predictor, at: Hypocentres, owner: Ints, before_km: Floats) -> Floats:
@@ -42,7 +44,8 @@ def carry_error_s(
     are those of real events in UU-P07 with CRUST1.0.
     """
     far = (distance_km > 28 * KM_PER_DEG) & ~bounces
-    slope = np.where(far, 2e-4, np.where((distance_km > 12 * KM_PER_DEG) & ~bounces, 5e-4, 2e-3)) + learned * _TERM_S_KM
+    slope = np.where(far, 2e-4, np.where((distance_km > 12 * KM_PER_DEG) & ~bounces, 5e-4, 2e-3))
+    slope = np.where(distance_km < _CROSSOVERS_KM, 0.03, slope) + learned * _TERM_S_KM
     curvature = np.where(far, 1e-5, 1e-4 + 0.01 / (distance_km + drift_km + 1e-9))
     return (drift_km * (slope + curvature * drift_km) + 0.03 * crossed) * np.where(shear, 1.75, 1)
 

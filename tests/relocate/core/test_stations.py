@@ -141,7 +141,7 @@ def test_the_summary_names_a_station_whose_picks_never_fit(swarm, ball):
     late = picks.assign(time=picks.time + pd.to_timedelta(12.0 * (picks.station == code), unit="s"))
     clean, spoilt = (relocate.run(replace(bulletin, arrivals=rows), ball, jobs=1).summary() for rows in (picks, late))
     assert "hardly ever fit" not in clean
-    assert spoilt.partition("1 stations whose picks hardly ever fit")[2].splitlines()[1].split()[0] == code
+    assert spoilt.partition("whose picks hardly ever fit: 1.")[2].splitlines()[1].split()[0] == code
 
 
 @pytest.mark.parametrize("text", ["41.5S", "S 41.5", "-41:30", "41 30 00 s", "41°30′0″S", "41 30.0S"])
