@@ -26,6 +26,7 @@ def test_every_method_grades_and_names_the_cause(rng, ball, method, azimuths, gr
 
 
 def test_a_far_move_is_a_runaway_unless_the_picks_or_the_ellipse_bear_it_out():
-    shift, major = np.array([50, 300, 300, 300, 300]), np.array([5, 20, 200, 20, np.nan])
-    found = runaways(shift, major, np.array([10, 10, 10, 3, 10]), np.array([10, 11, 10, 12, 10]))
-    assert (found != "").tolist() == [False, True, False, False, True]
+    """The last has a dense cluster of stations, whose picks fit anywhere."""
+    shift, major = np.array([50, 300, 300, 300, 300, 101]), np.array([5, 20, 200, 20, np.nan, 9])
+    found = runaways(shift, major, np.array([10, 10, 10, 3, 10, 120]), np.array([10, 11, 10, 12, 10, 129]))
+    assert (found != "").tolist() == [False, True, False, False, True, False]
