@@ -43,6 +43,7 @@ def _screen(
     reason: Ints,
     shift: Floats,
 ) -> None:
+    """Each event's median residual, weighted by 1/σ; a pick that lies over its limit from that is an outlier."""
     residual, rows = observed - predicted, np.empty(len(observed), np.int64)
     for event in range(len(shift)):
         first, stop = edges[event], edges[event + 1]

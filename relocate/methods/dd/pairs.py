@@ -59,6 +59,7 @@ def _common(a: int, b: int, edges: Ints, path: Ints, out: Ints) -> int:
 
 @njit(nogil=True, cache=True)
 def _choose(events: Ints, candidates: Ints, edges: Ints, path: Ints, least: int, wanted: int) -> Ints:
+    """The paths shared with each event's nearest strong neighbours, as in ph2dt (Waldhauser, 2001); else 0."""
     shared, both = np.zeros(candidates.shape, np.int64), np.empty((2, len(path)), np.int32)
     for row, a in enumerate(events):
         taken = 0
@@ -73,6 +74,7 @@ def _choose(events: Ints, candidates: Ints, edges: Ints, path: Ints, least: int,
 
 @njit(nogil=True, cache=True)
 def _fill(ends: Ints, kept: Ints, edges: Ints, path: Ints, distance: Floats, links: Ints) -> None:
+    """The picks that link each pair, those of the nearest stations first."""
     both, done = np.empty((2, len(path)), np.int32), 0
     for pair in range(len(ends)):
         count = _common(ends[pair, 0], ends[pair, 1], edges, path, both)

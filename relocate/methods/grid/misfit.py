@@ -72,6 +72,7 @@ def search(
 def _add_smooth(
     ray: Floats, depth: Floats, first: int, stop: int, width: float, terms: Floats, linear: Floats, square: Floats
 ) -> None:
+    """Add a distant pick to the misfit, with its time to second order in the offset across."""
     c, s = ray[COS], ray[SIN]
     along = ray[CURVES] / 2
     # Moving across the path lengthens it by offset² cot(distance) / 2R.
@@ -103,6 +104,7 @@ def _add_tabled(
     sums: Floats,
     squares: Floats,
 ) -> None:
+    """Add a near pick to the misfit, with its time from the 1-D table at each node."""
     side, near, step, slope = 2 * reach + 1, table[0, 0], table[0, 1], table[0, 2]
     arc, last = max(ray[DISTANCE] / RADIUS_KM, 1e-9), (table.shape[1] - 3) // 2 - 2
     shrink = arc / np.tan(min(arc, 1.5))

@@ -31,6 +31,7 @@ def _planes(reference: ModelPredictor, name: str) -> Floats:
 
 @njit(nogil=True, cache=True)
 def node(distance_deg: float, depth_km: float) -> tuple[int, int]:
+    """The row and column of the nearest node."""
     level = np.sqrt(min(max(depth_km / _DEEPEST_KM, 0.0), 1.0))
     return int(_DEPTHS * level + 0.5), int(_DISTANCES * np.sqrt(min(distance_deg / 180, 1.0)) + 0.5)
 

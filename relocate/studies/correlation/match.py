@@ -24,6 +24,7 @@ def match(windows: list[Floats], first: Ints, second: Ints, lags: int) -> tuple[
 
 @njit(nogil=True, cache=True, fastmath=True)
 def _match(table: Floats, energy: Floats, length: Ints, first: Ints, second: Ints, lags: int, out: Floats) -> None:
+    """The lag and height of the peak of Σ a b / √(Σa² Σb²), refined by a parabola."""
     score = np.empty(2 * lags + 1)
     for pair in range(len(first)):
         a, b = first[pair], second[pair]
