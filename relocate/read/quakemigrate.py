@@ -13,7 +13,7 @@ from ttengine.base.io.archive import TextFile
 from ttengine.base.io.header import Column
 from ttengine.base.io.table import read_table
 
-SIGN = r"(?i)\A[^\n]*\b(ModelledTime\W+PickTime|EventID\W+DT\W+X\W+Y\W+Z)\b"
+SIGN = r"(?i)\A((?=[^\n]*\bModelledTime\b)[^\n]*\bPickTime|[^\n]*\bEventID\W+DT\W+X\W+Y\W+Z)\b"
 _PICKS = (
     Column("station", "text", required=True, aliases="name"),
     *(Column(name, "text", required=True) for name in ("phase", "picktime", "pickerror")),

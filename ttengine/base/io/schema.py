@@ -25,7 +25,7 @@ _FRACTIONS = {r"msecs?|millisec(ond)?s?": 1e3, r"usecs?|microsec(ond)?s?": 1.0, 
 """Names of a column that holds the part of a second, and its unit in µs."""
 _ANGLE = (
     r"(?i)^(?P<before>[-+nsew]?)\s*(?P<whole>\d+(?:\.\d*)?)\s*(?:[°º:]\s*)?"
-    r"(?:(?P<minutes>\b[0-5]?\d(?:\.\d*)?)\s*(?:['′:]\s*)?(?:(?P<seconds>\b[0-5]?\d(?:\.\d*)?)\s*(?:[\"″]|'')?)?)?"
+    r"(?:(?P<minutes>\b[0-5]?\d(?:\.\d*)?)\s*(?:['′’:]\s*)?(?:(?P<seconds>\b[0-5]?\d(?:\.\d*)?)\s*(?:[\"″”]|'')?)?)?"
     r"\s*(?P<after>[nsew]?)$"
 )
 _YES = pa.array(["true", "t", "yes", "y", "1", "1.0", "f", "fixed", "x", "wahr", "vrai"])
