@@ -65,6 +65,8 @@ def _table(source: Path | pd.DataFrame, name: str = "stations") -> pd.DataFrame:
         if (unknown := stations["elevation_m"].isin(_PLACEHOLDERS_M)).any():
             log.warning(f"{name}: {unknown.sum():,} elevations of -999, -9999 or -12345 are taken as not known")
             stations = stations.assign(elevation_m=stations["elevation_m"].mask(unknown))
+    if len(nowhere := stations["station"][(stations["latitude"] == 0) & (stations["longitude"] == 0)]):
+        log.warning(f"{name}: {len(nowhere):,} stations, such as {nowhere.iloc[0]}, lie at 0°N 0°E. Is that meant?")
     name_unused(name, header, STATIONS, advice)
     return stations
 
@@ -183,10 +185,8 @@ def _read(source: Any) -> pd.DataFrame:
 
 
 def _checked(stations: pd.DataFrame, source: Any) -> pd.DataFrame:
-    """With a warning where the numbers suggest another unit, or no position."""
+    """With a warning where the numbers suggest another unit."""
     name = source if isinstance(source, str | PathLike) else "stations"
-    if len(nowhere := stations["station"][(stations["latitude"] == 0) & (stations["longitude"] == 0)]):
-        log.warning(f"{name}: {len(nowhere):,} stations, such as {nowhere.iloc[0]}, lie at 0°N 0°E. Is that meant?")
     height = stations["elevation_m"].dropna() if "elevation_m" in stations else pd.Series([], dtype=float)
     if (height.abs() < 9).all() and (height[height != 0] % 1 != 0).mean() > 0.5:
         log.warning(

@@ -2,6 +2,7 @@ import gzip
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from hypothesis import given, strategies as st
 
@@ -11,7 +12,7 @@ from ttengine.base.io.layout import decimals
 from ttengine.base.io.lines import Lines
 from ttengine.base.io.schema import Column
 from ttengine.base.io.table import read_table
-from ttengine.base.io.write import write_table
+from ttengine.base.io.write import csv_rows, write_table
 
 SCHEMA = (Column("name", "text", True), Column("size", "number", True), Column("time", "time", True))
 CLEAN = "name,size,time\nÍsa,1.5,2004-02-13T04:05:06.5Z\nNA,-2,2004-02-14T00:00:00.0Z\n"
@@ -79,3 +80,17 @@ def test_fixed_columns_are_slices(rows, first, more):
 @given(st.floats(-1e6, 1e6), st.integers(0, 5))
 def test_decimals_round_to_the_nearest(value, places):
     assert abs(float(decimals(np.array([value]), places)[0].as_py()) - value) <= 0.5001 * 10**-places
+
+
+@pytest.mark.parametrize("decimals", [0, 3, 6, 9])
+def test_numbers_and_times_are_written_as_arrow_spells_them(decimals, rng):
+    number = np.round(rng.normal(size=5000) * 10.0 ** rng.integers(-7, 9, 5000), decimals)
+    number[:4] = np.nan, -0.0, 1e-6, 999_999_999.999999
+    time = rng.integers(*np.array(["0001", "9999"], "M8[us]").view(np.int64), 5000).view("M8[us]")
+    time[:4] = ["NaT", "2000-02-29", "1900-03-01", "1969-12-31T23:59:59.999999"]
+    frame = pd.DataFrame(
+        {"number": number, "time": time, "large": number * 1e5, "text": pd.array([None] * 5000, "str")}
+    )
+    spelt = [pa.array(frame[name], from_pandas=True).cast(pa.string()).fill_null("").to_pylist() for name in frame]
+    spelt[1] = [text and text.replace(" ", "T") + "Z" for text in spelt[1]]
+    assert csv_rows(frame).decode().splitlines() == [",".join(cells) for cells in zip(*spelt, strict=True)]

@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ttengine import _csv
 from ttengine.base.io.atomic import replacing
 from ttengine.base.threads import ordered_map
 
@@ -46,20 +47,33 @@ def csv_rows(frame: pd.DataFrame) -> bytes:
     """UTF-8 lines. Numbers keep every digit, so round them first; times are ISO 8601 with microseconds."""
     if frame.empty:
         return b""
-    cells = [_cells(column.combine_chunks()) for column in to_arrow(frame).columns]
-    cells[-1] = pc.binary_join_element_wise(cells[-1], "\n", "", null_handling="replace")
-    return run_together(pc.binary_join_element_wise(*cells, ",", null_handling="replace"))
+    return _csv.rows([_for_kernel(column.combine_chunks()) for column in to_arrow(frame).columns], len(frame))
 
 
 def run_together(lines: pa.StringArray) -> bytes:
     """The UTF-8 of one after the other. None may be null."""
-    offsets = np.frombuffer(lines.buffers()[1], np.int32, len(lines) + 1, 4 * lines.offset)
-    return lines.buffers()[2][offsets[0] : offsets[-1]].to_pybytes()
+    offsets, letters = _buffers(lines)
+    return letters[offsets[0] : offsets[-1]].tobytes()
 
 
 def rounded(values: np.ndarray, decimals: int) -> np.ndarray:
     """Rounded for output, with no negative zero."""
     return np.round(values, decimals) + 0.0
+
+
+def _buffers(text: pa.StringArray) -> tuple[np.ndarray, np.ndarray]:
+    _, offsets, letters = text.buffers()
+    return np.frombuffer(offsets, np.int32, len(text) + 1, 4 * text.offset), np.frombuffer(letters or b"", np.uint8)
+
+
+def _for_kernel(column: pa.Array) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
+    if column.type == pa.float64() and _csv.are_short(values := column.to_numpy(zero_copy_only=False)):
+        return values
+    if pa.types.is_timestamp(column.type):
+        times = column.cast(pa.timestamp("us"), safe=False).to_numpy(zero_copy_only=False)
+        if not ((times < np.datetime64("0000", "us")) | (times >= np.datetime64("10000", "us"))).any():
+            return times.view(np.int64)
+    return _buffers(_cells(column).fill_null(""))
 
 
 def _cells(column: pa.Array) -> pa.Array:

@@ -1,0 +1,6 @@
+import numpy as np
+
+from ttengine.base.arrays import Floats
+
+def are_short(values: Floats) -> bool: ...
+def rows(columns: list[np.ndarray | tuple[np.ndarray, np.ndarray]], n: int) -> bytes: ...
