@@ -3,7 +3,6 @@
 import tempfile
 import warnings
 from collections.abc import Iterable
-from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any, Literal
 
@@ -20,6 +19,8 @@ def read_with_obspy(
 
     `path` names the file in messages. The formats `but` are not tried.
     """
+    from importlib.metadata import entry_points  # slow to import
+
     if b"<!DOCTYPE" in content or b"<!ENTITY" in content:
         return None
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(record=True) as said:
