@@ -8,8 +8,6 @@ cdef enum:
 
 cdef double SEARCHED_TO = 28.5 * DEGREE  # and it fades out over
 cdef double FADING = 1.5 * DEGREE
-cdef double FULL_RANGE = 10 * DEGREE  # a shorter ray needs stronger structure to leave its 1-D path, in proportion;
-cdef double STEEP_RANGE = 21 * DEGREE  # and so, three times over, does one that dives under the transition zone
 cdef double BLENDED = 0.27  # the range of the log of the strength over which the search takes over
 cdef double STEEPEST = 0.5  # the least distance over the difference in depth of the ends
 
@@ -19,6 +17,14 @@ cdef struct Search:
     Polyline line
 
 
+cdef inline double strength_needed(double degrees) noexcept nogil:
+    """For the search to find more than bending does: least where rays run level in the upper mantle for long.
+
+    A shorter ray has no room to stray, and a longer one dives under the transition zone.
+    """
+    return max(10 / degrees, 1 + 6 * ramp((8 - degrees) / 4), 1 + 3 * ramp((degrees - 21) / 3))
+
+
 cdef double search_share(const World* world, const Frame* frame, double distance, double source_km,
                          double receiver_km) noexcept nogil:
     """How far a time is the search's, from 0 to 1; the rest is the bent 1-D ray's. Steep rays have no use for it."""
@@ -26,8 +32,7 @@ cdef double search_share(const World* world, const Frame* frame, double distance
         return 0
     cdef double share = ramp((SEARCHED_TO + FADING - distance) / FADING) * ramp((800 - max(source_km, receiver_km)) / 50)
     share *= ramp((distance * RADIUS / (fabs(source_km - receiver_km) + 1e-9) - STEEPEST) / 0.25)
-    cdef double lacking = -log(min(distance / FULL_RANGE, 1.0) * (1 - ramp((distance - STEEP_RANGE) / (3 * DEGREE)) * 2 / 3))
-    cdef double excess = 0
+    cdef double needed = log(strength_needed(distance / DEGREE)), excess = 0
     cdef float strength
     cdef Cell cell
     cdef int i
@@ -35,7 +40,7 @@ cdef double search_share(const World* world, const Frame* frame, double distance
         if share > 0 and excess < BLENDED:
             cell = cell_at(&world.strength_map, point_along(frame, distance * i / 12))
             interpolate(&world.strength_map, world.strength, 1, 0, 1, &cell, &strength)
-            excess = max(excess, strength - lacking)
+            excess = max(excess, strength - needed)
     return share * ramp(excess / BLENDED)
 
 

@@ -50,7 +50,7 @@ class Levels:
 def strength(fields: Sequence[Field], undulations: Undulations | None) -> tuple[MapAxes, Floats] | None:
     """The log of a map that is over 1 where the upper mantle or crust is too strong to bend a 1-D ray in.
 
-    Where it is n, that holds for rays 1 / n as long too.
+    The higher it is, the wider the range of distances at which the kernel searches.
     """
     if any(len(field.depth_km) > _rays.FIELD_LEVEL_LIMIT for field in fields):
         return None
