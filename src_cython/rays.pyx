@@ -110,6 +110,18 @@ cdef class Table:
             tabulate(&self.stack, &sums[0])
 
 
+cdef list find_cusps(x, p):
+    """`Branch.cusps`, from the distances of the tabulated rays. Folds of less than 0.1 degrees do not count."""
+    rays = np.flatnonzero(np.diff(p, append=np.inf) > 1e-9 * np.asarray(p))  # of twins about a critical ray, the greater
+    rises = np.diff(x[rays]) > 0
+    turns = np.flatnonzero(np.diff(rises, prepend=False, append=False)).reshape(-1, 2)
+    found = []
+    for near, far in rays[turns]:
+        if x[far] - x[near] > 0.1 * DEGREE:
+            found += [(near - (p[near] - p[near - 1] < 1e-9 * p[near] if near else 0), -1), (far, 1)]
+    return found
+
+
 cdef class Plan:
     """A phase's branches in one table."""
 
@@ -168,6 +180,9 @@ cdef class Plan:
         cdef double[:, ::1] head_waves = np.array([*given.head_waves, (0, 0)], dtype=float)
         self.arrays += [sums, head_waves]
         branch.sums, branch.head_waves, branch.n_head_waves = &sums[0, 0], &head_waves[0, 0], len(given.head_waves)
+        cdef int[:, ::1] cusps = np.array([*(find_cusps(table[:, 0], self.table.arrays[1]) if route.n == 1 else ()), (0, 0)], np.intc)
+        self.arrays.append(cusps)
+        branch.cusps, branch.n_cusps = &cusps[0, 0], cusps.shape[0] - 1
         branch.reach = M_PI if route.n == 1 or not branch.turns else min(table[:, 0].max() + 1, 6 * M_PI)
 
 

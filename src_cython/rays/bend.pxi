@@ -59,7 +59,7 @@ cdef bint make_green(const Path* path, const Samples* s, Green* green) noexcept 
     cdef int i
     sine_cosine(path.angle, &sine, &cosine)
     if path.turns:
-        least = 0.2 / path.steepest
+        least = 0.6 / path.steepest
         if fabs(spread) < least or path.forward and path.turns == 1 and spread > 0:
             extra = -max(least, fabs(spread)) - spread
             spread += extra

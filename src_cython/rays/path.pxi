@@ -76,6 +76,14 @@ cdef void path_between(Path* path, const Stack* stack, int wave, const Level* a,
             z, q0 = z1, q1 if layer[1].top[wave] == layer.bottom[wave] else floored_q(layer[1].top[wave], path.p)
 
 
+cdef inline double distance_below(const Stack* stack, int wave, int boundary, double p) noexcept nogil:
+    """X from a boundary down to the turning point, linear between the tabulated rays."""
+    cdef int j = checked(rays_below(stack, p), stack.n_p - 1)
+    cdef const double* whole = sums_row(stack, wave, stack.n_mantle) + 2 * j
+    cdef const double* above = sums_row(stack, wave, boundary) + 2 * j
+    return whole[0] - above[0] + (p - stack.p[j]) / (stack.p[j + 1] - stack.p[j]) * (whole[2] - above[2] - whole[0] + above[0])
+
+
 cdef void smooth_turn(Path* path, const Stack* stack, int wave, int boundary, const Layer* layer, int first,
                       double slope) noexcept nogil:
     """Make dX/dp of the last piece, which turns in `layer`, fit a bent ray. Pieces from `first` lie under `boundary`.
@@ -87,13 +95,12 @@ cdef void smooth_turn(Path* path, const Stack* stack, int wave, int boundary, co
     cdef double p = path.p, z = turn.z + 0.25 * turn.sigma * turn.q0, radius = RADIUS * exp(-z), above, least
     cdef double room = min(TURN_KM, RADIUS - radius - layer.roof_km, layer.floor_km - RADIUS + radius) * slope / radius
     room = min(room, (least_in(stack.layers + boundary, wave) - p * p) / 3)
-    cdef int low, high, i
+    cdef double low, high
+    cdef int i
     if layer < stack.layers + stack.n_mantle and stack.n_p and room * radius > 0.25 * TURN_KM * slope:
-        low, high = rays_below(stack, root(p * p - room)) + 1, rays_below(stack, sqrt(p * p + room))
-        if low < high and stack.p[low] < p < stack.p[high] and stack.p[high] - stack.p[low] > 0.3 * room / p:
-            turn.spread = 2 * (sums_row(stack, wave, stack.n_mantle)[2 * high] - sums_row(stack, wave, boundary)[2 * high]
-                               - sums_row(stack, wave, stack.n_mantle)[2 * low] + sums_row(stack, wave, boundary)[2 * low]
-                               ) / (stack.p[high] - stack.p[low])
+        low, high = root(p * p - room), sqrt(p * p + room)
+        if high < stack.p[stack.n_p - 1]:
+            turn.spread = 2 * (distance_below(stack, wave, boundary, high) - distance_below(stack, wave, boundary, low)) / (high - low)
             for i in range(first, path.n - 1):
                 turn.spread -= 2 * path.pieces[i].spread
             return

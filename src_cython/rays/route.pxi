@@ -19,6 +19,7 @@ cdef enum:
     N_TIERS = 4  # of blocks of tabulated rays that are ruled out at once
 
 cdef double END_TOLERANCE = 1e-4  # radians by which a ray at the end of its branch may miss
+cdef double CUSP_RANGE = 1.5 * DEGREE  # how far past its end a branch stays a rival
 cdef double P_MARGIN = 1e-13  # keeps a ray parameter off a limit
 
 cdef struct Leg:
@@ -36,6 +37,8 @@ cdef struct Branch:  # one way for a phase to travel
     const double* spans[N_TIERS]  # least and greatest X in each block of 4, 16, 64 and 256 intervals between rays
     int n_head_waves
     const double* head_waves  # tabulated ray, and how far it may run along a boundary: [n, 2]
+    int n_cusps
+    const int* cusps  # the tabulated ray at which a prograde branch ends, and 1 if it ends there far or -1 if near: [n, 2]
 
 cdef struct Cap:  # a uniform layer of the laterally varying crust, crossed once
     double h, e2
@@ -119,7 +122,9 @@ cdef Sum shoot(const Route* route, double p) noexcept nogil:
 cdef inline double last_rival(const Arrivals* found) noexcept nogil:
     """The time after which no arrival could become the first."""
     cdef double time = found.items[0].time
-    return time + min(found.share * time, max(0.012 * time, 3.0)) + found.margin
+    cdef const Route* route = found.items[0].route
+    cdef double likely = 0.012 * (1 + route.legs[route.n - 1].wave)  # S varies more than P
+    return time + min(found.share * time, max(likely * time, 3.0)) + found.margin
 
 
 cdef inline void add_arrival(Arrivals* found, const Route* route, double p, double tau, double distance, double head_wave_distance,
@@ -265,6 +270,25 @@ cdef inline void try_bracket(const Route* route, double distance, double pa, Sum
         add_arrival(found, route, pa, a.tau, distance, -1, False)
 
 
+cdef void add_cusps(const Route* route, const Term* terms, int n, int last, double distance, Arrivals* found) noexcept nogil:
+    """The last rays of branches that end just short of `distance`, stretched to it, and the later the more so.
+
+    In 3-D a branch may come first right up to its 1-D end. Dropping it there would make the time jump.
+    """
+    cdef const Branch* branch = route.branch
+    cdef double p, beyond
+    cdef Sum end
+    cdef int i, j
+    for i in range(branch.n_cusps):
+        j = branch.cusps[2 * i]
+        if branch.j0 <= j <= last and -8 * DEGREE < distance - branch.sums[2 * j] < CUSP_RANGE:
+            p, end = route.stack.p[j], look_up(route, terms, n, j)
+            beyond = (distance - end.x) * branch.cusps[2 * i + 1] / CUSP_RANGE
+            end.tau += 0.07 * p * CUSP_RANGE * beyond * beyond
+            if 0 < beyond < 1 and found.items[0].time < end.tau + p * distance < last_rival(found):
+                add_arrival(found, route, p, end.tau, distance, -1, False)
+
+
 cdef void solve_tabulated(const Route* route, double distance, Arrivals* found) noexcept nogil:
     """All rays of a turning or reflected branch that reach `distance`."""
     cdef const Stack* stack = route.stack
@@ -323,6 +347,8 @@ cdef void solve_tabulated(const Route* route, double distance, Arrivals* found) 
     if limit > p[last] * (1 + 1e-10):
         a = b if known == last else look_up(route, terms, n, last)
         try_bracket(route, distance, p[last], a, limit, shoot(route, limit), found)
+    if found.n and found.share > 0 and distance > 8 * DEGREE:
+        add_cusps(route, terms, n, last, distance, found)
 
 
 cdef void solve(const Route* route, double distance, double lowest, Arrivals* found) noexcept nogil:

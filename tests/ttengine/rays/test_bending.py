@@ -72,6 +72,14 @@ def test_bending_changes_branch_where_the_1d_model_would(rng, phase, distances):
     assert np.nanpercentile(abs(bent.predict(*pairs).time_s - same.predict(*pairs).time_s), 95) < 0.03
 
 
+def test_times_in_a_smooth_model_hardly_step_where_a_branch_ends(rng):
+    """ak135's P that turns above 210 km ends near 16°, where a fast layer has made it the first."""
+    depth, axis = np.array([0.0, 150, 200, 260]), np.array([-30.0, 30])
+    fast = model_with(read_radial("ak135"), depth, axis, axis, np.array([0, 0.004, 0.008, 0])[:, None, None])
+    time = fast.time(0, 0, 20, 0, np.arange(15, 19, 0.002))
+    assert abs(np.diff(time, 2)).max() < 0.03
+
+
 def test_a_head_wave_runs_under_its_interface():
     """The mantle slows with depth, so no ray turns in it. A volume makes it 1% faster, which gains 0.27 s."""
     rows = np.array([(0, 6.0), (20, 6.6), (35, 6.5), (35, 8.2), (100, 7.8), (2891, 13.7)])
