@@ -70,6 +70,7 @@ cdef void make_guide(Guide* guide, int wave, double upper, double lower, double 
     for i in range(2):
         layer.top[i], layer.bottom[i] = ((RADIUS - upper + 1e-3) * slowness) ** 2, ((RADIUS - lower - 1e-3) * slowness) ** 2
     layer.across, layer.down, layer.roof_km, layer.floor_km = -1, 0, upper, lower
+    layer.stride = 1
     guide.stack = Stack(layer, 1, 1, NULL, 0, NULL)
     guide.branch.n_legs, guide.branch.legs[0] = 1, Leg(DIRECT, wave, SOURCE, RECEIVER)
     guide.branch.j0, guide.branch.j1, guide.branch.k0, guide.branch.k1 = 0, -1, 0, 1

@@ -13,6 +13,7 @@ cdef struct Layer:  # a row of Layers.rows
     double least[2]  # the least e**2 above this layer
     double across, down  # model cells per radian and per unit of z
     double roof_km, floor_km  # the discontinuities about this layer
+    double stride  # how many layers, from this one down, a steep ray's path may take as one
 
 cdef struct Stack:
     const Layer* layers

@@ -10,6 +10,7 @@ cdef enum:
 
 cdef double LEAST_Q = 1e-3
 cdef double TURN_KM = 70
+cdef double STEEP = 0.08  # (q / p)**2 from which a path hardly feels the layers within a stride
 
 cdef struct Piece:
     double sigma, z  # z at the start
@@ -23,6 +24,7 @@ cdef struct Path:
     double* passed[4]  # sums before each piece, and after the last: of time, sigma, spread and the samples deserved
     int n, capacity, turns
     double steepest  # the greatest |q|
+    bint coarse  # it may take strides
     bint forward  # on a prograde branch
     int fewest  # samples
     double p, time, angle, spread
@@ -63,17 +65,26 @@ cdef inline void mirror(Path* path, int first, int stop, bint copy) noexcept nog
         piece.q0, piece.q1 = -piece.q1, -piece.q0
 
 
+cdef inline const Layer* stride_end(const Path* path, const Layer* layer, int wave, double q0) noexcept nogil:
+    """The last layer of the piece that starts at the top of this one."""
+    cdef const Layer* last = layer + <int>layer.stride - 1
+    cdef double least = STEEP * path.p * path.p
+    return last if path.coarse and q0 * q0 > least and last.bottom[wave] - path.p * path.p > least else layer
+
+
 cdef void path_between(Path* path, const Stack* stack, int wave, const Level* a, const Level* b) noexcept nogil:
-    cdef double z = a.z, z1, q0 = floored_q(a.e2[wave], path.p), q1
-    cdef const Layer* layer
-    cdef int k
-    for k in range(a.k, b.k + 1):
-        layer = stack.layers + k
-        z1 = layer.z1 if k < b.k else b.z
-        q1 = floored_q(layer.bottom[wave] if k < b.k else b.e2[wave], path.p)
-        add_piece(path, layer, wave, 2 * (z1 - z) / (q0 + q1), z, q0, q1)
-        if k < b.k:
-            z, q0 = z1, q1 if layer[1].top[wave] == layer.bottom[wave] else floored_q(layer[1].top[wave], path.p)
+    cdef double z = a.z, q0 = floored_q(a.e2[wave], path.p), q1
+    cdef const Layer* layer = stack.layers + a.k
+    cdef const Layer* last
+    while layer < stack.layers + b.k:
+        last = stride_end(path, layer, wave, q0)
+        last = last if last < stack.layers + b.k else stack.layers + b.k - 1
+        q1 = floored_q(last.bottom[wave], path.p)
+        add_piece(path, layer, wave, 2 * (last.z1 - z) / (q0 + q1), z, q0, q1)
+        layer = last + 1
+        z, q0 = last.z1, q1 if layer.top[wave] == last.bottom[wave] else floored_q(layer.top[wave], path.p)
+    q1 = floored_q(b.e2[wave], path.p)
+    add_piece(path, layer, wave, 2 * (b.z - z) / (q0 + q1), z, q0, q1)
 
 
 cdef inline double distance_below(const Stack* stack, int wave, int boundary, double p) noexcept nogil:
@@ -114,9 +125,10 @@ cdef void smooth_turn(Path* path, const Stack* stack, int wave, int boundary, co
 cdef void path_dive(Path* path, const Stack* stack, int wave, const Level* a) noexcept nogil:
     cdef double p = path.p, z = a.z, e2 = a.e2[wave], q0 = floored_q(e2, p), q1, slope
     cdef const Layer* layer
+    cdef const Layer* last
     cdef Piece* piece
-    cdef int k, first = path.n, stop = -1
-    for k in range(a.k, stack.n):
+    cdef int k = a.k, first = path.n, stop = -1
+    while k < stack.n:
         layer = stack.layers + k
         if e2 <= p * p:
             stop = path.n
@@ -128,12 +140,13 @@ cdef void path_dive(Path* path, const Stack* stack, int wave, const Level* a) no
             if k > a.k:
                 smooth_turn(path, stack, wave, a.k + 1, layer, first + (a.z < stack.layers[a.k].z1), slope)
             break
-        q1 = floored_q(layer.bottom[wave], p)
-        add_piece(path, layer, wave, 2 * (layer.z1 - z) / (q0 + q1), z, q0, q1)
-        z, q0 = layer.z1, q1
-        if k + 1 < stack.n:
-            e2 = layer[1].top[wave]
-            if e2 != layer.bottom[wave]:
+        last = stride_end(path, layer, wave, q0) if k > a.k else layer
+        q1 = floored_q(last.bottom[wave], p)
+        add_piece(path, layer, wave, 2 * (last.z1 - z) / (q0 + q1), z, q0, q1)
+        z, q0, k = last.z1, q1, last + 1 - stack.layers
+        if k < stack.n:
+            e2 = last[1].top[wave]
+            if e2 != last.bottom[wave]:
                 q0 = floored_q(e2, p)
     if stop < 0:  # straight through the central ball
         stop = path.n

@@ -37,9 +37,9 @@ cdef void sample(Path* path, double time, Samples* samples) noexcept nogil:
     cdef const Piece* piece
     cdef double* times = path.passed[0]
     cdef double* deserved = path.passed[3]
-    cdef double per_second = 1 / max(path.time, 1e-300), p = path.p, fewest = path.fewest, rise, total = 0, cells, run = 0
+    cdef double per_second = 1 / max(path.time, 1e-300), p = path.p, fewest = path.fewest, rise, total = 0, cells, run = 0, per_cell
     cdef double[MAX_SAMPLES] edges, sizes
-    cdef int holders[MAX_SAMPLES]
+    cdef int holders[MAX_SAMPLES + 2]
     cdef int stops[MAX_SAMPLES]  # of runs of pieces of one wave, with no reflection in them
     cdef int i, j, count, first = 0, stop, number, runs = 0
     samples.n, samples.source = 0, -1
@@ -58,7 +58,7 @@ cdef void sample(Path* path, double time, Samples* samples) noexcept nogil:
         run += cells
     deserved[path.n], stops[runs], sizes[runs] = total, path.n, run
     for i in range(path.n + 1, path.n + 4):
-        times[i] = deserved[i] = INFINITY
+        times[i] = INFINITY
     cdef double thinning = min(1.0, (MAX_SAMPLES - 6.0 * MAX_LEGS) / max(total, 1.0))
     for number in range(runs + (path.n > 0)):
         stop, run = stops[number], sizes[number]
@@ -66,14 +66,17 @@ cdef void sample(Path* path, double time, Samples* samples) noexcept nogil:
         if samples.source < 0 and path.pieces[first].wave != PLAIN and count > 0:
             samples.source = samples.n
             add_sample(path, first, times[first], 0, samples)
-        i, run, edges[0] = first, run / max(count, 1), times[first]
+        per_cell, run, edges[0] = count / max(run, 1e-300), run / max(count, 1), times[first]
+        for j in range(count + 2):
+            holders[j] = first
+        for i in range(first + 1, stop):  # each piece marks the first edge at or after its start: no search waits for another
+            holders[<int>clamped(<float>((deserved[i] - deserved[first]) * per_cell + 1), 1, count + 1)] = i
         for j in range(1, count + 1):
-            cells = deserved[first] + run * j
-            i = piece_at(deserved, i, stop, cells)
-            edges[j] = times[i] + path.pieces[i].time * min((cells - deserved[i]) / (deserved[i + 1] - deserved[i] + 1e-300), 1.0)
-        i = first
+            i = holders[j] = max(holders[j], holders[j - 1])
+            cells = max(deserved[first] + run * j - deserved[i], 0.0)
+            edges[j] = times[i] + path.pieces[i].time * min(cells / (deserved[i + 1] - deserved[i] + 1e-300), 1.0)
         for j in range(count):
-            i = holders[j] = piece_at(times, i, stop, 0.5 * (edges[j] + edges[j + 1]))
+            holders[j] = piece_at(times, holders[j], stop, 0.5 * (edges[j] + edges[j + 1]))
         for j in range(count):
             add_sample(path, holders[j], 0.5 * (edges[j] + edges[j + 1]), (edges[j + 1] - edges[j]) * time * per_second, samples)
         first = stop

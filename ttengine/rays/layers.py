@@ -19,6 +19,8 @@ TOLERANCE = 5e-5
 """Relative error of slowness inside a mantle layer. Its mean is removed, so times are far closer than this."""
 P_MARGIN = 1e-13
 """Tabulated rays lie this far on either side of a critical one."""
+STRIDE_TOLERANCE = 1e-3
+"""Relative error of squared slowness in the path of a steep ray. Only its small 3-D terms rest on that."""
 MAX_LAYERS = 1500
 
 
@@ -40,7 +42,8 @@ class Layers:
         self.n_mantle = min(self.boundary(model.mantle_base_km), len(depth) - 1)
         self.p = self._ray_parameters()
         least = np.minimum.accumulate(np.vstack([[np.inf] * 2, self.e2.min(axis=1)]))[:-1]
-        rows = [_flatten(depth), self.e2.reshape(-1, 4), least, *self._cells(fields), *self._discontinuities()]
+        z, cells = _flatten(depth), np.column_stack(self._cells(fields))
+        rows = [z, self.e2.reshape(-1, 4), least, cells, *self._discontinuities(), self._strides(z, cells)]
         self.table = _rays.Table(np.ascontiguousarray(np.column_stack(rows)), self.n_mantle, self.p)
 
     def __len__(self) -> int:
@@ -87,6 +90,20 @@ class Layers:
         if self.under_crust:
             across = np.where(top < DEEPEST_MOHO_KM, np.maximum(across, np.degrees(1.0)), across)
         return across, down
+
+    def _strides(self, z: Floats, cells: Floats) -> Floats:
+        """For each layer, how many from it down are as good as one: in their slownesses, and in the cells they meet."""
+        joined = (self.e2[1:, 0] == self.e2[:-1, 1]).all(axis=1)
+        strides, first = np.ones(len(self)), 0
+        for last in range(1, len(self)):
+            share = (z[first:last, 1:] - z[first, 0]) / (z[last, 1] - z[first, 0])
+            chord = self.e2[first, 0] + share * (self.e2[last, 1] - self.e2[first, 0])
+            straight = abs(chord / self.e2[first:last, 1] - 1).max() < STRIDE_TOLERANCE
+            if joined[last - 1] and straight and (abs(cells[last] - cells[first]) <= 0.25 * abs(cells[first])).all():
+                strides[first:last] += 1
+            else:
+                first = last
+        return strides
 
     def _discontinuities(self) -> tuple[Floats, Floats]:
         """Depths just inside the discontinuities above and below each layer."""
