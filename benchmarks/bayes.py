@@ -103,7 +103,7 @@ def mirror(earth: "Predictor") -> None:
 
     line = np.linspace(51.5, 53.5, 8), np.full(8, 159.0)
     bulletin, _ = simulate(earth, line, 50, 2, longitude=159.8, depth_km=15.0)
-    result = relocate.run(bulletin, earth, Bayes(), jobs=1)
+    result = relocate.run(bulletin, earth, Bayes(preset="paper"), jobs=1)
     posteriors = Posteriors(result)
     peaks = [posteriors[name].peaks for name in posteriors.event_id]
     excess = [np.where(abs(top[:, 1]) < 50, 1, -1) @ top[:, 3] for top in peaks]  # the sides lie 108 km apart

@@ -41,7 +41,7 @@ bulletin = relocate.Bulletin.from_frames(events, arrivals, stations)
 # One turn of the loop: relocate, trace, invert, relocate.
 first = relocate.run(bulletin, ak135, jobs=1)
 cells = Cells.spaced(0.75, (35, 80, 130, 190, 250, 320, 400), (12, 24, 36, 48))
-found = update(ak135, relocate.ray_system(first, ak135, cells, jobs=1), damping=0.5, smoothing=0.5)
+found = update(ak135, relocate.ray_system(first, ak135, cells, jobs=1), damping=0.2, smoothing=0.2)
 second = relocate.run(bulletin, found, jobs=1)
 
 for name, result in (("ak135", first), ("the updated model", second)):

@@ -11,14 +11,16 @@ RUNAWAY_KM, RUNAWAY_ELLIPSES = 100.0, 2.5
 FITS_S = 3.0
 
 
-def grades(figures: Mapping[str, np.ndarray], shift_km: Floats, two_minima: Bools, accepted: Bools) -> dict:
+def grades(
+    figures: Mapping[str, np.ndarray], depth_km: Floats, shift_km: Floats, two_minima: Bools, accepted: Bools
+) -> dict:
     """The columns `grade` and `grade_causes`. Each cause has limits for B, C and D, and the worst cause counts."""
     major, rule = figures["ellipse_major_km"], figures["depth_rule"].astype(str)
     held = np.char.startswith(rule, "prior") | (np.char.startswith(rule, "fixed") & (rule != "fixed: as given"))
     causes = {
         "gap": np.maximum(_level(figures["gap_deg"], 180, 180, 270), _level(figures["secondary_gap_deg"], 180)),
         "few picks": _level(-figures["n_data"], -12, -8, -5),
-        "unresolved depth": held * 1,
+        "unresolved depth": (held | (figures["depth_error_km"] > np.maximum(15, 0.25 * depth_km))) * 1,
         "poor fit": np.maximum(_level(figures["misfit"], 1.4, 1.8, 3), _level(figures["blunders"], 0.2, 0.3, 0.45)),
         "far move": _level(shift_km / np.maximum(major, 5), 3, 5),
         "two minima": two_minima * 2,

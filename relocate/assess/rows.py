@@ -88,7 +88,7 @@ def assess(
     tried, wrong = (np.bincount(every.event, rows, n) for rows in (used, np.isin(reason, _MISFITS)))
     counts = {"n_data": figures["n_used"] + figures.get("n_cc", 0), "blunders": wrong / np.maximum(tried + wrong, 1)}
     ambiguous = np.zeros(n, bool) if solution.two_minima is None else solution.two_minima
-    graded = grades(figures | counts, shifts["shift_km"] * batch.reported, ambiguous, accepted)
+    graded = grades(figures | counts, trial.depth_km, shifts["shift_km"] * batch.reported, ambiguous, accepted)
     figures["grade_causes"] = graded["grade_causes"]
 
     for test in ("gt5_2004", "gt5_2009"):

@@ -66,6 +66,8 @@ class ErrorModel:
         return np.interp(np.log(np.maximum(distance_km, 1e-6)), np.log(BANDS_KM), whole)
 
     def __str__(self) -> str:
+        if self.n_events and not self.n_picks:
+            return f"Errors, as they were stated; {self.blunder_share:.1%} blunders"
         at = np.array(self.distances_km or (30.0, 1000.0, 6000.0))
         rows = {"P": self.own_s("P", at), "S": self.own_s("S", at), "shared by P": self.shared_s(at)}
         sizes = "; ".join(f"{name} {', '.join(f'{value:.2g}' for value in row)} s" for name, row in rows.items())

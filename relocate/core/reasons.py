@@ -53,7 +53,7 @@ _TEXTS = {
     Reason.NAMESAKE: "the listed station of this code is not where the bulletin has it",
     Reason.LONE_PATH: "no other event has this station and phase",
     Reason.BLUNDER: "a blunder: its residual is far beyond its error",
-    Reason.BAD_CLOCK: "its station's clock is bad, and it is in no difference such as S-P",
+    Reason.BAD_CLOCK: "its station's clock is bad, and it has no S-P, or the method takes none",
 }
 TEXTS = np.array([_TEXTS.get(code, "") for code in range(max(Reason) + 1)], object)
 

@@ -79,7 +79,7 @@ def fit_errors(batch: Batch, predictor: Predictor, method: Method) -> ErrorModel
     reach = np.hypot(fit.picks["distance"], depth)[counted]
     typical = tuple(sorted({float(f"{km:.2g}") for km in np.quantile(reach, [0.1, 0.5, 0.9])})) if len(reach) else ()
     errors = errors.with_values(np.exp(logs + min(doubt, 0.15)))  # the mean of a variance that is not well known
-    return replace(errors, n_events=len(events), n_picks=int(counted.sum()), distances_km=typical)
+    return replace(errors, n_events=len(events), n_picks=int(modelled.sum()), distances_km=typical)
 
 
 def _evidence(fit: Fit, rows: Bools, errors: ErrorModel) -> tuple[Floats, Floats]:
