@@ -9,7 +9,6 @@ from relocate import _fit
 from relocate.core.batch import Batch, Hypocentres
 from relocate.core.bulletin import Bulletin
 from relocate.core.chunks import split
-from relocate.core.error_model import ErrorModel
 from relocate.core.settings import Method
 from relocate.core.stations import StationIndex
 from relocate.inversion.fit import Fit
@@ -19,13 +18,15 @@ from relocate.select.paths import Screened, screened
 from relocate.select.picks import make_batch, select
 from relocate.select.sample import sample_rows, thinned
 from relocate.select.starts import fill_starts
-from ttengine.base.arrays import Bools, Ints
+from ttengine.base.arrays import Bools, Floats, Ints
 from ttengine.predictor import Predictor
 
 RESTARTED = "started from its single-event location"
 _AT_GROUND_KM = 0.01
 _POOR_KM, _POOR_SIGMAS = 5.0, 5.0
 """An origin is poor if it lies further than both of these from the single-event location."""
+_LEAST_COMMON = 5
+"""With so many origins, an offset that most share is put down to the model."""
 
 
 def screening(settings: Any, **own: Any) -> Method:
@@ -51,22 +52,24 @@ def well_started(bulletin: Bulletin, predictor: Predictor, method: Method, slack
 
     bulletin = fill_starts(bulletin, stations, predictor)
     errors = fit_errors(batch_of(*sample_rows(bulletin), thin=True), predictor, single)
-    found, better = Hypocentres(*np.zeros((4, len(given)))), np.zeros(len(given), bool)
+    n = len(given)
+    found, apart, precision = Hypocentres(*np.zeros((4, n))), np.zeros((n, 3)), np.zeros((n, 3, 3))
+    located, lacking = np.zeros((2, n), bool)
     for events, arrivals in split(bulletin):
-        found[events], better[events] = _located(batch_of(events, arrivals, thin=False), predictor, single, errors)
+        batch = batch_of(events, arrivals, thin=False)
+        fit = Fit(batch, predictor, single, errors)
+        fit.run(_fit.SEARCH)
+        solution, start = solution_of(fit), batch.start
+        found[events], located[events] = solution.found, solution.failure == ""
+        apart[events] = start.offsets_km(solution.found, predictor.sphere)
+        precision[events] = np.linalg.inv(np.asarray(solution.covariance)[:, :3, :3] + 1e-6 * np.eye(3))
+        grounded = ~batch.depth_fixed & ((start.depth_km == 0) | (start.depth_km <= fit.events["top"] + _AT_GROUND_KM))
+        lacking[events] = grounded | ~batch.reported | np.isnan(batch.reported_depth_km)
+    common = np.median(apart[located & ~lacking], axis=0) if (located & ~lacking).sum() >= _LEAST_COMMON else 0
+    better = located & (lacking | (_far(apart, precision) & _far(apart - common, precision)))
     return replace(screened(bulletin, predictor, method, slack_s, (found, better)), errors=errors)
 
 
-def _located(batch: Batch, predictor: Predictor, method: Method, errors: ErrorModel) -> tuple[Hypocentres, Bools]:
-    """The single-event locations, and whether each makes a better start."""
-    fit = Fit(batch, predictor, method, errors)
-    fit.run(_fit.SEARCH)
-    solution, start = solution_of(fit), batch.start
-    apart = solution.found.offsets_km(start, predictor.sphere)
-    spread = np.asarray(solution.covariance)[:, :3, :3] + 1e-6 * np.eye(3)
-    sigmas = np.sqrt(abs((apart * np.linalg.solve(spread, apart[..., None])[..., 0]).sum(axis=1)))
-    grounded = ~batch.depth_fixed & ((start.depth_km == 0) | (start.depth_km <= fit.events["top"] + _AT_GROUND_KM))
-    missing = ~batch.reported | np.isnan(batch.reported_depth_km)
-    return solution.found, (solution.failure == "") & (
-        missing | grounded | ((sigmas > _POOR_SIGMAS) & (np.linalg.norm(apart, axis=1) > _POOR_KM))
-    )
+def _far(apart: Floats, precision: Floats) -> Bools:
+    sigmas = np.sqrt(abs(np.einsum("ni,nij,nj->n", apart, precision, apart)))
+    return (sigmas > _POOR_SIGMAS) & (np.linalg.norm(apart, axis=1) > _POOR_KM)

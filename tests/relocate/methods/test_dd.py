@@ -49,6 +49,13 @@ def test_events_at_the_surface_or_with_no_depth_start_from_their_own_locations(s
     assert events.remark.str.contains("single-event location").all()
 
 
+def test_a_poor_origin_is_replaced_but_not_for_an_offset_that_all_share(swarm, ball):
+    events = swarm[0].events
+    deeper = events.assign(depth_km=events.depth_km + 5 + 20 * (events.index == 3))
+    restarted = dd(replace(swarm[0], events=deeper), ball).events.remark.str.contains("single-event")
+    assert restarted[restarted].index.tolist() == [3]
+
+
 def test_it_runs_in_3d_at_teleseismic_distances(rng, lopsided):
     truth = fault(rng, 12, length_km=30, width_km=20, top_km=30)
     bulletin = observed(rng, truth, ring(rng, np.linspace(2000, 7000, 14)), noise_s=0.002, delay_s=1, off_km=8)
