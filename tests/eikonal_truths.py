@@ -1,6 +1,7 @@
 """Synthetic slabs, lids and crustal roots, and rays in them against eikonal solutions."""
 
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +12,9 @@ from worlds import Ball, R, position
 
 import ttengine
 from ttengine import EarthModel
+from ttengine.model.axes import MapAxes
 from ttengine.model.radial_files import read_radial
-from ttengine.model.surface import layered_crust
+from ttengine.model.surface import Undulations, layered_crust
 from ttengine.model.volume import GridFile, make_volume
 
 LATITUDE, LONGITUDE = np.array([-90.0, 0, 90]), np.arange(-180, 180, 0.5)
@@ -93,6 +95,18 @@ def slab_in_3d():
     east, z = (axis + 1 + 0.04 * axis[:, None] ** 2) * 111.2, depth[:, None, None]
     change = 0.06 * np.exp(-0.5 * ((0.82 * east - 0.57 * z) / 35) ** 2 - (z / 500) ** 8)
     return EarthModel(ak135, (make_volume("slab", GridFile(depth, axis, axis, {"dvp": change}), ak135),))
+
+
+def bulge(jump, offset):
+    """ak135 with a discontinuity moved down everywhere, and the same as a 1-D model. Its rock fills the gap."""
+    ak135, globe = read_radial("ak135"), MapAxes(np.linspace(-90, 90, 37), np.linspace(-180, 180, 73))
+    rows = np.column_stack([ak135.depth_km, ak135.vp, ak135.vs])
+    (above, below), moved = rows[rows[:, 0] == jump], jump + offset
+    there = [moved, *(ak135.speed(wave, moved) for wave in "PS")]
+    gap = [above, [moved, *above[1:]], there] if offset > 0 else [there, [moved, *below[1:]], below]
+    depth, vp, vs = np.vstack([rows[rows[:, 0] < gap[0][0]], gap, rows[rows[:, 0] > gap[-1][0]]]).T
+    undulations = Undulations("bulge", globe, np.array([float(jump)]), np.full((*globe.shape, 1), offset, np.float32))
+    return EarthModel(ak135, undulations=undulations), EarthModel(replace(ak135, depth_km=depth, vp=vp, vs=vs))
 
 
 def errors_in_3d(model, rng, box, deepest_km, step_km, stations, sources=500):

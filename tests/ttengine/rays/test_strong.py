@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from eikonal_truths import crust_of, errors_in_3d, lithosphere, slab_in_3d
+from eikonal_truths import bulge, crust_of, errors_in_3d, lithosphere, slab_in_3d
 from hypothesis import given, strategies as st
 from worlds import KM, R, position, travel
 
@@ -12,7 +12,6 @@ import ttengine
 from ttengine import EarthModel, Status
 from ttengine.model.axes import MapAxes
 from ttengine.model.radial_files import read_radial
-from ttengine.model.surface import Undulations
 from ttengine.model.volume import GridFile, make_volume
 
 AK135 = read_radial("ak135")
@@ -114,18 +113,7 @@ def test_rays_in_a_slab_agree_with_the_eikonal_solver(rng):
 
 @pytest.mark.parametrize(("jump", "offset"), [(660, 10), (660, -10), (410, 10)])
 def test_a_bulge_gives_the_times_of_its_1d_model(rng, jump, offset):
-    """The rock next to the discontinuity fills the gap."""
-    rows = np.column_stack([AK135.depth_km, AK135.vp, AK135.vs])
-    above, below = rows[rows[:, 0] == jump]
-    gap = [[min(jump, jump + offset), *(AK135.speed(wave, min(jump - 1e-6, jump + offset)) for wave in "PS")]]
-    gap += [[jump + offset, *above[1:]], [jump + offset, *(AK135.speed(wave, jump + offset) for wave in "PS")]] * (
-        offset > 0
-    )
-    gap += [[jump + offset, *below[1:]], below] * (offset < 0)
-    rows = np.vstack([rows[rows[:, 0] < gap[0][0]], gap, rows[rows[:, 0] > max(jump, jump + offset)]])
-    same = ttengine.load(EarthModel(replace(AK135, depth_km=rows[:, 0], vp=rows[:, 1], vs=rows[:, 2])), sphere=True)
-    bulge = Undulations("bulge", GLOBE, np.array([float(jump)]), np.full((*GLOBE.shape, 1), offset, np.float32))
-    moved = ttengine.load(EarthModel(AK135, undulations=bulge), sphere=True)
+    moved, same = (ttengine.load(model, sphere=True) for model in bulge(jump, offset))
     for phase, distances in {"P": (1, 95), "S": (1, 80), "pP": (40, 90), "PcP": (5, 70), "PP": (70, 150)}.items():
         pair = 0, 0, rng.uniform(5, 700, 500), 0, rng.uniform(*distances, 500), phase
         got, known = moved.predict(*pair), same.predict(*pair)
