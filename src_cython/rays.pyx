@@ -1,3 +1,5 @@
+# distutils: extra_compile_args = -fno-wrapv
+# Python asks for signed integers that wrap, which costs the loops over indices a tenth of their speed.
 """Tau-p and ray perturbation. The parts are included into one module so that the compiler can inline across them.
 
 The classes copy no data: they keep the arrays that `ttengine.rays` has built and checked.
@@ -50,17 +52,24 @@ cdef extern from "rays/sampling.h" nogil:
     double ellipticity(const Samples* s, float up, float ahead, const float* figure, int levels)
 
 cdef extern from "rays/graph.h" nogil:
-    enum: GRAPH_LEVELS
+    enum: GRAPH_LEVELS, MAX_LEVELS
     const float UNREACHED
 
+    enum: TRACE_POINTS
+
+    ctypedef struct Trace:
+        float[TRACE_POINTS] x, y, z, north, east
+        int[TRACE_POINTS] node
+
+    void find_cells(const Map* grid, Trace* at)
     void blend_columns(const float* south, size_t east_stride, size_t north_stride, float north, float east, int n, float* out)
-    void edge_secants(const float* z, float width, float* secant)
+    void edge_secants(const float* z, float width, float reach, float* secant, int* band)
     void prefetch_columns(const float* south, size_t east_stride, size_t north_stride, int n)
     void prefetch_corners(const float* south, size_t east_stride, size_t north_stride)
     void add_levels(const float* column, const int* index, const float* share, int n, float* speed)
     void divide_levels(const float* background, int n, float* u)
     int best_edge(const float* secant, const float* vertical, const float* level, const float* start, const float* penalty, int k)
-    void relax_edges(const float* secant, const float* vertical, const float* level, const float* start, float* to)
+    void relax_edges(const float* secant, const int* band, const float* vertical, const float* level, const float* start, float* to)
 
 cdef extern from *:
     """

@@ -26,7 +26,10 @@ cdef struct Column:
 
 
 cdef inline void column_at(const Surface* surface, Vector point, Column* column) noexcept nogil:
-    cdef Cell cell = cell_at(&surface.crust_map, point)
+    column_in(surface, cell_at(&surface.crust_map, point), column)
+
+
+cdef inline void column_in(const Surface* surface, Cell cell, Column* column) noexcept nogil:
     cdef float values[CRUST_STRIDE]
     cdef float inverse
     cdef int i

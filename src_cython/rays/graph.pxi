@@ -7,10 +7,16 @@
 cdef enum:
     N_TRACKS = 2
 
+cdef struct Interval:  # of depth, in which the slowness is linear
+    double z, time, u, half_slope  # at its top; the time is that straight down
+
 cdef struct Graph:
     double window  # s: a path this far behind the best here may yet be the first
     float z[GRAPH_LEVELS + 1]
     float secant[GRAPH_LEVELS * GRAPH_LEVELS]
+    double reach  # the most by which an edge rises or falls
+    int band[GRAPH_LEVELS]  # as from `edge_secants`
+    int above[MAX_LEVELS]  # how many nodes lie no deeper than each of the section's levels
     Slab spans[N_SPANS]
     float u[N_SPANS * MAX_LEVELS]
     float vertical[N_SPANS][GRAPH_LEVELS + 1]
@@ -21,13 +27,24 @@ cdef struct Graph:
     float deepest  # of the nodes within the window
 
 
+cdef inline int nodes_above(const Graph* graph, double z) noexcept nogil:
+    """How many lie no deeper than z: by bisection, with no branch to mispredict."""
+    cdef int count = 0, step = GRAPH_LEVELS // 2
+    while step:
+        count, step = count + step * (graph.z[count + step - 1] <= z), step >> 1
+    return count + (graph.z[count] <= z) + (graph.z[GRAPH_LEVELS] <= z)
+
+
 cdef void place_nodes(Graph* graph, const Section* section) noexcept nogil:
     cdef int k
     cdef double s
     for k in range(GRAPH_LEVELS + 1):
         s = (k + 0.25) / GRAPH_LEVELS
         graph.z[k] = <float>(section.top + (section.bottom - section.top) * s * (0.3 + 0.7 * s))
-    edge_secants(graph.z, <float>(section.distance / N_SPANS), graph.secant)
+    graph.reach = (1.2 * section.distance + 4 * fabs(section.ends[1].z - section.ends[0].z) + min(section.distance, 80.0)) / N_SPANS
+    edge_secants(graph.z, <float>(section.distance / N_SPANS), <float>graph.reach, graph.secant, graph.band)
+    for k in range(section.n_levels):
+        graph.above[k] = nodes_above(graph, section.levels.z[k])
 
 
 cdef void average_span(Graph* graph, const Section* section, int span) noexcept nogil:
@@ -49,32 +66,43 @@ cdef void average_span(Graph* graph, const Section* section, int span) noexcept 
             slab.crust[k] += share * part.crust[k]
 
     cdef const double* z = section.levels.z
-    cdef double depth = graph.z[0], time = 0, base, below, value, slope
-    cdef int layer, level = 0
+    cdef double depth = graph.z[0], time = 0, base, below, value, slope, top
+    cdef int layer, level = 0, last, count = 0
     cdef float least[GRAPH_LEVELS + 2]  # at a level between each node and that above: the base of a fast lid
+    cdef int holder[GRAPH_LEVELS + 2]  # the interval that holds each node, or 0 if that above it does
+    cdef Interval intervals[MAX_LEVELS + MAX_LAYERS]
+    cdef const Interval* interval
     for k in range(GRAPH_LEVELS + 2):
-        least[k] = UNREACHED
+        least[k], holder[k] = UNREACHED, 0
     k = 0
     for layer in range(section.n_layers):
-        base = 0.5 * (slab.tops[0][layer + 1] + slab.tops[1][layer + 1])
-        level = level_of(section, layer, depth, level)
-        while depth < base and k <= GRAPH_LEVELS:
-            below = base
-            if layer < section.n_crust:
-                value = slab.crust[layer] * radius_ratio(depth)
-                slope = value * (-0.5 / RADIUS)
-            else:
+        top, base = 0.5 * (slab.tops[0][layer] + slab.tops[1][layer]), 0.5 * (slab.tops[0][layer + 1] + slab.tops[1][layer + 1])
+        if not depth < base:
+            continue
+        if layer < section.n_crust:
+            value = slab.crust[layer] * radius_ratio(depth)
+            slope = value * (-0.5 / RADIUS)
+        else:
+            level, last = level_of(section, layer, depth, level), min(section.levels.first[layer - section.n_crust + 1], n) - 2
+            while True:
                 slope = level_slope(section, u, level)
                 value, slope = u[level] + slope * (depth - z[level]), 0.5 * slope
-                if level + 2 < min(section.levels.first[layer - section.n_crust + 1], n) and z[level + 1] < base:
-                    level += 1
-                    below = z[level]
-            while k <= GRAPH_LEVELS and graph.z[k] <= below:
-                vertical[k] = <float>(time + (graph.z[k] - depth) * (value + slope * (graph.z[k] - depth)))
-                k += 1
-            if below < base and k and graph.z[k - 1] >= 0.5 * (slab.tops[0][layer] + slab.tops[1][layer]):
-                least[k] = min(least[k], u[level])
-            time, depth = time + (below - depth) * (value + slope * (below - depth)), below
+                if level >= last or z[level + 1] >= base:
+                    break
+                intervals[count], holder[k] = Interval(depth, time, value, slope), count
+                level, count = level + 1, count + 1
+                k, below = graph.above[level], z[level]
+                least[k] = min(least[k], u[level] if k and graph.z[max(k - 1, 0)] >= top else UNREACHED)
+                time, depth = time + (below - depth) * (value + slope * (below - depth)), below
+        intervals[count], holder[k] = Interval(depth, time, value, slope), count
+        count += 1
+        k, time, depth = nodes_above(graph, base), time + (base - depth) * (value + slope * (base - depth)), base
+    count = 0
+    for k in range(GRAPH_LEVELS + 1):
+        count = max(count, holder[k])
+        interval = intervals + count
+        depth = graph.z[k] - interval.z
+        vertical[k] = <float>(interval.time + depth * (interval.u + interval.half_slope * depth))
     for k in range(GRAPH_LEVELS):
         graph.level[span][k] = width * min(least[k + 1], (vertical[k + 1] - vertical[k]) / (graph.z[k + 1] - graph.z[k]))
         graph.penalty[span][k] = max(roof - graph.z[k], graph.z[k] - floor, <float>0)
@@ -89,7 +117,7 @@ cdef void leave_end(Graph* graph, const Section* section, int side) noexcept nog
     cdef const Node* end = &section.ends[side]
     cdef const float* z = graph.z
     cdef float* times = graph.times[side][column]
-    cdef double reach = (1.2 * section.distance + 4 * fabs(section.ends[1].z - section.ends[0].z) + min(section.distance, 80.0)) / N_SPANS
+    cdef double reach = graph.reach
     cdef double base = -INFINITY, slope = 0, height, s, rise
     cdef Node node = Node(0, 0, 0)
     cdef Segment segment
@@ -120,7 +148,7 @@ cdef void search_graph(Graph* graph, const Section* section, double widening) no
     for span in range(1, N_SPANS - 1):
         for k in range(GRAPH_LEVELS):
             start[k] = graph.times[0][span][k] + graph.penalty[span][k]
-        relax_edges(graph.secant, graph.vertical[span], graph.level[span], start, graph.times[0][span + 1])
+        relax_edges(graph.secant, graph.band, graph.vertical[span], graph.level[span], start, graph.times[0][span + 1])
     graph.best = UNREACHED
     for k in range(GRAPH_LEVELS):
         graph.best = min(graph.best, time_through(graph, N_SPANS - 1, k))
@@ -133,7 +161,7 @@ cdef void search_graph(Graph* graph, const Section* section, double widening) no
                 start[k] = UNREACHED
             else:
                 graph.deepest = max(graph.deepest, graph.z[min(k + 3, <int>GRAPH_LEVELS)])
-        relax_edges(graph.secant, graph.vertical[span - 1], graph.level[span - 1], start, graph.times[1][span - 1])
+        relax_edges(graph.secant, graph.band, graph.vertical[span - 1], graph.level[span - 1], start, graph.times[1][span - 1])
 
 
 cdef inline float time_through(const Graph* graph, int span, int k) noexcept nogil:

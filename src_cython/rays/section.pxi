@@ -9,7 +9,6 @@ cdef enum:
     N_SLABS = 46
     MAX_SHELLS = 24
     MAX_LAYERS = MAX_SHELLS + N_CRUST + 1
-    MAX_LEVELS = 512
     MAX_FIELD_LEVELS = 2048
 
 cdef int[N_SPANS + 1] SPAN_START = [0, 6, 10, 13, 15, 17, 19, 21, 23, 25, 27, 29, 31, 33, 36, 40, 46]
@@ -116,7 +115,11 @@ cdef void cut_section(Section* section, double bottom) noexcept nogil:
         section.n_levels += 1
 
 
-cdef void fill_interfaces(Section* section, const Surface* surface, const Vector* points, bint rough) noexcept nogil:
+cdef inline Cell trace_cell(const Trace* trace, int i) noexcept nogil:
+    return Cell(trace.node[i], trace.north[i], trace.east[i], True)
+
+
+cdef void fill_interfaces(Section* section, const Surface* surface, const Vector* points, const Trace* crust, bint rough) noexcept nogil:
     """If `rough`, only the columns between spans are sampled."""
     cdef const Levels* levels = section.levels
     cdef Column columns[2]
@@ -139,7 +142,7 @@ cdef void fill_interfaces(Section* section, const Surface* surface, const Vector
         tops[0], tops[section.n_layers] = -RADIUS, RADIUS
         section.roof[i] = section.top
         if n_crust:
-            column_at(surface, points[i], column)
+            column_in(surface, trace_cell(crust, i), column)
             for k in range(N_CRUST + 1):
                 tops[k + 1] = flat_km(column.top[k])
             # The rock above the ground serves only the ends that stand in it.
@@ -183,27 +186,39 @@ cdef void fill_section(Section* section, const World* world, const Frame* frame,
     cdef Vector points[N_SLABS + 1]
     cdef float column[MAX_FIELD_LEVELS]
     cdef Slab* slab
-    cdef Cell cells[N_SLABS]
+    cdef Trace columns, middles
+    cdef Cell cell
     cdef size_t north
     cdef int i, k, f, count, n = section.n_levels
     cdef double aside
     for i in range(N_SLABS + 1):
         aside = section.y[i] * (1 / RADIUS)
         points[i] = mix(1 - 0.5 * aside * aside, &section.circle[i], aside, &frame.left)
+    for i in range(TRACE_POINTS):
+        k = min(i, <int>N_SLABS)
+        columns.x[i], columns.y[i], columns.z[i] = points[k].x, points[k].y, points[k].z
+        k = min(i, N_SLABS - 1)
+        middles.x[i], middles.y[i], middles.z[i] = points[k].x + points[k + 1].x, points[k].y + points[k + 1].y, points[k].z + points[k + 1].z
+    if section.n_crust:
+        find_cells(&world.surface.crust_map, &columns)
+        for i in range(N_SLABS + 1):
+            prefetch_columns(world.surface.crust + <size_t>columns.node[i] * CRUST_STRIDE, CRUST_STRIDE,
+                             <size_t>CRUST_STRIDE * world.surface.crust_map.n_lon, CRUST_STRIDE * (i == 0 or columns.node[i] != columns.node[i - 1]))
     for k in range(n * N_SLABS):
         section.u[k] = 1
     for f in range(world.n_fields):
         field, index, share = &world.fields[f], levels.index + f * levels.n, levels.share + f * levels.n
         count, north = checked(index[n - 1] + 1, field.n_depth) + 1, <size_t>field.n_depth * field.map.n_lon
+        find_cells(&field.map, &middles)
         for i in range(N_SLABS):
-            cells[i] = cell_at(&field.map, mix(1, &points[i], 1, &points[i + 1]))
-            prefetch_columns(field_column(field, section.wave, &cells[i]), field.n_depth, north, count)
+            cell = trace_cell(&middles, i)
+            prefetch_columns(field_column(field, section.wave, &cell), field.n_depth, north, count)
         for i in range(N_SLABS):
             if not rough or sampled_slab(i) == i:
-                blend_columns(field_column(field, section.wave, &cells[i]), field.n_depth, north, cells[i].north, cells[i].east,
-                              count, column)
+                cell = trace_cell(&middles, i)
+                blend_columns(field_column(field, section.wave, &cell), field.n_depth, north, cell.north, cell.east, count, column)
                 add_levels(column, index, share, n, section.u + i * n)
-    fill_interfaces(section, &world.surface, points, rough)
+    fill_interfaces(section, &world.surface, points, &columns, rough)
     for i in range(N_SLABS):
         slab, aside = &section.slabs[i], (section.y[i] + section.y[i + 1]) * (0.5 / RADIUS)
         slab.tops[0], slab.tops[1], slab.u = section.tops[i], section.tops[i + 1], section.u + (sampled_slab(i) if rough else i) * n

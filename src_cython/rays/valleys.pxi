@@ -12,16 +12,19 @@ cdef int find_valleys(const Graph* graph, const Section* section, int shallowest
     """The nodes in the window whose paths are better than those of their neighbours in the same layer."""
     cdef float late[GRAPH_LEVELS + 4]
     cdef const double* tops
-    cdef int span, k, j, layer, n = 0
+    cdef int near[GRAPH_LEVELS + 1]  # the nodes in the window
+    cdef int span, k, j, layer, count, n = 0
     cdef bint inner, edge
     late[0] = late[1] = late[GRAPH_LEVELS + 2] = late[GRAPH_LEVELS + 3] = UNREACHED
     for span in range(1, N_SPANS):
         tops, layer = section.tops[SPAN_START[span]], 0
         for k in range(GRAPH_LEVELS):
             late[k + 2] = time_through(graph, span, k) - graph.best
+        count = 0
         for k in range(GRAPH_LEVELS):
-            if late[k + 2] >= graph.window:
-                continue
+            near[count] = k
+            count += late[k + 2] < graph.window
+        for k in near[:count]:
             while layer + 1 < section.n_layers and tops[layer + 1] <= graph.z[k]:
                 layer += 1
             inner, edge = True, layer >= shallowest
