@@ -9,7 +9,7 @@ from benchmarks.peers import use_test_worlds
 
 def show(what: str, errors: np.ndarray, unit: str = "ms", scale: float = 1000) -> None:
     median, high = np.percentile(abs(errors) * scale, [50, 99])
-    print(f"{what}: median {median:.2g} {unit}, 99th percentile {high:.2g} {unit} ({len(errors)} cases)")
+    print(f"{what}: median {median:.2f} {unit}, 99th percentile {high:.2f} {unit} ({len(errors)} cases)")
 
 
 def main(data: Path | None) -> None:

@@ -147,7 +147,7 @@ cdef double undulation_delay(const Surface* surface, const Route* route, const P
     cdef float offsets[MAX_UNDULATIONS]
     cdef const Piece* piece
     cdef const Layer* below
-    cdef double delay = 0, angle, radius, upper, lower
+    cdef double delay = 0, angle, radius, upper, lower, shrink, gone
     cdef int which, i, wave
     for which in range(surface.n_undulations):
         below, radius = route.stack.layers + level_at(route.stack, surface.undulating_km[which] + 1e-6).k, (
@@ -158,9 +158,12 @@ cdef double undulation_delay(const Surface* surface, const Route* route, const P
             angle += piece.sigma * path.p * path.scale
             if piece.layer == below - 1 and piece.q1 > 0 and i + 1 < path.n or piece.layer == below and piece.q1 < 0 and (
                     i + 1 < path.n and piece[1].layer == below - 1):
-                wave = max(piece.wave, 0)
-                upper, lower = root((below - 1).bottom[wave] - path.p * path.p), root(below.top[wave] - path.p * path.p)
                 undulations_at(surface, point_along(frame, angle), offsets)
+                # Both are taken halfway across the gap, which the rock next to the discontinuity fills.
+                wave, shrink = max(piece.wave, 0), 1 - offsets[which] / radius
+                gone = level_at(route.stack, surface.undulating_km[which] + 0.5 * offsets[which]).e2[wave]
+                upper = root((gone if offsets[which] < 0 else shrink * (below - 1).bottom[wave]) - path.p * path.p)
+                lower = root((shrink * below.top[wave] if offsets[which] < 0 else gone) - path.p * path.p)
                 delay += offsets[which] / radius * (upper - lower if piece[1].layer == below or piece.q1 < 0 else 2 * upper)
         if fabs(source_km - surface.undulating_km[which]) < 60:  # it may lie between the two depths
             undulations_at(surface, frame.up, offsets)

@@ -117,7 +117,7 @@ def test_a_bulge_gives_the_times_of_its_1d_model(rng, jump, offset):
     for phase, distances in {"P": (1, 95), "S": (1, 80), "pP": (40, 90), "PcP": (5, 70), "PP": (70, 150)}.items():
         pair = 0, 0, rng.uniform(5, 700, 500), 0, rng.uniform(*distances, 500), phase
         got, known = moved.predict(*pair), same.predict(*pair)
-        assert np.nanpercentile(abs(got.time_s - known.time_s), 98) < (0.035 if phase == "S" else 0.02), phase
+        assert np.nanpercentile(abs(got.time_s - known.time_s), 98) < 0.02, phase
         assert np.nanmedian(abs(got.correction_3d_s)) > 0.03
     depth = np.arange(380.5, 700)
     assert moved.model.speed("P", 3, 4, depth) == pytest.approx(same.model.speed("P", 0, 0, depth), rel=1e-5)
