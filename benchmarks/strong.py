@@ -67,7 +67,8 @@ def main(data: Path | None) -> None:
         print("USTClitho2.0 and UU-P07 need --data")
         return
     china = build_model(next(data.rglob("MOD-USTClitho2.0*")))
-    show("P in USTClitho2.0, against grids at 2 km", errors_in_3d(china, rng, (28, 33, 100, 106), 60, 2.0, 4))
+    errors = errors_in_3d(china, np.random.default_rng(0), (29, 32, 100, 103.5), 40, 1.0, 3)
+    show("P in USTClitho2.0, against grids at 1 km", errors)
     mantle, crust = next(data.rglob("uu-p07.nc")), next(data.rglob("crust1.bnds*")).parent
     bent_beside_searched("UU-P07", build_model(mantle), rng)
     bent_beside_searched("UU-P07 with CRUST1.0", build_model(mantle, crust=crust), rng)
