@@ -5,6 +5,7 @@ def mark(
     observed: Floats,
     predicted: Floats,
     cost: Floats,
+    sigma: Floats,
     reason: Ints,
     same_ray: float,
     same_pick: float,

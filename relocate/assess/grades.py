@@ -9,6 +9,10 @@ from ttengine.base.arrays import Bools, Floats
 RUNAWAY_KM, RUNAWAY_ELLIPSES = 100.0, 2.5
 """A move beyond both of these is a runaway, unless clearly more picks fit after it than before."""
 FITS_S = 3.0
+WIDEST_KM = 2000.0
+NOT_LOCATED = (
+    f"its picks do not fix the epicentre within {WIDEST_KM:,.0f} km. If its origin may be far off, leave it blank"
+)
 
 
 def grades(

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from relocate.assess import quality
-from relocate.assess.grades import FITS_S, RUNAWAY_KM, grades, objections, runaways
+from relocate.assess.grades import FITS_S, NOT_LOCATED, RUNAWAY_KM, WIDEST_KM, grades, objections, runaways
 from relocate.core.batch import Batch, Hypocentres, Picks, Solution, predict_or_first
 from relocate.core.bulletin import Bulletin, duration, instants, values
 from relocate.core.phases import OTHER, families
@@ -83,6 +83,7 @@ def assess(
             _fitting(every.event[counted], r[counted], n) for r in (as_reported, np.where(renamed, np.nan, left))
         )
         objection[suspect] = runaways(shifts["shift_km"], figures["ellipse_major_km"], *fitting)[suspect]
+    objection[(objection == "") & (figures["ellipse_major_km"] > WIDEST_KM) & (not paper)] = NOT_LOCATED
     accepted = located & (objection == "")
 
     tried, wrong = (np.bincount(every.event, rows, n) for rows in (used, np.isin(reason, _MISFITS)))

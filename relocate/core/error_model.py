@@ -108,7 +108,9 @@ class ErrorModel:
         tails = numbers(saved, "blunder_share", 0, 1e-6, 0.5), numbers(saved, "blunder_s", 0, 1e-4, 1e3)
         events, picks = (int(numbers(saved, key, 0, 0, 1e12)) if key in saved else 0 for key in ("n_events", "n_picks"))
         typical = saved.get("distances_km")
-        near_far = numbers(saved, "distances_km", typical, 0, 3e4) if isinstance(typical, list | tuple) else ()
+        near_far = (
+            numbers(saved, "distances_km", [0] * len(typical), 0, 3e4) if isinstance(typical, list | tuple) else ()
+        )
         return cls(parts[0], parts[1], int(saved["degrees_of_freedom"]), *tails, events, picks, near_far)
 
 

@@ -65,7 +65,7 @@ class Fit:
         self.duplicate = np.zeros(len(batch.picks), bool)
         first, every = choices.edges[:-1], np.arange(len(batch.picks))
         self._trace(first, batch.at_start[every])
-        self._mark_duplicates(every, first, np.zeros(len(every)))
+        self._mark_duplicates(every, first, np.zeros(len(every)), apart=True)
         self._rough = self._set_unexplained()
 
     def run(self, effort: int) -> None:
@@ -177,15 +177,19 @@ class Fit:
         self.problem.anchor(rays, pick, picks.event, time, np.ascontiguousarray(traced.gradient_s_km))
         self._table_s[rays] = self.rays["time_1d"][rays]
 
-    def _mark_duplicates(self, rows: Ints, taken: Ints, blunder: Floats) -> Bools:
-        """Among these picks, which are whole events' and have these rays. Returns those whose mark changed."""
+    def _mark_duplicates(self, rows: Ints, taken: Ints, blunder: Floats, apart: bool = False) -> Bools:
+        """Among these picks, which are whole events' and have these rays. Returns those whose mark changed.
+
+        With `apart`, readings in different seconds all count, so that the search can tell which is a blunder.
+        """
         picks, time = self.batch.picks, self.rays["time"][taken]
         new = (np.diff(picks.event[rows], prepend=-1) != 0) | (np.diff(picks.site[rows], prepend=-1) != 0)
         new |= np.diff(picks.family[rows], prepend=-1) != 0
         reason = np.where(np.isnan(time) | (blunder >= BLUNDER), Reason.BLUNDER, 0).astype(np.int8)
         ray = np.where(picks.family[rows] == OTHER, self.names.codes[taken] * 1.0, time)
         cost = np.where(self.picks["ray"][rows] >= 0, abs(self.picks["residual"][rows]), 0)
-        mark_duplicates(new, picks.time_s[rows], ray, cost, reason)
+        ray = ray + apart * 1e4 * np.floor(picks.time_s[rows])
+        mark_duplicates(new, picks.time_s[rows], ray, cost, reason, picks.sigma_s[rows])
         changed = self.duplicate[rows] != (reason == Reason.DUPLICATE)
         self.duplicate[rows] = reason == Reason.DUPLICATE
         self.picks["active"][rows] = ~self.duplicate[rows]

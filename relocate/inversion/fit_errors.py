@@ -19,7 +19,8 @@ from relocate.core.error_model import BANDS_KM, BUILT_IN, FIELDS, KNOTS_KM, LATE
 from relocate.core.settings import Method
 from relocate.inversion.fit import Fit
 from relocate.inversion.terms import VALUE_OF_KNOT, VALUE_OF_TERM, set_errors
-from ttengine.base.arrays import Bools, Floats
+from ttengine.base.arrays import Bools, Floats, Ints
+from ttengine.geometry import position_km
 from ttengine.predictor import Predictor
 
 _ROUNDS, _SETTLED = 12, 0.02
@@ -27,6 +28,12 @@ _LEAST = 0.02
 """No own error is fitted to less than this share of the built-in one. The travel times are no better."""
 _LEAST_LEARNED = 0.8
 """In a learned model no own error is fitted to less than this share of the model's, and no shared one to less."""
+_MANY_PLACES, _PLACES_TO_DOUBLE = 30, 100
+"""Events in one place see the same stations' delays again and again, to which large shared terms could be bent.
+
+So a sample from fewer places than the first counts for less, and the shared errors may outgrow the own ones, against
+the prior's, only with the number of places: twice over with the second.
+"""
 _SHARES, _WIDTHS_S = (0.003, 0.01, 0.02, 0.05, 0.1, 0.2), (0.1, 0.5, 2.0, 6.0)
 _N_OWN = VALUE_OF_KNOT.max() + 1
 
@@ -54,7 +61,8 @@ def fit_errors(batch: Batch, predictor: Predictor, method: Method) -> ErrorModel
     floor = np.where(np.arange(len(centre)) < _N_OWN, np.log(_LEAST * BUILT_IN.values), np.log(1e-6))
     if predictor.errors:
         floor = np.maximum(floor, centre + np.log(_LEAST_LEARNED) * (np.arange(len(centre)) < _N_OWN))
-    logs = located = centre
+    logs, located, places = centre, centre, _places(fit, events)
+    independent = np.clip((places / _MANY_PLACES) ** 2, 0.05, 1)
     for lap in range(_ROUNDS):
         counted = (fit.picks["ray"] >= 0) & (fit.picks["weight"] > 0) & (fit.picks["lead"] < 0)
         counted &= (fit.events["freedom"] >= 0.5)[batch.picks.event]
@@ -62,7 +70,9 @@ def fit_errors(batch: Batch, predictor: Predictor, method: Method) -> ErrorModel
         step, information = _evidence(fit, modelled, errors)
         if not lap:
             step[:] = _first_step(fit, modelled)
-        before, (logs, doubt) = logs, _posterior(logs + step - centre, information)
+        before, (logs, doubt) = logs, _posterior(logs + step - centre, information * independent)
+        most = np.average(logs[:_N_OWN], weights=information[:_N_OWN] + 1e-9) + np.log1p(places / _PLACES_TO_DOUBLE)
+        logs[_N_OWN:] = np.minimum(logs[_N_OWN:], most)
         logs = np.maximum(logs + centre, floor)
         errors = errors.with_values(np.exp(logs), **(_tails(fit, counted, prior) if lap % 3 == 2 else {}))
         if lap >= 5 and np.average(abs(logs - before), weights=information + 1e-9) < _SETTLED:
@@ -80,6 +90,12 @@ def fit_errors(batch: Batch, predictor: Predictor, method: Method) -> ErrorModel
     typical = tuple(sorted({float(f"{km:.2g}") for km in np.quantile(reach, [0.1, 0.5, 0.9])})) if len(reach) else ()
     errors = errors.with_values(np.exp(logs + min(doubt, 0.15)))  # the mean of a variance that is not well known
     return replace(errors, n_events=len(events), n_picks=int(modelled.sum()), distances_km=typical)
+
+
+def _places(fit: Fit, events: Ints) -> int:
+    """How many the events lie in, each half as wide as the rays are long."""
+    size, at = max(float(np.median(fit.picks["distance"])) / 2, 1e-3), fit.found[events]
+    return len(np.unique(np.floor(position_km(at.latitude, at.longitude, at.depth_km) / size), axis=0))
 
 
 def _evidence(fit: Fit, rows: Bools, errors: ErrorModel) -> tuple[Floats, Floats]:

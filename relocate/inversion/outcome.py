@@ -52,7 +52,7 @@ def solution_of(fit: Fit) -> Solution:
     free, depth = ~batch.depth_fixed, fit.found.depth_km
     held = np.where(np.isnan(batch.reported_depth_km), "prior: default depth", "prior: reported depth")
     solution.depth_rule = np.where(free, np.where(events["with_prior"] != 0, held, "free"), "fixed: as given")
-    solution.two_minima = events["rival_cost"] < _TWO_MINIMA
+    solution.two_minima = (events["rival_cost"] < _TWO_MINIMA) | (free & (depth < events["sea_floor"]))
     spare = np.where(events["freedom"] > 0.5, events["freedom"], np.nan)
     solution.columns["misfit"] = events["scale"] * np.sqrt(events["misfit"] / spare)
     window = fit.method.time_window_s

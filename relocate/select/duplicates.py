@@ -12,13 +12,15 @@ SAME_RAY_S = 0.002
 """So are those whose predicted times lie this close."""
 
 
-def mark_duplicates(new: Bools, observed: Floats, predicted: Floats, cost: Floats, reason: Ints) -> None:
+def mark_duplicates(
+    new: Bools, observed: Floats, predicted: Floats, cost: Floats, reason: Ints, sigma: Floats | None = None
+) -> None:
     """Among those with `reason` 0, in groups that begin at each `new`: an event's picks at one station.
 
-    Of several readings of one ray the middle one counts, and of several names for one reading that of least `cost`.
+    Of several readings of one ray the middle one of those with the least `sigma` counts, and of several names for one
+    reading that of least `cost`.
     """
-    numbers = (np.ascontiguousarray(column, float) for column in (observed, predicted, cost))
+    given = observed, predicted, cost, np.zeros(len(new)) if sigma is None else sigma
+    observed, predicted, cost, sigma = (np.ascontiguousarray(column, float) for column in given)
     edges = np.append(np.flatnonzero(new), len(new))
-    _duplicates.mark(
-        edges, next(numbers), next(numbers), next(numbers), reason, SAME_RAY_S, SAME_PICK_S, Reason.DUPLICATE
-    )
+    _duplicates.mark(edges, observed, predicted, cost, sigma, reason, SAME_RAY_S, SAME_PICK_S, Reason.DUPLICATE)

@@ -274,7 +274,7 @@ cdef void locate(Work* work, int effort) noexcept nogil:
         event.with_prior = has_depth
     if effort >= 2:
         if has_depth:  # direct rays have no slope with depth at the ground
-            at.depth = clip(at.depth, fmin(event.top + fmin(2, 0.2 * work.median_km), event.bottom), event.bottom)
+            at.depth = clip(at.depth, fmin(fmax(event.top, event.sea_floor) + fmin(2, 0.2 * work.median_km), event.bottom), event.bottom)
         if effort == 3:
             directed_grid(work, &at)
             set_errors(work, &at)

@@ -70,6 +70,28 @@ class LearnedTerms(SiteTerms):
     def has(self, latitude: float, longitude: float, depth_km: float) -> bool:
         return bool(self._sensors(*np.array([[latitude], [longitude], [depth_km]]))[0] < len(self.latitude))
 
+    def plus(self, other: "LearnedTerms") -> "LearnedTerms":
+        """The sum of both, at the sensors of either."""
+        site, n = self._sensors(other.latitude, other.longitude, other.depth_km), len(self.latitude)
+        site[np.setdiff1d(np.arange(len(site)), np.unique(site, return_index=True)[1])] = n
+        new = np.flatnonzero(site == n)
+        site[new], owners = n + np.arange(len(new)), 2 * (n + len(new))
+        delay = np.vstack([self.delay_s, np.zeros((len(new), 2))])
+        delay[site] += other.delay_s
+        owner = (2 * site[:, None] + [0, 1]).ravel()
+        groups = [
+            np.repeat(((first + np.arange(len(each.spacing_km)))[:, None] * owners + own).ravel(), np.diff(each.edges))
+            for each, first, own in ((self, 0, np.arange(2 * n)), (other, len(self.spacing_km), owner))
+        ]
+        group, spacing = np.concatenate(groups), np.append(self.spacing_km, other.spacing_km)
+        order = np.argsort(group, kind="stable")
+        lat, lon, depth = (
+            np.append(vars(self)[name], vars(other)[name][new]) for name in ("latitude", "longitude", "depth_km")
+        )
+        nodes = (np.append(vars(self)[name], vars(other)[name])[order] for name in ("keys", "value_s", "information"))
+        edges = np.searchsorted(group[order], np.arange(len(spacing) * owners + 1))
+        return LearnedTerms(self.name, lat, lon, delay, depth, spacing, edges, *nodes)
+
     def along(self, ends: Floats, wave: Ints) -> Floats:
         from ttengine.model.kriged import sum_nodes  # numba is slow to import
 

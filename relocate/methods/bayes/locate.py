@@ -199,6 +199,10 @@ class _Search:
         found.depth_km[events] = np.maximum(found.depth_km[events], self._depths(events, True)[:, 0])
         maximum = np.where(located[:, None], np.column_stack([found.latitude, found.longitude, found.depth_km]), np.nan)
         solution.columns, solution.two_minima = solution.columns | columns, columns["second_peak_mass"] > 0.1
+        if not self.method.published:
+            solution.two_minima[events] |= found.depth_km[events] < self.limits.sea_floor_km(
+                events, *maximum[events, :2].T
+            )
         sigma = self.sigma if self.method.published else solution.sigma_s
         return replace(solution, sigma_s=sigma, arrays={"maximum": maximum, **arrays})
 

@@ -19,6 +19,7 @@ from relocate.runs.spill import KEY, Spill
 from relocate.select.sample import sample_rows
 from relocate.select.starts import fill_starts
 from relocate.studies.learn import terms
+from relocate.studies.learn.anchors import borne_out
 from relocate.studies.learn.blocks import Block, Blocks
 from relocate.studies.learn.choice import choose
 from relocate.studies.learn.evidence import AFTER, BEFORE, Evidence
@@ -30,6 +31,7 @@ from ttengine.base.errors import log
 from ttengine.base.io.atomic import replacing
 from ttengine.model.earth import EarthModel
 from ttengine.model.learned import Sensors, reach_km
+from ttengine.model.sites import SAME_SITE_KM
 from ttengine.rays.tracer import RayPredictor
 from ttengine.tomography.pyramid import Pyramid
 
@@ -38,6 +40,8 @@ _WORTH_A_ROUND = 0.15
 """A third or fourth round follows one that took this share off the misfit."""
 _WORTH_SPEEDS, _WORTH_TERMS = 0.04, 0.001
 """Half the damping must take this share off it. Residuals hardly show the harm that rough speeds do to rays."""
+_LEAST_ANCHORS, _LEAST_SHARED = 3, 0.6
+"""With fewer known events, the shared errors keep this share of their size."""
 _LEAST_HITS = 5
 _JUDGED_EVENTS = 600
 
@@ -78,7 +82,7 @@ class Course:
         judged, model = self._terms(predictor, unknowns[2 * self.pyramid.size :])
         if evidence.gained:
             last = self._relocator(predictor.with_terms(judged.site_terms))
-            last = replace(last, errors=_no_surer(last.errors, first.errors))
+            last = replace(last, errors=_no_surer(last.errors, first.errors, evidence))
             evidence.compare(self.aside, {BEFORE: first, AFTER: last}, self.jobs)
         evidence.errors = last.errors if evidence.gained else first.errors
         self.progress(self._total, self._total)
@@ -87,6 +91,9 @@ class Course:
     def _prepare(self) -> None:
         """Choose the events, and put them on the disk in chunks of their own."""
         self.method, sphere = Linear(), self.predictor.sphere
+        if len(self.known):
+            parts = [_with_ids(chunk, self.known.index) for chunk in self._started()]
+            self.known = borne_out(self.known, _joined(parts), Relocator(self.predictor, self.method, self.stations))
         self.choice = choice = choose(self._started(), self.stations, self.method, sphere, self.known.index)
         self.sensors = Sensors(*choice.sensors.T, reach_km(choice.spacing_km))  # type: ignore[call-arg]
         places = np.vstack([choice.events[["latitude", "longitude", "depth_km"]], choice.sensors])
@@ -149,20 +156,29 @@ class Course:
     def _speeds(
         self, predictor: RayPredictor, before: Floats, factors: tuple[float, ...]
     ) -> tuple[Floats | None, list[Trial]]:
+        """Terms by source are solved for too, so that speeds do not take up their share; but they are not kept."""
         lessons, n, owners = self._lessons(predictor, self.pyramid), 2 * self.pyramid.size, 2 * len(self.choice.sensors)
         self.hits = reached(lessons, n)
 
+        lattices = self._lattices(lessons)
+
         def design(lesson: Block) -> sparse.csr_array:
             rays = sparse.csr_array((lesson["data"], lesson["indices"], lesson["indptr"]), (len(lesson["event"]), n))
-            return sparse.hstack([rays, terms.constants(lesson, owners)], "csr")
+            parts = rays, terms.constants(lesson, owners), *(each.design(lesson) for each in lattices)
+            return sparse.hstack(parts, "csr")
 
-        deviation = self.pyramid.deviations() * ((self.hits >= _LEAST_HITS) | (before[:n] != 0))
+        speeds = self.pyramid.deviations() * ((self.hits >= _LEAST_HITS) | (before[:n] != 0))
+        deviation = [speeds, terms.constant_deviations(lessons, owners), *(each.deviation_s for each in lattices)]
         rows = Blocks(self.work, "speeds")
-        system = System(lessons, design, np.append(deviation, terms.constant_deviations(lessons, owners)), rows)
+        system = System(lessons, design, np.concatenate(deviation), rows)
         lessons.remove()
-        found = system.best(before, factors, _WORTH_SPEEDS)
+        padded = np.pad(before, (0, sum(len(each.nodes) for each in lattices)))
+        found, trials = system.best(padded, factors, _WORTH_SPEEDS, len(before))
         rows.remove()
-        return found
+        return None if found is None else found[: len(before)], trials
+
+    def _lattices(self, lessons: Blocks) -> list[terms.Lattice]:
+        return [terms.Lattice.reached(lessons, km) for km in self.choice.spacing_km] if self.evidence.n_rays else []
 
     def _with_speeds(self, unknowns: Floats) -> EarthModel:
         (percent, constant), n_events = np.split(unknowns, [2 * self.pyramid.size]), self.evidence.n_events
@@ -170,17 +186,25 @@ class Course:
         return replace(model, site_terms=self._as_terms(constant, []), errors="")
 
     def _as_terms(self, constant_s: Floats, kriged: list[tuple[terms.Lattice, Floats, Floats]]) -> terms.LearnedTerms:
-        """On top of the constant terms that the first model has."""
-        sensors, old = self.choice.sensors, self.predictor.model.site_terms
-        if old:
+        """On top of the terms that the first model has."""
+        sensors, old, model = self.choice.sensors, self.predictor.model.site_terms, self.predictor.model
+        if old and not isinstance(old, terms.LearnedTerms):  # those hold at any height, so for ours at ours
             both = np.repeat(sensors, 2, axis=0)
             constant_s = constant_s + old.at(both[:, 0], both[:, 1], np.tile([0, 1], len(sensors)))
-        return terms.as_terms(sensors, constant_s, self.choice.spacing_km, kriged)
+            places = np.column_stack(
+                [old.latitude, old.longitude, np.nan_to_num(model.ground_km(old.latitude, old.longitude))]
+            )
+            other = Sensors(sensors[:, 0], sensors[:, 1], 0 * sensors[:, 2], SAME_SITE_KM)(
+                old.latitude, old.longitude, 0 * old.latitude
+            ) == len(sensors)
+            old = terms.as_terms(places[other], old.delay_s[other], self.choice.spacing_km, [])
+        learned = terms.as_terms(sensors, constant_s, self.choice.spacing_km, kriged)
+        return learned.plus(old) if isinstance(old, terms.LearnedTerms) else learned
 
     def _terms(self, predictor: RayPredictor, constant_s: Floats) -> tuple[EarthModel, EarthModel]:
         """The model with terms from the events that are not kept aside, and with those from all."""
         model, lessons, owners = predictor.model, self._lessons(predictor, None), len(constant_s)
-        lattices = [terms.Lattice.reached(lessons, km) for km in self.choice.spacing_km] if self.evidence.n_rays else []
+        lattices = self._lattices(lessons)
         deviation = np.concatenate(
             [terms.constant_deviations(lessons, owners), *(each.deviation_s for each in lattices)]
         )
@@ -225,16 +249,20 @@ class Course:
             ]
 
 
-def _no_surer(after: ErrorModel | None, before: ErrorModel | None) -> ErrorModel:
-    """The shared errors shrink only if the picks' own did by over a fifth, and by less.
+def _no_surer(after: ErrorModel | None, before: ErrorModel | None, evidence: Evidence) -> ErrorModel:
+    """Learning makes the picks of a region agree, also where its events are biased alike. So a fit understates errors.
 
-    Learning makes the picks of a region agree, also where all its events are biased alike, so a fit understates them.
+    The shared ones shrink less than the picks' own did. And what terms by source took up of the own ones is the same
+    for neighbouring events, so much of its bias stays.
     """
     assert after
     assert before
-    at, n_own = np.array(after.distances_km or KNOTS_KM), sum(map(len, after.own.values()))
+    at, (_, trials, kept) = np.array(after.distances_km or KNOTS_KM), evidence.steps[-1]
     ratio = min(1.25 * float(np.mean(after.own_s("P", at) / before.own_s("P", at))), 1)
-    return after.with_values(np.append(after.values[:n_own], np.maximum(after.values, ratio * before.values)[n_own:]))
+    shared = max(ratio, 0 if evidence.n_known >= _LEAST_ANCHORS else _LEAST_SHARED)
+    own = max(chosen(trials).gain, 0) ** 0.5 if kept else 0
+    least = np.where(np.arange(len(after.values)) < sum(map(len, after.own.values())), own, max(own, shared))
+    return after.with_values(np.maximum(after.values, least * before.values))
 
 
 def _with_ids(chunk: Bulletin, ids: pd.Index) -> Bulletin:

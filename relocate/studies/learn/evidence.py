@@ -48,12 +48,12 @@ class Evidence:
             )
         rms, ellipse = self.located["rms_s"], self.located["ellipse_major_km"]
         lines.append(
-            f"Medians of those kept aside: rms from {rms[BEFORE]:.2f} s to {rms[AFTER]:.2f} s,"
-            f" ellipse from {ellipse[BEFORE]:.1f} km to {ellipse[AFTER]:.1f} km"
+            f"Medians of those kept aside: rms from {rms[BEFORE]:.3g} s to {rms[AFTER]:.3g} s,"
+            f" ellipse from {ellipse[BEFORE]:.3g} km to {ellipse[AFTER]:.3g} km"
         )
         for split, rows in self.halves.groupby("split", sort=False):
             before, after = rows["median_km"]
-            lines.append(f"  {split}, {rows['n_tried'].iloc[0]:,} events: from {before:.1f} km to {after:.1f} km apart")
+            lines.append(f"  {split}, {rows['n_tried'].iloc[0]:,} events: from {before:.3g} km to {after:.3g} km apart")
         return "\n".join(lines)
 
     def compare(self, aside: Bulletin, relocators: dict[str, Relocator], jobs: int | None) -> None:

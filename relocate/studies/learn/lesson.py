@@ -17,6 +17,7 @@ from relocate.core.stations import StationIndex
 from relocate.inversion.fit import Fit
 from relocate.inversion.outcome import solution_of
 from relocate.select.picks import make_batch, select
+from relocate.studies.learn.anchors import USUAL_GT_KM
 from relocate.studies.learn.blocks import Block
 from ttengine import phases
 from ttengine.base.arrays import Bools, Floats, Ints
@@ -28,7 +29,6 @@ _RAYS_AT_ONCE, _SAMPLES = 2000, 40
 _FREE = np.array([300.0, 300.0, 100.0, 100.0])
 """How far a hypocentre may be off, north, east, down and in time, if nothing but its picks holds it."""
 _FARTHEST_KM, _GIVEN_DEPTH_KM, _KNOWN_TIME_S = 150.0, 10.0, 0.1
-_USUAL_GT_KM = 1.0
 _LEAST_STEADY, _LONGEST_DELAY_S = 5, 10.0
 
 
@@ -113,7 +113,7 @@ class Teacher:
         precision = np.tile(_FREE**-2, (len(batch), 1))
         precision[:, 2] += np.where(batch.depth_fixed, _GIVEN_DEPTH_KM**-2, fit.events["prior_stiffness"])
         truth = self.known.reindex(events["event_id"])
-        radius = truth["gt_km"].fillna(_USUAL_GT_KM).clip(1e-3).to_numpy()
+        radius = truth["gt_km"].fillna(USUAL_GT_KM).clip(1e-3).to_numpy()
         given = (
             *(truth[name].to_numpy() for name in ("latitude", "longitude", "depth_km")),
             seconds(instants(truth), instants(events)),

@@ -109,20 +109,24 @@ class System:
             float(np.std(before - after, ddof=1) * len(before) ** 0.5 / before.sum()),
         )
 
-    def best(self, before: Floats, factors: tuple[float, ...], worth: float) -> tuple[Floats | None, list[Trial]]:
+    def best(
+        self, before: Floats, factors: tuple[float, ...], worth: float, n_kept: int | None = None
+    ) -> tuple[Floats | None, list[Trial]]:
         """Loosen the damping while that takes this share off the misfit that is left.
 
-        Returns the unknowns, or None if none helps clearly; and the trials.
+        Returns the unknowns, or None if none helps clearly; and the trials, which are of the first `n_kept` alone.
         """
-        best, trials, start = None, list[Trial](), before
+        best, trials, start, needed = None, list[Trial](), before, _LEAST_GAIN / 2
         for factor in factors if len(self.columns) else ():
             start = self.solve(factor, before, start)
-            trial = self.judge(factor, start - before)
-            needed = trials[-1].gain + worth * (1 - trials[-1].gain) if trials else _LEAST_GAIN / 2
-            trials.append(replace(trial, taken=bool(trial.gain > needed)))
+            trial = whole = self.judge(factor, change := start - before)
+            if n_kept is not None:
+                change[n_kept:] = 0
+                trial = self.judge(factor, change)
+            trials.append(replace(trial, taken=whole.gain > needed))
             if not trials[-1].taken:
                 break
-            best = start
+            best, needed = start, whole.gain + worth * (1 - whole.gain)
         return (best if best is not None and chosen(trials).is_clear else None), trials
 
     def _matrices(self) -> Iterator[tuple[sparse.csr_array, Block]]:

@@ -114,6 +114,7 @@ def test_any_errors_survive_being_saved(values):
         ({"degrees_of_freedom": 4}, "degrees_of_freedom must be one of"),
         ({"blunder_share": np.nan}, "blunder_share must be a number"),
         ({"own": {**BUILT_IN.as_dict()["own"], "P": [0.1]}}, "own.P must be 13 numbers"),
+        ({"distances_km": [[1, 2], [3, 4]]}, "distances_km must be 2 numbers"),
         ({"shared": 3}, "shared.distance_km"),
     ],
 )
@@ -130,4 +131,6 @@ def test_the_command_tells_of_the_errors_and_old_settings_mean_the_published_rec
     command("relocate", "run", "in", "-m", "ak135", "--config", "old.toml", "-o", "old")
     new, paper, old = ((tmp_path / name / "events.csv").read_bytes() for name in ("new", "paper", "old"))
     assert new != paper == old
+    command("relocate", "run", "in", "-m", "ak135", "--config", "new/settings.toml", "--preset", "paper", "-o", "both")
+    assert (tmp_path / "both/events.csv").read_bytes() == paper
     assert tomllib.loads((tmp_path / "new/errors.toml").read_text())["n_events"] == 60

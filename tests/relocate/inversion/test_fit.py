@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings, strategies as st
 from obspy.taup import TauPyModel
-from worlds import KM, ORIGIN, Ball, anywhere, catalogue, misses_km, travel
+from worlds import KM, ORIGIN, Ball, anywhere, catalogue, misses_km, position, travel
 
 from relocate import Bulletin, GridSearch, run
 
@@ -105,3 +105,39 @@ def test_senseless_picks_give_a_verdict_and_finite_figures(ball, seconds, uncert
     assert event.grade != "A"
     assert event.status == "accepted" or event.reason
     assert (result.arrivals.used | (result.arrivals.reason != "")).all()
+
+
+@pytest.mark.parametrize(
+    ("column", "poor", "early_s"), [("pick_weight", 0.05, 0.2), ("uncertainty_s", 2.0, 0.2), ("pick_weight", 1, 3)]
+)
+def test_of_two_readings_the_better_counts(rng, ball, column, poor, early_s):
+    bulletin, truth = catalogue(rng, anywhere(rng, 4, (8, 12)), np.geomspace(5, 50, 12) / KM, world=Ball(), off_km=2)
+    good = bulletin.arrivals.assign(**{column: 1.0})
+    bad = good[::2].assign(time=good.time - pd.to_timedelta(early_s, "s"), **{column: poor})
+    result = run(replace(bulletin, arrivals=pd.concat([good, bad], ignore_index=True)), ball, jobs=1)
+    assert result.arrivals.used.tolist() == [True] * len(good) + [False] * len(bad)
+    assert misses_km(result.events, truth)[0].max() < 0.1
+
+
+def test_an_event_over_sensors_on_the_sea_floor_starts_below_them(rng, ak135):
+    """Sensors at one depth cannot tell an event below them from its image in the water."""
+    latitude, longitude = travel(0, 0, np.linspace(3, 25, 10) / KM, 137 * np.arange(10))
+    stations = pd.DataFrame(
+        {"station": list("ABCDEFGHIJ"), "latitude": latitude, "longitude": longitude, "elevation_m": -4000}
+    )
+    length = np.linalg.norm(position(latitude, longitude, 4) - position(0, 0, 7), axis=1)
+    times = ORIGIN + pd.to_timedelta(np.append(length / 5.8, length / 3.46), "s")
+    arrivals = pd.DataFrame(
+        {"event_id": "a", "station": [*stations.station] * 2, "phase": np.repeat(["P", "S"], 10), "time": times}
+    )
+    events = pd.DataFrame({"event_id": ["a"], "time": ORIGIN, "latitude": 0.01, "longitude": 0.0, "depth_km": 1.0})
+    assert run(Bulletin.from_frames(events, arrivals, stations), ak135, jobs=1).events.depth_km[0] == pytest.approx(
+        7, abs=0.3
+    )
+
+
+def test_no_event_is_accepted_far_from_its_picks(rng, ball):
+    bulletin, truth = catalogue(rng, anywhere(rng, 12, (8, 12)), np.geomspace(5, 30, 12) / KM, world=Ball(), s_share=1)
+    far = bulletin.events.assign(latitude=bulletin.events.latitude * (1 - 5 / abs(bulletin.events.latitude)))
+    events = run(replace(bulletin, events=far), ball, "linear", jobs=1).events
+    assert ((events.status != "accepted") | (misses_km(events, truth)[0] < 5)).all()

@@ -99,6 +99,25 @@ def test_known_events_remove_a_bias_that_all_share():
     assert miss_km(*new, anchored.model) < 0.3 * miss_km(*new, "ak135")
 
 
+def test_known_rows_that_the_picks_contradict_are_named_and_left_out(lesson, caplog):
+    bulletin, truth = lesson[0].take(np.arange(20), np.arange(40 * N_STATIONS)), lesson[1][:4].copy()
+    truth.loc[0, "latitude"] += 0.3
+    truth.loc[1, "time"] += pd.Timedelta(seconds=9)
+    assert "3 of them known" in relocate.learn(bulletin, known=truth, sphere=True, jobs=1).summary()
+    assert "epicentre is left out where the picks contradict it: 1-0" in caplog.text
+    assert "time is left out where the picks contradict it: 1-1" in caplog.text
+
+
+def test_learning_again_keeps_the_terms_of_stations_that_are_not_in_the_bulletin(learned):
+    bulletin = network(3, 40, 0.05, DELAYS_S + 0.12 * (np.arange(N_STATIONS) == 5))[0]
+    bulletin = replace(bulletin, arrivals=bulletin.arrivals.query("station != 'S0'"))
+    again = relocate.learn(bulletin, learned.model, sphere=True, jobs=1).model
+    ends = np.array([[*CENTRE, 9, *bulletin.stations.loc[k, ["latitude", "longitude"]], 0] for k in (0, 5)], float)
+    before, after = (model.site_terms.along(ends, np.zeros(2, int))[:, 0] for model in (learned.model, again))
+    assert after[0] == pytest.approx(before[0])
+    assert after[1] - before[1] > 0.03
+
+
 def test_pure_noise_teaches_nothing():
     learned, new = relocate.learn(network(1, 80, noise_s=0.1)[0], sphere=True, jobs=1), network(2, 60, noise_s=0.1)
     assert "Nothing was gained" in learned.summary()
