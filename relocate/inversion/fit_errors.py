@@ -28,11 +28,11 @@ _LEAST = 0.02
 """No own error is fitted to less than this share of the built-in one. The travel times are no better."""
 _LEAST_LEARNED = 0.8
 """In a learned model no own error is fitted to less than this share of the model's, and no shared one to less."""
-_MANY_PLACES, _PLACES_TO_DOUBLE = 30, 100
+_MANY_PLACES, _PLACES_TO_DOUBLE, _LEAST_INDEPENDENT = 30, 100, 5
 """Events in one place see the same stations' delays again and again, to which large shared terms could be bent.
 
-So a sample from fewer places than the first counts for less, and the shared errors may outgrow the own ones, against
-the prior's, only with the number of places: twice over with the second.
+So a sample from fewer places than the first counts for less, but as the third many events at least. And shared errors
+may outgrow both the prior's and the own ones only with the number of places: twice over with the second.
 """
 _SHARES, _WIDTHS_S = (0.003, 0.01, 0.02, 0.05, 0.1, 0.2), (0.1, 0.5, 2.0, 6.0)
 _N_OWN = VALUE_OF_KNOT.max() + 1
@@ -62,7 +62,7 @@ def fit_errors(batch: Batch, predictor: Predictor, method: Method) -> ErrorModel
     if predictor.errors:
         floor = np.maximum(floor, centre + np.log(_LEAST_LEARNED) * (np.arange(len(centre)) < _N_OWN))
     logs, located, places = centre, centre, _places(fit, events)
-    independent = np.clip((places / _MANY_PLACES) ** 2, 0.05, 1)
+    independent = min(max((places / _MANY_PLACES) ** 2, _LEAST_INDEPENDENT / len(events)), 1)
     for lap in range(_ROUNDS):
         counted = (fit.picks["ray"] >= 0) & (fit.picks["weight"] > 0) & (fit.picks["lead"] < 0)
         counted &= (fit.events["freedom"] >= 0.5)[batch.picks.event]
@@ -71,8 +71,8 @@ def fit_errors(batch: Batch, predictor: Predictor, method: Method) -> ErrorModel
         if not lap:
             step[:] = _first_step(fit, modelled)
         before, (logs, doubt) = logs, _posterior(logs + step - centre, information * independent)
-        most = np.average(logs[:_N_OWN], weights=information[:_N_OWN] + 1e-9) + np.log1p(places / _PLACES_TO_DOUBLE)
-        logs[_N_OWN:] = np.minimum(logs[_N_OWN:], most)
+        growth = max(np.average(logs[:_N_OWN], weights=information[:_N_OWN] + 1e-9), 0)
+        logs[_N_OWN:] = np.minimum(logs[_N_OWN:], growth + np.log1p(places / _PLACES_TO_DOUBLE))
         logs = np.maximum(logs + centre, floor)
         errors = errors.with_values(np.exp(logs), **(_tails(fit, counted, prior) if lap % 3 == 2 else {}))
         if lap >= 5 and np.average(abs(logs - before), weights=information + 1e-9) < _SETTLED:

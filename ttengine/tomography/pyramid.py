@@ -72,6 +72,10 @@ class Pyramid:
         """The number of unknowns of each wave."""
         return sum(map(n_nodes, self.grids))
 
+    @property
+    def is_global(self) -> bool:
+        return self.grids[-1][0].periodic
+
     def rows(self, paths: RayPaths) -> sparse.csr_array:
         """Seconds by which each ray is later for 1% at each node."""
         found = node_rows(paths, -0.01 * paths.time_s, mantle_depths(paths, self.model), self.grids)
@@ -87,7 +91,7 @@ class Pyramid:
     def deviations(self) -> Floats:
         """Of each unknown, beforehand. A regional grid's rim stays 0."""
         parts, moho = [], self.model.reference.moho_km
-        profile = _PROFILE_FACTORS[self.grids[-1][0].periodic]
+        profile = _PROFILE_FACTORS[self.is_global]
         for number, (axes, depth) in enumerate(self.grids):
             in_crust = (np.append(depth[1:], np.inf) <= moho) | (depth < moho)
             percent = np.where(in_crust, _CRUST_PERCENT, np.interp(depth, *_MANTLE_PERCENT)) * (

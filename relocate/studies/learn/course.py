@@ -42,6 +42,8 @@ _WORTH_SPEEDS, _WORTH_TERMS = 0.04, 0.001
 """Half the damping must take this share off it. Residuals hardly show the harm that rough speeds do to rays."""
 _LEAST_ANCHORS, _LEAST_SHARED = 3, 0.6
 """With fewer known events, the shared errors keep this share of their size."""
+_OWN_BY_GAIN = 1.6
+"""All errors keep this times the gain of the terms by source. It is over 1, as those terms shrink them again."""
 _LEAST_HITS = 5
 _JUDGED_EVENTS = 600
 
@@ -156,11 +158,11 @@ class Course:
     def _speeds(
         self, predictor: RayPredictor, before: Floats, factors: tuple[float, ...]
     ) -> tuple[Floats | None, list[Trial]]:
-        """Terms by source are solved for too, so that speeds do not take up their share; but they are not kept."""
+        """In a region, whose speeds could mimic any delays, terms by source take their share; but they are not kept."""
         lessons, n, owners = self._lessons(predictor, self.pyramid), 2 * self.pyramid.size, 2 * len(self.choice.sensors)
         self.hits = reached(lessons, n)
 
-        lattices = self._lattices(lessons)
+        lattices = [] if self.pyramid.is_global else self._lattices(lessons)
 
         def design(lesson: Block) -> sparse.csr_array:
             rays = sparse.csr_array((lesson["data"], lesson["indices"], lesson["indptr"]), (len(lesson["event"]), n))
@@ -173,7 +175,7 @@ class Course:
         system = System(lessons, design, np.concatenate(deviation), rows)
         lessons.remove()
         padded = np.pad(before, (0, sum(len(each.nodes) for each in lattices)))
-        found, trials = system.best(padded, factors, _WORTH_SPEEDS, len(before))
+        found, trials = system.best(padded, factors, _WORTH_SPEEDS, len(before) if lattices else None)
         rows.remove()
         return None if found is None else found[: len(before)], trials
 
@@ -260,7 +262,7 @@ def _no_surer(after: ErrorModel | None, before: ErrorModel | None, evidence: Evi
     at, (_, trials, kept) = np.array(after.distances_km or KNOTS_KM), evidence.steps[-1]
     ratio = min(1.25 * float(np.mean(after.own_s("P", at) / before.own_s("P", at))), 1)
     shared = max(ratio, 0 if evidence.n_known >= _LEAST_ANCHORS else _LEAST_SHARED)
-    own = max(chosen(trials).gain, 0) ** 0.5 if kept else 0
+    own = _OWN_BY_GAIN * chosen(trials).gain * kept
     least = np.where(np.arange(len(after.values)) < sum(map(len, after.own.values())), own, max(own, shared))
     return after.with_values(np.maximum(after.values, least * before.values))
 

@@ -247,7 +247,7 @@ def plain_search(predictor, event, picks):
 
 def nodes_apart(bulletin, predictor):
     """For each event, by how many nodes of the last grid the fast and the plain search differ."""
-    result, apart = relocate.run(bulletin, predictor), []
+    result, apart = relocate.run(bulletin, predictor, GridSearch(preset="paper")), []
     picks = result.arrivals[result.arrivals.used].merge(bulletin.stations, on="station")
     for start, fast in zip(bulletin.events.itertuples(), result.events.itertuples(), strict=True):
         lat, lon, depth = plain_search(predictor, start, picks[picks.event_id == start.event_id])
