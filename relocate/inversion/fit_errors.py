@@ -28,11 +28,10 @@ _LEAST = 0.02
 """No own error is fitted to less than this share of the built-in one. The travel times are no better."""
 _LEAST_LEARNED = 0.8
 """In a learned model no own error is fitted to less than this share of the model's, and no shared one to less."""
-_MANY_PLACES, _PLACES_TO_DOUBLE, _LEAST_INDEPENDENT = 30, 100, 5
+_PLACES_TO_DOUBLE = 100
 """Events in one place see the same stations' delays again and again, to which large shared terms could be bent.
 
-So a sample from fewer places than the first counts for less, but as the third many events at least. And shared errors
-may outgrow both the prior's and the own ones only with the number of places: twice over with the second.
+So those may outgrow both the prior's and the own errors only with the number of places: twice over with this many.
 """
 _SHARES, _WIDTHS_S = (0.003, 0.01, 0.02, 0.05, 0.1, 0.2), (0.1, 0.5, 2.0, 6.0)
 _N_OWN = VALUE_OF_KNOT.max() + 1
@@ -62,7 +61,6 @@ def fit_errors(batch: Batch, predictor: Predictor, method: Method) -> ErrorModel
     if predictor.errors:
         floor = np.maximum(floor, centre + np.log(_LEAST_LEARNED) * (np.arange(len(centre)) < _N_OWN))
     logs, located, places = centre, centre, _places(fit, events)
-    independent = min(max((places / _MANY_PLACES) ** 2, _LEAST_INDEPENDENT / len(events)), 1)
     for lap in range(_ROUNDS):
         counted = (fit.picks["ray"] >= 0) & (fit.picks["weight"] > 0) & (fit.picks["lead"] < 0)
         counted &= (fit.events["freedom"] >= 0.5)[batch.picks.event]
@@ -70,7 +68,7 @@ def fit_errors(batch: Batch, predictor: Predictor, method: Method) -> ErrorModel
         step, information = _evidence(fit, modelled, errors)
         if not lap:
             step[:] = _first_step(fit, modelled)
-        before, (logs, doubt) = logs, _posterior(logs + step - centre, information * independent)
+        before, (logs, doubt) = logs, _posterior(logs + step - centre, information)
         growth = max(np.average(logs[:_N_OWN], weights=information[:_N_OWN] + 1e-9), 0)
         logs[_N_OWN:] = np.minimum(logs[_N_OWN:], growth + np.log1p(places / _PLACES_TO_DOUBLE))
         logs = np.maximum(logs + centre, floor)
