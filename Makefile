@@ -37,7 +37,8 @@ browser:
 		&& $(APT) update && $(APT) install -y --no-install-recommends chromium chromium-driver >/dev/null; } \
 		|| echo "Could not install chromium and chromium-driver: the report's browser tests will be skipped"
 
-test: lint browser
+test:
+	@$(MAKE) --no-print-directory -j2 lint browser
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
 
 benchmark: .venv/tools

@@ -25,6 +25,7 @@ if DEBUG and FLAGS:
 setup(
     packages=[*find_packages(include=["ttengine*", "relocate*"]), "ttengine.builtin"],
     package_dir={"ttengine": "ttengine", "relocate": "relocate", "ttengine.builtin": "models"},
+    options={"build_ext": {"parallel": os.cpu_count()}},
     ext_modules=cythonize(
         [
             Extension(

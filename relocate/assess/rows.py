@@ -83,7 +83,8 @@ def assess(
             _fitting(every.event[counted], r[counted], n) for r in (as_reported, np.where(renamed, np.nan, left))
         )
         objection[suspect] = runaways(shifts["shift_km"], figures["ellipse_major_km"], *fitting)[suspect]
-    objection[(objection == "") & (figures["ellipse_major_km"] > WIDEST_KM) & (not paper)] = NOT_LOCATED
+    vague = figures["ellipse_major_km"] > np.fmax(WIDEST_KM, figures["nearest_station_km"])
+    objection[(objection == "") & vague & (not paper)] = NOT_LOCATED
     accepted = located & (objection == "")
 
     tried, wrong = (np.bincount(every.event, rows, n) for rows in (used, np.isin(reason, _MISFITS)))

@@ -83,7 +83,8 @@ class Fit:
             if lap > 0:  # true times have kinks that the tables lack, about which the passes could swing for ever
                 self.events["reach"][events] = np.where(back, 0.4, np.inf if lap < 4 else 0.6) * np.maximum(km, 1e-9)
             last[events], again = step, self._refresh(events) if lap < _PASSES - 1 else km < 0
-            rival = (self.events["rival_cost"][events] < 4) & (not lap)
+            across = np.hypot(*self.events["rival"][events, :2].T)  # so far off, its cost on the first ties is rough
+            rival = (self.events["rival_cost"][events] < np.where(across > 10, 40, 4)) & (not lap)
             doubtful = (lap < 3) & ((km > 25) | rival | ((efforts > 0) & (self.events["scale"][events] > 2)))
             events, efforts = events[again], np.where(doubtful, _fit.SCAN, _fit.POLISH)[again]
 

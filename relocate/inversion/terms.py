@@ -26,7 +26,7 @@ VALUE_OF_KNOT = np.vstack(
 )
 """The same for each kind of pick at each knot."""
 _ORDER = np.concatenate([np.tile(_P_ORDER, len(BANDS_KM)), np.zeros(_fit.N_TERMS - 5 * len(BANDS_KM), int)])
-TYPICAL, CAUTIOUS = np.array([0.6, 0.45, 0.45])[_ORDER], np.array([1, 0.97, 0.5])[_ORDER]
+TYPICAL, CAUTIOUS = np.array([0.6, 0.45, 0.45])[_ORDER], np.array([1, 0.96, 0.5])[_ORDER]
 """Factors on the fitted terms, for the weights and for the error bars.
 
 A few regions, such as slabs, have most of the shared variance, and dense networks add to the second order. Weights

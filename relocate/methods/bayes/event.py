@@ -88,7 +88,7 @@ class Event:
             noise = self._noise(GAUSSIAN if gaussian else EDT, sigma * scale, white / scale)
             posterior = self._posterior(used, noise, depths_km)
             grid, resolved = zoom(posterior, self.maximum, self.method.grid_nodes, self.width_km)
-            peaks = find_peaks(posterior, grid, 5 if self.loads_s is None else 4, 10.0)
+            peaks = find_peaks(posterior, grid, 5, 10.0)
             self.maximum, self.time_s = peaks.points[0], float(posterior(peaks.points[:1])[1][0])
             left = np.empty((n, 1), np.float32)
             residuals(posterior.times, peaks.points[:1], left)

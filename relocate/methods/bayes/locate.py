@@ -36,7 +36,7 @@ TOLERANCE = 0.3
 """Of the interpolated times: the length of their vector of errors, in standard errors, for up to 16 picks."""
 _UNDER_ERROR_MODEL, _SMOOTH = 0.6, 1.0
 """The same where picks share errors; and of times with one anchor, under which more anchors need no test."""
-_NO_RIVAL, _LEAST_SPARE, _WIDEST_KM = 8.0, 3.0, 40.0
+_NO_RIVAL, _LEAST_SPARE, _WIDEST_KM = 15.0, 3.0, 40.0
 """An event has one peak if the next minimum costs this much, so many picks are to spare, and its errors are less."""
 _SIGMA_CHANGE = 0.1
 _STEEPEST_S_KM = 0.3

@@ -33,6 +33,7 @@ class Blocks:
     def remove(self) -> None:
         for number in range(len(self._layouts)):
             self._path(number).unlink()
+        self._layouts.clear()
 
     def _path(self, number: int) -> Path:
         return self._folder / f"{self._name}-{number:06d}.rows"

@@ -43,7 +43,7 @@ _WORTH_SPEEDS, _WORTH_TERMS = 0.04, 0.001
 _LEAST_ANCHORS, _LEAST_SHARED = 3, 0.6
 """With fewer known events, the shared errors keep this share of their size."""
 _OWN_BY_GAIN = 1.6
-"""All errors keep this times the gain of the terms by source. It is over 1, as those terms shrink them again."""
+"""All errors keep this times what terms by source gain over constants; over 1, as those terms shrink them again."""
 _LEAST_HITS = 5
 _JUDGED_EVENTS = 600
 
@@ -84,7 +84,7 @@ class Course:
         judged, model = self._terms(predictor, unknowns[2 * self.pyramid.size :])
         if evidence.gained:
             last = self._relocator(predictor.with_terms(judged.site_terms))
-            last = replace(last, errors=_no_surer(last.errors, first.errors, evidence))
+            last = replace(last, errors=_no_surer(last.errors, first.errors, evidence.n_known, self._by_source))
             evidence.compare(self.aside, {BEFORE: first, AFTER: last}, self.jobs)
         evidence.errors = last.errors if evidence.gained else first.errors
         self.progress(self._total, self._total)
@@ -215,9 +215,13 @@ class Course:
             return sparse.hstack([terms.constants(lesson, owners), *(each.design(lesson) for each in lattices)], "csr")
 
         rows, none = Blocks(self.work, "terms"), np.zeros(len(deviation), np.float32)
+        alone = System(lessons, design, deviation * (np.arange(len(deviation)) < owners), rows)
+        by_constants = max(alone.judge(FACTORS[-1], alone.solve(FACTORS[-1], none, none)).gain, 0)
+        rows.remove()
         system = System(lessons, design, deviation, rows)
         lessons.remove()
         found, trials = system.best(none, FACTORS, _WORTH_TERMS)
+        self._by_source = 0.0 if found is None else 1 - (1 - chosen(trials).gain) / max(1 - by_constants, 1e-9)
         self.evidence.steps.append(("station terms by source", trials, found is not None))
         models = [model, model]
         for side in (0, 1) if found is not None else ():
@@ -251,7 +255,7 @@ class Course:
             ]
 
 
-def _no_surer(after: ErrorModel | None, before: ErrorModel | None, evidence: Evidence) -> ErrorModel:
+def _no_surer(after: ErrorModel | None, before: ErrorModel | None, n_known: int, by_source: float) -> ErrorModel:
     """Learning makes the picks of a region agree, also where its events are biased alike. So a fit understates errors.
 
     The shared ones shrink less than the picks' own did. And what terms by source took up of the own ones is the same
@@ -259,10 +263,10 @@ def _no_surer(after: ErrorModel | None, before: ErrorModel | None, evidence: Evi
     """
     assert after
     assert before
-    at, (_, trials, kept) = np.array(after.distances_km or KNOTS_KM), evidence.steps[-1]
+    at = np.array(after.distances_km or KNOTS_KM)
     ratio = min(1.25 * float(np.mean(after.own_s("P", at) / before.own_s("P", at))), 1)
-    shared = max(ratio, 0 if evidence.n_known >= _LEAST_ANCHORS else _LEAST_SHARED)
-    own = _OWN_BY_GAIN * chosen(trials).gain * kept
+    shared = max(ratio, 0 if n_known >= _LEAST_ANCHORS else _LEAST_SHARED)
+    own = _OWN_BY_GAIN * by_source
     least = np.where(np.arange(len(after.values)) < sum(map(len, after.own.values())), own, max(own, shared))
     return after.with_values(np.maximum(after.values, least * before.values))
 

@@ -20,7 +20,11 @@ def test_the_page_shows_the_gain_and_the_rays_under_the_events(learned, tmp_path
     learned.save(tmp_path / "model.h5")
     text = (tmp_path / "model.html").read_text("utf-8")
     assert re.findall(r'<img alt="(\w+)', text) == ["speeds", "profile", "terms"]
-    assert re.search(r"rms from (\S+) s to (\S+) s", learned.summary()).expand(r"\1 → \2 s") in text
+    said, shown = (
+        re.search(r"rms from (\S+) s to (\S+) s", learned.summary()),
+        re.search(r"([\d.]+) → ([\d.]+) s", text),
+    )
+    assert [*map(float, shown.groups())] == pytest.approx([*map(float, said.groups())], abs=0.006)
     mesh = page._slices(learned._course).axes[0].collections[0]
     busiest = mesh.get_coordinates()[np.unravel_index(mesh.get_array().argmax(), mesh.get_array().shape)]
     assert np.asarray(busiest) == pytest.approx([13.2, 42.8], abs=0.08)

@@ -23,7 +23,7 @@ def reader_of(head: str) -> Callable[[str], Profile] | None:
         rf"^[ \t]*LAYER([ \t]+{_NUMBER}){{5}}": _nonlinloc,
         rf"\A.*\n( *{_NUMBER} +{_NUMBER} +{_NUMBER}(?: *CONR)? *\n)+ *{_NUMBER} +{_NUMBER} +{_NUMBER} *MOHO *$": _mloc,
         r"^[ -].{5}[ \d]\d[ \d.]{5}[NS][ \d]{2}\d[ \d.]{5}[EW].*\n *\n[ \d]{1,5}\.": _seisan,
-        rf"\A.*\n *\d{{1,3}}([ \t]+[A-Za-z].*| *)\n *{_NUMBER}([ \t]+{_NUMBER}){{2}}( +[A-Za-z].*| *)\n": _velest,
+        rf"\A.*\n *[1-9]\d{{0,2}}([ \t]+[A-Za-z].*| *)\n *{_NUMBER}([ \t]+{_NUMBER}){{2}}( +[A-Za-z].*| *)\n": _velest,
         rf"\A.*[A-Za-z].*\n{_SPEED}[ 0]{{1,3}}\.0* *\n({_SPEED}[ \d.]{{3,5}} *\n)*\s*\Z": _hypoinverse,
     }
     return next((read for sign, read in signs.items() if re.search(sign, head, re.MULTILINE)), None)
