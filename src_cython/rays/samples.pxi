@@ -12,7 +12,8 @@ cdef inline int piece_at(const double* passed, int i, int stop, double value) no
 cdef inline void add_sample(const Path* path, int i, double time, double weight, Samples* samples) noexcept nogil:
     cdef const Piece* piece = path.pieces + i
     cdef double p = path.p, per_second = 1 / piece.time, f = min(max((time - path.passed[0][i]) * per_second, 0.0), 1.0)
-    f -= 0.5 * f * (1 - f) * (piece.q0 * piece.q0 - piece.q1 * piece.q1) * piece.sigma * per_second  # from time to sigma
+    if path.coarse or piece.wave != PLAIN:  # from time to sigma
+        f -= 0.5 * f * (1 - f) * (piece.q0 * piece.q0 - piece.q1 * piece.q1) * piece.sigma * per_second
     cdef double q = piece.q0 + f * (piece.q1 - piece.q0), spread
     if piece.q0 * piece.q1 < 0 and fabs(q) < LEAST_Q:
         q = LEAST_Q

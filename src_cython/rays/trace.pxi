@@ -126,6 +126,8 @@ cdef Timed perturb_arrival(const World* world, const Phase* phase, const Arrival
             bounces = bounces or route.branch.legs[i].end == SURFACE
     if world.figure != NULL or world.n_fields or crust or bounces or surface.n_undulations or work.with_path:
         work.path.coarse = not (work.with_path or surface.n_undulations or arrival.head_wave_distance >= 0)
+        if not (world.n_fields or crust):  # a millisecond's change would move the published search to another node
+            work.path.coarse = False
         build_path(arrival, &work.path)
         sample(&work.path, arrival.time, &work.samples)
     if work.with_path:
