@@ -65,6 +65,8 @@ def runaways(shift_km: Floats, major_km: Floats, fitted_before: Floats, fitted_a
     """Text for each event that ran far from a start which its picks did not speak against."""
     text = np.full(len(shift_km), "", object)
     far = (shift_km > RUNAWAY_KM) & ~(shift_km <= RUNAWAY_ELLIPSES * major_km)
-    for k in np.flatnonzero(far & (fitted_after - fitted_before < np.maximum(3, np.sqrt(fitted_after) / 2))):
+    # A move has three degrees of freedom, with which it can make three more picks fit by chance.
+    clearly = np.where(2 * fitted_before < fitted_after, 3, np.maximum(4, np.sqrt(fitted_after) / 2))
+    for k in np.flatnonzero(far & (fitted_after - fitted_before < clearly)):
         text[k] = f"a runaway: a shift of {shift_km[k]:.1f} km from a start that fitted the picks"
     return text

@@ -7,6 +7,9 @@ import numpy as np
 
 from ttengine.predictor import STATUS_TEXTS
 
+NOT_USED = "not used for the bulletin's origin"
+"""In `excluded`: the verdict of the bulletin's own locator, which one that names picks anew reconsiders."""
+
 
 class Reason(IntEnum):
     USED = 0

@@ -5,8 +5,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from relocate.core.bulletin import Bulletin
+from relocate.core.reasons import NOT_USED
 from relocate.read.assemble import Reading, assemble, bearings, hypocentres, lookup, near, reasons, remarks, time_at
-from relocate.read.marks import NOT_USED, ONSETS, POLARITIES, spelt_out
+from relocate.read.marks import ONSETS, POLARITIES, spelt_out
 from ttengine.base.io.layout import join, otherwise
 from ttengine.base.io.lines import Lines, groups, mask, numbers
 

@@ -7,8 +7,9 @@ import numpy as np
 import pyarrow.compute as pc
 
 from relocate.core.bulletin import Bulletin, duration
+from relocate.core.reasons import NOT_USED
 from relocate.read.assemble import HELD, Columns, Reading, assemble, hypocentres, lookup, reasons, remarks, time_at
-from relocate.read.marks import NOT_USED, ONSETS, relative_weights, rounding_error, spelt_out
+from relocate.read.marks import ONSETS, relative_weights, rounding_error, spelt_out
 from ttengine.base.arrays import Floats, Ints
 from ttengine.base.io.lines import Lines, mask
 from ttengine.base.io.times import compose

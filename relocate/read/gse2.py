@@ -4,6 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from relocate.core.bulletin import Bulletin
+from relocate.core.reasons import NOT_USED
 from relocate.read.assemble import (
     HELD,
     Reading,
@@ -16,7 +17,7 @@ from relocate.read.assemble import (
     take,
     time_at,
 )
-from relocate.read.marks import ISF_TYPES, MODES, NOT_USED, ONSETS, POLARITIES, passed_over, spelt_out
+from relocate.read.marks import ISF_TYPES, MODES, ONSETS, POLARITIES, passed_over, spelt_out
 from relocate.read.origins import best
 from ttengine.base.io.lines import Lines, Words, groups
 

@@ -6,9 +6,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from relocate.core.bulletin import Bulletin
+from relocate.core.reasons import NOT_USED
 from relocate.read.assemble import Reading, assemble, hypocentres, reasons, remarks
 from relocate.read.isf import without_markup
-from relocate.read.marks import NOT_USED, passed_over
+from relocate.read.marks import passed_over
 from ttengine.base.io.lines import Lines, Words, mask, numbers
 from ttengine.base.io.text import with_commas
 from ttengine.base.io.times import TimeReader

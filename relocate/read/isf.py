@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from relocate.core.bulletin import Bulletin
+from relocate.core.reasons import NOT_USED
 from relocate.read.assemble import (
     HELD,
     Columns,
@@ -22,7 +23,7 @@ from relocate.read.assemble import (
     take,
     time_at,
 )
-from relocate.read.marks import ISF_TYPES, MODES, NOT_USED, ONSETS, POLARITIES, passed_over, spelt_out
+from relocate.read.marks import ISF_TYPES, MODES, ONSETS, POLARITIES, passed_over, spelt_out
 from relocate.read.origins import best
 from ttengine.base.arrays import Bools, Floats, Ints
 from ttengine.base.io.layout import otherwise

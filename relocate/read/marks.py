@@ -10,7 +10,6 @@ from relocate.read.assemble import Reading
 from ttengine import phases
 from ttengine.base.arrays import Bools, Floats, Ints
 
-NOT_USED = "not used for the bulletin's origin"
 POLARITIES = {"positive": "CcUu+", "negative": "Dd-"}
 ONSETS = {"impulsive": "Ii", "emergent": "Ee", "questionable": "Qq"}
 MODES = {"automatic": "Aa", "manual": "Mm"}

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from relocate.core.bulletin import Bulletin, seconds, stack
+from relocate.core.reasons import NOT_USED
 from relocate.read.assemble import (
     Columns,
     Reading,
@@ -24,7 +25,7 @@ from relocate.read.assemble import (
     time_at,
 )
 from relocate.read.isf import deployed_network
-from relocate.read.marks import NOT_USED, passed_over, rounding_error
+from relocate.read.marks import passed_over, rounding_error
 from relocate.read.origins import best
 from ttengine.base.arrays import Bools, Floats
 from ttengine.base.errors import InputError, where

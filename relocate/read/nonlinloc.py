@@ -5,6 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from relocate.core.bulletin import Bulletin
+from relocate.core.reasons import NOT_USED
 from relocate.read.assemble import (
     CORRECTED,
     Columns,
@@ -18,7 +19,7 @@ from relocate.read.assemble import (
     take,
 )
 from relocate.read.identifiers import event_name
-from relocate.read.marks import NOT_USED, ONSETS, POLARITIES, coded_weights, passed_over, spelt_out
+from relocate.read.marks import ONSETS, POLARITIES, coded_weights, passed_over, spelt_out
 from relocate.read.origins import best
 from ttengine.base.arrays import Ints
 from ttengine.base.io.layout import otherwise

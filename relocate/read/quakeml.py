@@ -15,9 +15,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from relocate.core.bulletin import Bulletin
+from relocate.core.reasons import NOT_USED
 from relocate.read.assemble import CORRECTED, HELD, Columns, Reading, assemble, bearings, remarks
 from relocate.read.identifiers import AUTHOR, event_name, origin_key
-from relocate.read.marks import NOT_USED, at_those_stations, coded_weights, passed_over, relative_weights
+from relocate.read.marks import at_those_stations, coded_weights, passed_over, relative_weights
 from relocate.read.records import Records
 from ttengine.base.io.archive import TextFile
 from ttengine.base.io.layout import otherwise

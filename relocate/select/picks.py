@@ -8,7 +8,7 @@ import pandas as pd
 from relocate.core.batch import Batch, Hypocentres, Picks
 from relocate.core.bulletin import Bulletin, instants, seconds, values
 from relocate.core.phases import FAMILIES, FIRST_ARRIVALS, families
-from relocate.core.reasons import Reason
+from relocate.core.reasons import NOT_USED, Reason
 from relocate.core.settings import Method
 from relocate.core.stations import Sites, StationIndex
 from relocate.select import phase_names
@@ -61,7 +61,8 @@ def select(
         reason[rows] = np.where(reason[rows] == Reason.USED, why, reason[rows])
 
     if "excluded" in arrivals:
-        leave_out((arrivals["excluded"] != "").to_numpy(), Reason.EXCLUDED)
+        harmless = ["", NOT_USED] if method.reidentify and names is None else [""]
+        leave_out(~arrivals["excluded"].isin(harmless).to_numpy(), Reason.EXCLUDED)
     leave_out(event < 0, Reason.NO_EVENT)
     leave_out(np.isnat(time), Reason.NO_TIME)
     leave_out(sites.reason != 0, sites.reason[sites.reason != 0])

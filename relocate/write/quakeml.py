@@ -11,9 +11,10 @@ import pyarrow.compute as pc
 
 from relocate.core.bulletin import instants, numbers_in, values
 from relocate.core.columns import NO_WEIGHT
+from relocate.core.reasons import NOT_USED
 from relocate.core.result import depth_held
 from relocate.read.identifiers import OURS, VALID, event_name, public_id
-from relocate.read.marks import MODES, NOT_USED, ONSETS, POLARITIES
+from relocate.read.marks import MODES, ONSETS, POLARITIES
 from relocate.read.quakeml import PICK_WORDS
 from relocate.write.export import Chunk, Section, export, text_in
 from relocate.write.markup import agency, element, escaped, number, quantity, tag

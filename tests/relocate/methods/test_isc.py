@@ -63,6 +63,13 @@ def test_wrong_and_missing_names_are_put_right(ak135):
     assert list(grid.used[-3:]) == [True, False, True]  # the grid search does not take PP
 
 
+def test_the_verdicts_of_the_bulletins_locator_are_reconsidered_but_not_the_users(ak135):
+    bulletin = event(ak135, ring("P", 10))
+    marked = bulletin.arrivals.assign(excluded=["not used for the bulletin's origin", "a glitch", *[""] * 8])
+    picks = run(replace(bulletin, arrivals=marked), ak135, ISC(), jobs=1).arrivals
+    assert list(picks.reason[:3]) == ["", "a glitch", ""]
+
+
 def test_repeated_readings_count_once_and_blunders_not_at_all(ak135):
     bulletin = event(ak135, ring("P", 12) + ring("P", 1) * 3, depth_km=33.0)
     times = bulletin.arrivals.time + pd.to_timedelta([0] * 12 + [-1, 1.5, -40], unit="s")
