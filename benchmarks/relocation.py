@@ -95,9 +95,10 @@ def profile(bulletin: Path, model: Path) -> None:
     relocate.run(given.take(slice(1), slice(8)), predictor)
     with cProfile.Profile() as profiler:
         relocate.run(given, predictor, jobs=1)
-    stats = pstats.Stats(profiler).get_stats_profile()
-    kernels = {"rays": "_trace", "1-D times": "layered", "the search": "solve"}
-    shares = {label: stats.func_profiles[name].tottime / stats.total_tt for label, name in kernels.items()}
+    stats = pstats.Stats(profiler)
+    own = {(Path(file).stem, name): row[2] / stats.total_tt for (file, _, name), row in stats.stats.items()}
+    kernels = {"rays": ("tracer", "_trace"), "1-D tables": ("tracer", "layered"), "the search": ("fit", "solve")}
+    shares = {label: own.get(key, 0) for label, key in kernels.items()}
     print(
         "  "
         + ", ".join(f"{label} {share:.0%}" for label, share in {**shares, "the rest": 1 - sum(shares.values())}.items())

@@ -8,6 +8,7 @@ import pandas as pd
 
 from relocate.core.batch import Batch, Solution
 from relocate.core.bulletin import values
+from relocate.core.reasons import NOT_USED
 from relocate.methods.isc.settings import ISC
 from relocate.read.auxiliary import numbered_rows, read_once
 from ttengine import phases
@@ -66,7 +67,11 @@ def _amplitudes(batch: Batch, solution: Solution, sphere: bool) -> pd.DataFrame:
     )
     located = np.append(solution.failure == "", False)[event]
     row = np.flatnonzero(
-        (amplitude > 0) & (period > 0) & located & (sites.reason == 0) & (values(arrivals, "excluded", "") == "")
+        (amplitude > 0)
+        & (period > 0)
+        & located
+        & (sites.reason == 0)
+        & np.isin(values(arrivals, "excluded", ""), ("", NOT_USED))
     )
     phase, station = phases.categories(arrivals["phase"]), sites.station
     other = (np.diff(station, prepend=-1) != 0) | (np.diff(event, prepend=-2) != 0)
