@@ -198,6 +198,7 @@ def test_magnitudes_follow_their_formulas(ak135, tmp_path):
     surface = timed.arrivals.assign(phase="LR", time=pd.NaT, amplitude_nm=2000.0, period_s=20.0)
     slow = timed.arrivals.assign(phase="pmax", time=pd.NaT, amplitude_nm=1e12, period_s=4.0)
     arrivals = pd.concat([timed.arrivals, surface, slow]).sort_index(kind="stable")
+    arrivals["excluded"] = "not used for the bulletin's origin"  # which is said of the time alone
     method = ISC(mb_table=str(tmp_path / "q"), mw_from_ms="2,0.5")
     result = run(replace(timed, arrivals=arrivals), ak135, method, jobs=1)
     found, ms = result.events.iloc[0], 2 + 1.66 * np.log10(52) + 0.3
