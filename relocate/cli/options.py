@@ -67,17 +67,12 @@ def _chosen(make: Callable[[dict[str, Any]], Chosen], config: Path | None, flags
     saved = read_config(config) if config else {}
     try:
         if saved and PAPER in str(given.get("preset")) and PAPER not in str(saved.get("preset")):
-            saved = _changed(saved, make(saved | {key: given[key] for key in given.keys() & {"method"}}))
+            usual = make(saved | {key: given[key] for key in given.keys() & {"method"}}).at_defaults()
+            saved = {key: value for key, value in saved.items() if key not in usual}
         return make(saved | given)
     except InputError as error:
         blamed = any(key in str(error) for key in saved.keys() - given.keys())
         raise InputError(f"{config}: {error}" if blamed else str(error)) from None
-
-
-def _changed(saved: dict[str, Any], settings: Settings) -> dict[str, Any]:
-    """Less those that are at their defaults, which a preset replaces."""
-    usual = {item.name for item in fields(settings) if getattr(settings, item.name) == item.metadata["default"]}
-    return {key: value for key, value in saved.items() if key not in usual}
 
 
 def check_apart(output: Path, result: Path) -> None:

@@ -63,6 +63,10 @@ class Settings:
         """The files and folders that the settings name."""
         return [name for item in fields(self) if item.metadata["path"] and (name := getattr(self, item.name))]
 
+    def at_defaults(self) -> set[str]:
+        """The names of those that are at their defaults, which a preset replaces."""
+        return {item.name for item in fields(self) if getattr(self, item.name) == item.metadata["default"]}
+
     def as_dict(self) -> dict[str, Any]:
         values = {item.name: getattr(self, item.name) for item in fields(self)}
         return {"method": self.name, **{key: FIT if isinstance(got, Fitted) else got for key, got in values.items()}}
@@ -102,7 +106,7 @@ class Recipe(Settings):
 
     def as_paper(self) -> Self:
         """With that preset, and with its defaults where these are at theirs."""
-        usual = {item.name for item in fields(self) if getattr(self, item.name) == item.metadata["default"]}
+        usual = self.at_defaults()
         kept = {item.name: getattr(self, item.name) for item in fields(self) if item.name not in usual}
         return type(self)(**(kept | {"preset": paper_preset(self.preset)}))
 

@@ -73,16 +73,13 @@ class Rays:
         codes = names.categories.get_indexer(picks.phase.categories)[picks.phase.codes]
         self._keep(self._slots_of(picks.row, codes), self._ends(picks.row, picks.event, batch.start), batch.at_start)
 
-    def __call__(self, picks: Picks, owner: Ints, at: Hypocentres) -> tuple[Prediction, Floats]:
-        """From `at[owner]`, itemised, within `CARRY_S`; and by how much tracing changed each carried time.
+    def __call__(self, picks: Picks, at: Hypocentres) -> tuple[Prediction, Floats]:
+        """From their events' places, itemised, within `CARRY_S`; and by how much tracing changed each carried time.
 
         The branches at a regional station are traced together, so that two names of one ray have one time.
         """
-        slots, ends, codes = (
-            self._slots_of(picks.row, picks.phase.codes),
-            self._ends(picks.row, owner, at),
-            picks.phase.codes,
-        )
+        owner, codes = picks.event, picks.phase.codes
+        slots, ends = self._slots_of(picks.row, codes), self._ends(picks.row, owner, at)
         (rays, drift), traced = self._carried(slots, ends), self._records["traced"][slots]
         crossed = crossed_km(self._predictor, at, owner, self._records["anchor_depth"][slots])
         kinds = self._shear[codes], self._bounces[codes], self._learned

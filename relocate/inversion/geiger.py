@@ -53,18 +53,24 @@ class Times:
         if self.known:
             rays = self.known.carried(self.picks.row[rows], self.picks.phase.codes[rows], owner, at)
         else:
-            picks, source = self.picks[rows], at[owner]
-            rays = (
-                predict_or_first(picks, self.predictor, source)[1]
-                if self.or_first
-                else picks.predict(self.predictor, source)
-            )
+            rays = self._traced(rows, at[owner], self.anchor[events].offsets_km(at, self.predictor.sphere)[owner])
         if len(lost := np.flatnonzero(np.isnan(rays.time_s) | (rays.status != Status.OK))):
             offset = self.anchor[events].offsets_km(at, self.predictor.sphere)[owner[lost]]
             rays[lost] = self.rays[rows[lost]]
             rays.time_s[lost] += (rays.gradient_s_km[lost] * offset).sum(1)
         residual = self.picks.time_s[rows] - at.time_s[owner] - rays.time_s
         return rows, owner, np.column_stack([rays.gradient_s_km, np.ones(len(rows)), residual]), rays
+
+    def _traced(self, rows: Ints, source: Hypocentres, offset: Floats) -> Prediction:
+        """A source that is still at its anchor keeps the ray that it has."""
+        rays = self.rays[rows]
+        if len(moved := np.flatnonzero(offset.any(axis=1))):
+            picks = self.picks[rows[moved]]
+            if self.or_first:
+                rays[moved] = predict_or_first(picks, self.predictor, source[moved])[1]
+            else:
+                rays[moved] = picks.predict(self.predictor, source[moved])
+        return rays
 
 
 @dataclass

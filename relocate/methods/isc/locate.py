@@ -85,7 +85,7 @@ def _add_residual_figures(locator: Locator, located: Bools) -> None:
     used = (solution.reason == 0) & located[batch.picks.event]
     if times.known:
         solution.rays = Prediction.blank(len(used), Status.NO_SUCH_ARRIVAL)
-        solution.rays[used] = times.known(times.picks, times.picks.event, locator.found)[0]
+        solution.rays[used] = times.known(times.picks, locator.found)[0]
     rows, owner, table, rays = times(events, locator.found[events])
     picks, at = times.picks, locator.found[events][owner]
     names = "backazimuth_residual_deg", "slowness_residual_s_deg"

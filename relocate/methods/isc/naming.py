@@ -97,7 +97,7 @@ class Identifier:
         station, name = np.nonzero(wanted)
         trials = replace(stations[station], phase=pd.Categorical.from_codes(self.codes[name], dtype=self.dtype))
         if self.known:
-            rays, jump = self.known(trials, trials.event, found)
+            rays, jump = self.known(trials, found)
         else:
             rays, jump = trials.predict(self.predictor, source[station]), np.zeros(len(trials))
 

@@ -81,10 +81,10 @@ class Course:
             self._total += len(self.choice.events) * (0 < number < len(_ROUNDS) - 1)
         self.percent = unknowns[: 2 * self.pyramid.size]
 
-        judged, model = self._terms(predictor, unknowns[2 * self.pyramid.size :])
+        judged, model, by_source = self._terms(predictor, unknowns[2 * self.pyramid.size :])
         if evidence.gained:
             last = self._relocator(predictor.with_terms(judged.site_terms))
-            last = replace(last, errors=_no_surer(last.errors, first.errors, evidence.n_known, self._by_source))
+            last = replace(last, errors=_no_surer(last.errors, first.errors, evidence.n_known, by_source))
             evidence.compare(self.aside, {BEFORE: first, AFTER: last}, self.jobs)
         evidence.errors = last.errors if evidence.gained else first.errors
         self.progress(self._total, self._total)
@@ -203,8 +203,11 @@ class Course:
         learned = terms.as_terms(sensors, constant_s, self.choice.spacing_km, kriged)
         return learned.plus(old) if isinstance(old, terms.LearnedTerms) else learned
 
-    def _terms(self, predictor: RayPredictor, constant_s: Floats) -> tuple[EarthModel, EarthModel]:
-        """The model with terms from the events that are not kept aside, and with those from all."""
+    def _terms(self, predictor: RayPredictor, constant_s: Floats) -> tuple[EarthModel, EarthModel, float]:
+        """The model with terms from the events that are not kept aside, and with those from all.
+
+        Then the share of the misfit that terms by source take off what constants leave.
+        """
         model, lessons, owners = predictor.model, self._lessons(predictor, None), len(constant_s)
         lattices = self._lattices(lessons)
         deviation = np.concatenate(
@@ -215,13 +218,13 @@ class Course:
             return sparse.hstack([terms.constants(lesson, owners), *(each.design(lesson) for each in lattices)], "csr")
 
         rows, none = Blocks(self.work, "terms"), np.zeros(len(deviation), np.float32)
-        alone = System(lessons, design, deviation * (np.arange(len(deviation)) < owners), rows)
-        by_constants = max(alone.judge(FACTORS[-1], alone.solve(FACTORS[-1], none, none)).gain, 0)
+        alone = System(lessons, lambda lesson: terms.constants(lesson, owners), deviation[:owners], rows)
+        by_constants = max(alone.judge(FACTORS[-1], alone.solve(FACTORS[-1], none[:owners], none[:owners])).gain, 0)
         rows.remove()
         system = System(lessons, design, deviation, rows)
         lessons.remove()
         found, trials = system.best(none, FACTORS, _WORTH_TERMS)
-        self._by_source = 0.0 if found is None else 1 - (1 - chosen(trials).gain) / max(1 - by_constants, 1e-9)
+        by_source = 0.0 if found is None else 1 - (1 - chosen(trials).gain) / max(1 - by_constants, 1e-9)
         self.evidence.steps.append(("station terms by source", trials, found is not None))
         models = [model, model]
         for side in (0, 1) if found is not None else ():
@@ -233,7 +236,7 @@ class Course:
             learned = self._as_terms(constant_s + constant, list(zip(lattices, values, known, strict=True)))
             models[side] = replace(model, site_terms=learned, errors="")
         rows.remove()
-        return models[0], models[1]
+        return models[0], models[1], by_source
 
     def _saved(self, number: int, found: Floats | None, trials: list[Trial]) -> tuple[Floats | None, list[Trial]]:
         with replacing(self.work / f"round-{number}.npz") as temporary, temporary.open("wb") as file:
