@@ -32,7 +32,7 @@ setup(
                 name,
                 [f"src_cython/{source}.pyx"],
                 include_dirs=["src_cython"],
-                depends=[str(path) for path in Path("src_cython", source).glob("*")],
+                depends=["src_cython/wide.h", *map(str, Path("src_cython", source).glob("*"))],
                 extra_compile_args=FLAGS,
             )
             for name, source in MODULES.items()

@@ -14,14 +14,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from relocate.assess.quality import products
 from relocate.core.bulletin import numbers_in, values
-from relocate.core.error_model import BANDS_KM, LATER, ErrorModel
-from relocate.core.phases import P_WAVE, S_WAVE, families
+from relocate.core.error_model import ErrorModel
 from relocate.core.result import ACCEPTED, depth_held
-from relocate.core.settings import FIT
 from relocate.core.stations import station_labels
-from relocate.inversion import terms
-from relocate.select.phase_names import is_depth_phase
+from relocate.inversion.projection import projected
 from ttengine.base.arrays import Bools, Floats, Ints
 from ttengine.geometry import KM_PER_DEG, offset_km
 from ttengine.model.earth import EarthModel
@@ -46,8 +44,6 @@ ABOUT = (
 _STEPS = 16
 """Of the mesh of gradients, for each factor of e in distance."""
 _SLIGHT_S, _SLIGHT_SHARE = 0.05, 0.002
-_S_LOAD = 1.75
-_BLOCK_PICKS = 4000
 RELATIVE_METHODS = ("dd", "cluster")
 """Their events move each other, so an event's own picks do not explain its move."""
 
@@ -99,13 +95,14 @@ def split_moves(
     held = held.to_numpy()
     sunk = slopes[2] * (move[:, 2] * held)[event]
     slopes[2] *= ~held[event]
-    even = _freed_of_clocks(slopes, np.ones(len(rows)), picks, event)
-    weighed = weight * _freed_of_clocks(slopes, weight, picks, event)
-    if errors and len(rows):
-        _share_errors(weighed, weight, event, *_loads(picks, np.nan_to_num(depth)[event], settings, errors))
-    (plain,) = _solve(even, slopes, event, n, [raw])
+    (plain,) = _solve(_sums(_freed_of_clocks(slopes, np.ones(len(rows)), picks, event), [raw], event, n))
     times = [raw, -model, -patches, model - beyond - shape, -sunk, -residual]
-    weighted, *others = _solve(weighed, slopes, event, n, times)
+    slopes = _freed_of_clocks(slopes, weight, picks, event)
+    if errors and len(rows):
+        sums = projected(picks, event, np.nan_to_num(depth), slopes, weight, times, settings, errors)
+    else:
+        sums = _sums(slopes, times, event, n, weight)
+    weighted, *others = _solve(sums)
     others[3][:, 2] = move[:, 2] * held
     parts = np.stack([plain, weighted - plain, *others], axis=1)
     parts = np.concatenate([parts, (move - parts.sum(axis=1))[:, None]], axis=1)
@@ -113,12 +110,13 @@ def split_moves(
     return parts
 
 
-def _solve(weighed: Floats, slopes: Floats, event: Ints, n: int, times: list[Floats]) -> list[Floats]:
-    """H d for each set of times d, where `weighed` is GᵀC⁻¹. A direction that the picks do not resolve gets no move."""
-    first, sums = np.flatnonzero(np.diff(event, prepend=-1)), np.zeros((n, 4, 4 + len(times)))
-    for j, column in enumerate((*slopes, *times)):
-        if column.any():
-            sums[event[first], :, j] = np.add.reduceat(weighed * column, first, axis=1).T
+def _sums(slopes: Floats, times: list[Floats], event: Ints, n: int, weight: Floats | float = 1.0) -> Floats:
+    """GᵀWG and GᵀWd of each event, side by side, for each set of times d."""
+    return products(event, np.column_stack([*slopes, *times]) * np.sqrt(weight)[..., None], n)[:, :4]
+
+
+def _solve(sums: Floats) -> list[Floats]:
+    """H d for each set of times. A direction that the picks do not resolve gets no move."""
     sums = np.nan_to_num(sums, posinf=0, neginf=0)
     normal = sums[..., :4] + (1e-9 * abs(np.trace(sums, axis1=1, axis2=2))[:, None, None] + 1e-100) * np.eye(4)
     return list(np.moveaxis(np.linalg.solve(normal, sums[..., 4:]), -1, 0))
@@ -132,67 +130,6 @@ def _freed_of_clocks(slopes: Floats, weight: Floats, picks: pd.DataFrame, event:
     for slope in freed:
         slope[rows] -= (np.bincount(group, (weight * slope)[rows]) / np.bincount(group, weight[rows]))[group]
     return freed
-
-
-def _loads(
-    picks: pd.DataFrame, depth_km: Floats, settings: Mapping[str, Any], errors: ErrorModel
-) -> tuple[Ints, Floats, Floats]:
-    """L as the locator's kernel makes it, in slots: each slot's term and its load in s. Then D, before any blunder."""
-    phase = pd.Categorical(values(picks, "phase_used", ""))
-    tests = is_depth_phase, lambda name: name[:1] in "sS" and "P" not in name, lambda x: "K" in x or "c" in x[:2]
-    bounces, shear, steep = (np.array([*map(test, phase.categories), False])[phase.codes] for test in tests)
-    across = np.nan_to_num(numbers_in(picks, "distance_deg")).clip(0, 180) * KM_PER_DEG
-    reach, azimuth = np.hypot(across, depth_km) + 1e-6, np.radians(numbers_in(picks, "azimuth_deg"))
-    place = np.interp(np.where(steep, np.inf, np.log(reach)), np.log(BANDS_KM), np.arange(len(BANDS_KM)))
-    band = np.minimum(place.astype(int), len(BANDS_KM) - 2)[:, None]
-    waves = (part(order * azimuth) * across / reach for order in (1, 2) for part in (np.cos, np.sin))
-    orders, hats = (
-        np.stack([np.ones(len(picks)), *waves], 1),
-        np.hstack([band + 1 - place[:, None], place[:, None] - band]),
-    )
-    fields = hats[..., None] * orders[:, None] * np.interp(depth_km, *terms.BY_DEPTH)[:, None, None]
-    kind, first_s = terms.kinds(phase), 5 * len(BANDS_KM)
-    later = len(terms.TYPICAL) - len(LATER) + np.where(bounces, 0, kind - 2).clip(0)
-    term = np.column_stack([5 * band + np.arange(10), first_s + 3 * band + np.arange(6), later])
-    load = np.column_stack(
-        [
-            fields.reshape(-1, 10) * np.where(shear, _S_LOAD, 1)[:, None],
-            fields[..., :3].reshape(-1, 6) * shear[:, None],
-            kind >= 2,
-        ]
-    )
-    family, sigmas = families(phase), [settings.get(f"sigma_{name}_s", FIT) != FIT for name in ("p", "s", "other")]
-    given = np.select([family == P_WAVE, family == S_WAVE], sigmas[:2], sigmas[2]) | (
-        numbers_in(picks, "uncertainty_s") > 0
-    )
-    load[given | np.isfinite(numbers_in(picks, "clock_error_s"))] = 0
-    analyst = np.nan_to_num(abs(numbers_in(picks, "pick_weight")), nan=1).clip(1e-6)
-    own = terms.own_s(errors, phase, reach) ** 2 / analyst + np.nan_to_num(numbers_in(picks, "pick_error_s")) ** 2
-    return term, load * errors.values[terms.VALUE_OF_TERM][term], own
-
-
-def _share_errors(weighed: Floats, weight: Floats, event: Ints, term: Ints, load: Floats, own: Floats) -> None:
-    """Make `weighed` GᵀC⁻¹, from GᵀW. A result's weight is that of a pick's own and shared errors together.
-
-    With B = D^-½ L, C⁻¹ = D^-½ (I + B Bᵀ)⁻¹ D^-½; or by Woodbury's identity, if there are more picks than terms.
-    """
-    gain = 1 + np.square(load).sum(axis=1) / own
-    root, count = np.sqrt(weight * gain), np.bincount(event)
-    weighed *= gain / root
-    load, first = load * terms.TYPICAL[term] * root[:, None], np.cumsum(count) - count
-    padded = np.ceil(1.3 ** np.ceil(np.log(count.clip(1)) / np.log(1.3) + 1e-9)).astype(int) * (count > 0)
-    for size in np.unique(padded[padded > 0]):
-        alike = np.flatnonzero(padded == size)
-        for block in np.array_split(alike, min(len(alike) * size // _BLOCK_PICKS + 1, len(alike))):
-            owner, slot = np.nonzero(np.arange(size) < count[block, None])
-            rows = first[block][owner] + slot
-            b, x = np.zeros((len(block), size, len(terms.TYPICAL))), np.zeros((len(block), size, 4))
-            b[owner[:, None], slot[:, None], term[rows]], x[owner, slot] = load[rows], weighed[:, rows].T
-            if size < b.shape[2]:
-                x[:] = np.linalg.solve(np.eye(size) + b @ b.swapaxes(1, 2), x)
-            else:
-                x -= b @ np.linalg.solve(np.eye(b.shape[2]) + b.swapaxes(1, 2) @ b, b.swapaxes(1, 2) @ x)
-            weighed[:, rows] = x[owner, slot].T * root[rows]
 
 
 def _gradients(arrivals: pd.DataFrame, rows: Ints, depth_km: Floats) -> Floats:

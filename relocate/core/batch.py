@@ -25,9 +25,6 @@ class Hypocentres(Rows):
     time_s: Floats
     """After the starting origin time."""
 
-    def copy(self) -> Self:
-        return self[np.arange(len(self.latitude))]
-
     def offsets_km(self, end: "Hypocentres", sphere: bool) -> Floats:
         """Rows of north, east and down, from each of these to its `end`."""
         across = offset_km(self.latitude, self.longitude, end.latitude, end.longitude, sphere=sphere)

@@ -9,28 +9,24 @@ from dataclasses import replace
 import numpy as np
 
 from relocate import _fit
-from relocate.core.batch import Batch, Hypocentres, Picks, predict_or_first, ranges
+from relocate.core.batch import Batch, Hypocentres, predict_or_first
 from relocate.core.error_model import ErrorModel
 from relocate.core.phases import OTHER, families
 from relocate.core.reasons import Reason
 from relocate.core.settings import Method
 from relocate.inversion import terms
-from relocate.inversion.carry import ABSENT_KM, CARRY_S, carry_error_s, crossed_km
+from relocate.inversion.carry import all_walls_km, layer_about
 from relocate.inversion.depth_limits import DepthLimits
-from relocate.inversion.records import BLUNDER, event_records, pick_records, ray_records
+from relocate.inversion.records import BLUNDER, RULES, event_records, pick_records, ray_records
 from relocate.inversion.time_tables import ROOT_STEP, time_tables, walls_km
 from relocate.select.alternatives import alternatives
 from relocate.select.duplicates import mark_duplicates
 from relocate.select.picks import wanted_phases
 from ttengine.base.arrays import Bools, Floats, Ints
-from ttengine.geometry import KM_PER_DEG, compass, coordinates
+from ttengine.geometry import KM_PER_DEG, coordinates
 from ttengine.predictor import Prediction, Predictor, Status
 
-RULES = {"near_km": np.inf, "far_km": np.inf, "grid_km": 1.0, "grid_height_km": 0.0, "grids": 0, "max_steps": 50}
-"""A method may change these: weights that fall with distance, half the size of the first grid, and counts."""
 _PASSES = 9
-_CARRY_SIGMAS = 0.1
-"""A carried time's likely error must also be under this share of its pick's."""
 
 
 class Fit:
@@ -45,13 +41,12 @@ class Fit:
         deepest = max(self.limits.deepest_km, batch.start.depth_km[batch.depth_fixed].max(initial=0))
         tables, depths = time_tables(predictor.reference, names or ["P"], deepest)
 
-        self.events, self.picks = (
-            event_records(batch, predictor, method),
-            pick_records(batch, choices, predictor, method),
-        )
-        self.rays = ray_records(choices, table)
-        self.problem = _fit.Problem(self.events, self.picks, self.rays, tables, depths, ROOT_STEP)
-        self.rules = RULES | {"window_s": method.time_window_s, "fitting": False} | rules
+        self.events = event_records(batch, predictor, method)
+        self.picks = pick_records(batch, choices, predictor, method)
+        self.rays = ray_records(choices, self.picks, table)
+        self.problem = _fit.Problem(self.events, self.picks, self.rays)
+        self.problem.set_tables(tables, depths, ROOT_STEP)
+        self.rules = RULES | {"window_s": method.time_window_s} | rules
         whole = np.ones(_fit.N_TERMS)
         typical, cautious = (whole, whole) if self.rules["fitting"] else (terms.TYPICAL, terms.CAUTIOUS)
         self.problem.set_rules(typical, cautious, self.rules)
@@ -59,18 +54,22 @@ class Fit:
 
         self.traced = Prediction.blank(len(choices.pick), Status.NO_SUCH_ARRIVAL)
         """Each ray as it was last traced; `names` are those that it was traced under."""
-        self.names, self._table_s = choices.phase.copy(), np.zeros(len(choices.pick))
+        self.names = choices.phase.copy()
         self.outside = np.zeros(len(batch), bool)
         """The events that have left what the predictor covers. They go no further."""
         self.duplicate = np.zeros(len(batch.picks), bool)
-        first, every = choices.edges[:-1], np.arange(len(batch.picks))
-        self._trace(first, batch.at_start[every])
-        self._mark_duplicates(every, first, np.zeros(len(every)), apart=True)
+        self._walls = all_walls_km(predictor, self.found)
+        self._trace(choices.edges[:-1], batch.at_start)
+        new = batch.picks.new_site() | (np.diff(batch.picks.family, prepend=-1) != 0)
+        self._twins = np.flatnonzero(~new | ~np.append(new[1:], True))
+        """The picks that share their station and family with another of their event."""
+        self._first_twin = new[self._twins]
+        self._mark_duplicates(np.ones(len(batch), bool), apart=True)
         self._rough = self._set_unexplained()
 
     def run(self, effort: int) -> None:
         """Locate all events that have picks, beginning with this effort of the kernel's."""
-        events = np.flatnonzero(self.events["stop"] > self.events["first"])
+        events = able = np.flatnonzero(self.events["stop"] > self.events["first"])
         efforts, last = np.full(len(events), effort), np.zeros((len(self.events), 3))
         self.events["reach"] = np.inf
         for lap in range(_PASSES):
@@ -87,6 +86,7 @@ class Fit:
             rival = (self.events["rival_cost"][events] < np.where(across > 10, 40, 4)) & (not lap)
             doubtful = (lap < 3) & ((km > 25) | rival | ((efforts > 0) & (self.events["scale"][events] > 2)))
             events, efforts = events[again], np.where(doubtful, _fit.SCAN, _fit.POLISH)[again]
+        self.problem.conclude(able)
 
     def solve(self, events: Ints, efforts: Ints) -> Floats:
         """One call of the kernel. Returns each event's move in km."""
@@ -97,10 +97,13 @@ class Fit:
         record["bottom"][events] = np.where(fixed, at.depth_km, np.maximum(self.limits.deepest_km, top))
         record["shared_scale"][events] = np.interp(at.depth_km, *terms.BY_DEPTH)
         record["sea_floor"][events] = self.limits.sea_floor_km(events, at.latitude, at.longitude)
-        record["roof"][events], record["floor"][events] = np.where(efforts > 0, [[-np.inf], [np.inf]], self._layer(at))
+        record["roof"][events], record["floor"][events] = np.where(
+            efforts > 0, [[-np.inf], [np.inf]], self._layer(events)
+        )
         self.problem.solve(events, efforts)
         latitude, longitude = coordinates(record["up"][events], sphere=self.predictor.sphere)
         self.found[events] = Hypocentres(latitude, longitude, record["depth"][events], record["time"][events])
+        self._walls[events] = all_walls_km(self.predictor, self.found[events])
         return at.offsets_km(self.found[events], self.predictor.sphere)
 
     @property
@@ -112,8 +115,7 @@ class Fit:
         """For each pick, its last ray carried to the solution."""
         taken, pick = self.taken, self.picks
         rays, known = self.traced[taken], pick["ray"] >= 0
-        gained = np.where(self.rays["ratio"][taken] > 0, self.rays["time_1d"][taken] - self._table_s[taken], 0)
-        rays.time_1d_s[:] += gained
+        rays.time_1d_s[:] += (self.rays["time_1d"] - self.rays["tied_1d"])[taken]
         rays.time_s[:] = np.where(known, self.rays["time"][taken], np.nan)
         rays.distance_deg[:] = pick["distance"] / KM_PER_DEG
         rays.azimuth_deg[:] = np.degrees(np.arctan2(pick["east"], pick["north"])) % 360
@@ -130,68 +132,63 @@ class Fit:
         self.picks["unexplained"] = 1 if share is None else share
         return share is not None
 
-    def _layer(self, at: Hypocentres) -> Floats:
+    def _layer(self, events: Ints) -> Floats:
         """The nearest kinks of the tables, above and below, that the model itself does not have."""
-        walls, real = walls_km(self.predictor.reference), self.predictor.interfaces_km(at.latitude, at.longitude)
-        false = ~np.isclose(real[:, :, None], walls).any(axis=1)
-        above = walls <= at.depth_km[:, None]
-        roof = np.where(false & above, walls + 2e-4, -np.inf).max(axis=1, initial=-np.inf)
-        return np.array([roof, np.where(false & ~above, walls - 2e-4, np.inf).min(axis=1, initial=np.inf)])
+        real, kinks = np.split(self._walls[events], [self._walls.shape[1] - len(walls_km(self.predictor.reference))], 1)
+        false = ~(abs(real[:, :, None] - kinks[:, None]) <= 1e-5 * abs(kinks[:, None]) + 1e-8).any(axis=1)
+        roof, floor = layer_about(np.where(false, kinks, np.nan), self.found.depth_km[events])
+        return np.array([roof + 2e-4, floor - 2e-4])
 
     def _refresh(self, events: Ints) -> Bools:
         """Trace what has drifted, and look again for duplicates and at the ground. Which events must go on?"""
-        record, pick, ray, at = self.events, self.picks, self.rays, self.found[events]
-        rows, owner = ranges(record["first"][events], record["stop"][events] - record["first"][events])
-        taken = np.where(pick["ray"][rows] >= 0, pick["ray"][rows], pick["first_ray"][rows])
-        drift, traced = np.minimum(pick["drift"][rows], 1e6), ray["traced"][taken]
-
-        crossed = crossed_km(self.predictor, at, owner, ray["anchor_depth"][taken])
-        kinds = ray["kind"][taken] == 1, pick["depth_phase"][rows] != 0, self._rough
-        error = carry_error_s(drift, crossed, pick["distance"][rows], *kinds)
-        drifted = error > np.minimum(CARRY_S, _CARRY_SIGMAS * pick["sigma"][rows])
-        stale = np.where(traced < 0, drift > ABSENT_KM, drifted | (traced == 0))
-
-        first = pick["first_ray"][rows]
-        others, of = ranges(first, pick["stop_ray"][rows] - first)
-        due = np.where(others == taken[of], stale[of], (ray["wanted"][others] != 0) & (ray["traced"][others] == 0))
-        self._trace(others[due])
-        self.outside[events[owner[of[due]][self.traced.status[others[due]] == Status.SOURCE_NOT_COVERED]]] = True
-        changed = self._mark_duplicates(rows, taken, pick["blunder"][rows])
-        again = np.bincount(np.append(owner[of[due]], owner[changed]), minlength=len(events)) > 0
+        record, at, again = self.events, self.found[events], np.zeros(len(self.events), bool)
+        due = self.problem.find_stale(events, *layer_about(self._walls[events], at.depth_km), self._rough)
+        self._trace(due)
+        owner = self.batch.picks.event[self.choices.pick[due]]
+        self.outside[owner[self.traced.status[due] == Status.SOURCE_NOT_COVERED]] = True
+        again[events] = True
+        again = self._mark_duplicates(again)
+        again[owner] = True
         ground, top = self.limits.ground_km(events, at.latitude, at.longitude), record["top"][events]
         free = record["bottom"][events] > top
-        again |= free & (abs(ground - top) > 1e-6) & (at.depth_km < np.maximum(ground, top) + 1e-3)
-        return again & ~self.outside[events]
+        again[events] |= free & (abs(ground - top) > 1e-6) & (at.depth_km < np.maximum(ground, top) + 1e-3)
+        return (again & ~self.outside)[events]
 
     def _trace(self, rays: Ints, known: Prediction | None = None) -> None:
         """From where their events are. `known` is the itemised prediction, if there is one."""
         if not len(rays):
             return
-        pick, phase = self.choices.pick[rays], self.choices.phase[rays]
-        picks: Picks = replace(self.batch.picks[pick], phase=phase, family=families(phase))
-        named, traced = predict_or_first(picks, self.predictor, self.found[picks.event], known, itemise=True)
-        self.traced[rays], self.names[rays] = traced, named.phase
-        events = np.unique(picks.event)
-        at = self.found[events]
-        self.events["up"][events] = compass(at.latitude, at.longitude, sphere=self.predictor.sphere)[0]
+        picks, phase = self.batch.picks, self.choices.phase[rays]
+        picks = picks if known else replace(picks[self.choices.pick[rays]], phase=phase, family=families(phase))
+        named, traced = predict_or_first(
+            picks, self.predictor, self.found[picks.event], known and known.copy(), itemise=True
+        )
+        self.traced[rays] = traced
+        if named.phase is not picks.phase:
+            self.names[rays] = named.phase.set_categories(self.names.categories)
+        elif not known:
+            self.names[rays] = phase
         time = np.where(traced.status == Status.OK, traced.time_s, np.nan)
-        self.problem.anchor(rays, pick, picks.event, time, np.ascontiguousarray(traced.gradient_s_km))
-        self._table_s[rays] = self.rays["time_1d"][rays]
+        self.problem.anchor(rays, picks.event, time, np.ascontiguousarray(traced.gradient_s_km))
 
-    def _mark_duplicates(self, rows: Ints, taken: Ints, blunder: Floats, apart: bool = False) -> Bools:
-        """Among these picks, which are whole events' and have these rays. Returns those whose mark changed.
+    def _mark_duplicates(self, chosen: Bools, apart: bool = False) -> Bools:
+        """Among the picks of the chosen events. Returns the events in which a mark changed.
 
         With `apart`, readings in different seconds all count, so that the search can tell which is a blunder.
         """
-        picks, time = self.batch.picks, self.rays["time"][taken]
-        new = (np.diff(picks.event[rows], prepend=-1) != 0) | (np.diff(picks.site[rows], prepend=-1) != 0)
-        new |= np.diff(picks.family[rows], prepend=-1) != 0
-        reason = np.where(np.isnan(time) | (blunder >= BLUNDER), Reason.BLUNDER, 0).astype(np.int8)
+        picks, record = self.batch.picks, self.picks
+        among = chosen[picks.event[self._twins]]
+        rows, new = self._twins[among], self._first_twin[among]
+        known = record["ray"][rows] >= 0
+        taken = np.where(known, record["ray"][rows], record["first_ray"][rows])
+        time = self.rays["time"][taken]
+        reason = np.where(np.isnan(time) | (record["blunder"][rows] >= BLUNDER), Reason.BLUNDER, 0).astype(np.int8)
         ray = np.where(picks.family[rows] == OTHER, self.names.codes[taken] * 1.0, time)
-        cost = np.where(self.picks["ray"][rows] >= 0, abs(self.picks["residual"][rows]), 0)
         ray = ray + apart * 1e4 * np.floor(picks.time_s[rows])
-        mark_duplicates(new, picks.time_s[rows], ray, cost, reason, picks.sigma_s[rows])
+        mark_duplicates(
+            new, picks.time_s[rows], ray, known * abs(record["residual"][rows]), reason, picks.sigma_s[rows]
+        )
         changed = self.duplicate[rows] != (reason == Reason.DUPLICATE)
         self.duplicate[rows] = reason == Reason.DUPLICATE
-        self.picks["active"][rows] = ~self.duplicate[rows]
-        return changed
+        record["active"][rows] = ~self.duplicate[rows]
+        return np.bincount(picks.event[rows[changed]], minlength=len(chosen)) > 0

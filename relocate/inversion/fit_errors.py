@@ -82,6 +82,7 @@ def fit_errors(batch: Batch, predictor: Predictor, method: Method) -> ErrorModel
         else:
             fit.events["scale"], fit.events["reach"] = 1, np.inf
             fit.problem.solve(events, np.full(len(events), _fit.POLISH))
+            fit.problem.conclude(events)
 
     depth = fit.events["depth"][batch.picks.event] - fit.picks["site_depth"]
     reach = np.hypot(fit.picks["distance"], depth)[counted]

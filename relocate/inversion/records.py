@@ -9,10 +9,14 @@ from relocate.core.settings import Fitted, Method
 from relocate.inversion.terms import kinds
 from relocate.select.alternatives import Alternatives
 from relocate.select.phase_names import is_depth_phase
-from ttengine.base.arrays import Floats, Ints
+from ttengine.base.arrays import Bools, Floats, Ints
 from ttengine.geometry import compass
+from ttengine.phases import listed
 from ttengine.predictor import Predictor
 
+RULES = {"near_km": np.inf, "far_km": np.inf, "grid_km": 1.0, "grid_height_km": 0.0, "grids": 0, "max_steps": 50}
+RULES |= {"window_s": np.inf, "fitting": False}
+"""A method may change these: weights that fall with distance, half the size of the first grid, and counts."""
 BLUNDER = 0.9
 """A pick that is a blunder with this probability or more does not count as used."""
 _REPORTED_WIDTH, _DEFAULT_WIDTH = 0.5, 0.9
@@ -41,7 +45,7 @@ def depth_priors(events: np.ndarray) -> tuple[Floats, Floats]:
 
 def pick_records(batch: Batch, choices: Alternatives, predictor: Predictor, method: Method) -> np.ndarray:
     given = batch.picks
-    picks, names = np.zeros(len(given), _fit.PICK), given.phase.categories.tolist()
+    picks = np.zeros(len(given), _fit.PICK)
     picks["site"] = compass(given.latitude, given.longitude, sphere=predictor.sphere)[0]
     picks["site_depth"], picks["observed"] = given.station_depth_km, given.time_s
     flags = [0 if isinstance(s, Fitted) else s for s in (method.sigma_other_s, method.sigma_p_s, method.sigma_s_s)]
@@ -52,19 +56,26 @@ def pick_records(batch: Batch, choices: Alternatives, predictor: Predictor, meth
     picks["limit"] = np.where(far, method.teleseismic_residual_s, method.regional_residual_s)
     picks["first_ray"], picks["stop_ray"], picks["lead"] = choices.edges[:-1], choices.edges[1:], _leads(given)
     picks["active"], picks["ray"] = True, -1
-    for field, test in (
-        ("depth_phase", is_depth_phase),
-        ("shear", lambda name: name[:1] in "sS" and "P" not in name),
-        ("steep", lambda name: "K" in name or "c" in name[:2]),
-    ):
-        picks[field] = np.array([test(name) for name in names], bool)[given.phase.codes]
+    for field, column in traits(given.phase).items():
+        picks[field] = column
     return picks
 
 
-def ray_records(choices: Alternatives, table: Ints) -> np.ndarray:
+def traits(phase: pd.Categorical) -> dict[str, Bools]:
+    """The fields of the picks that follow from their names."""
+    tests = {
+        "depth_phase": is_depth_phase,
+        "shear": lambda name: name[:1] in "sS" and "P" not in name,
+        "steep": lambda name: "K" in name or "c" in name[:2],
+    }
+    return {field: np.array([*map(test, listed(phase))], bool)[phase.codes] for field, test in tests.items()}
+
+
+def ray_records(choices: Alternatives, picks: np.ndarray, table: Ints) -> np.ndarray:
     rays = np.zeros(len(choices.pick), _fit.RAY)
     rays["odds"], rays["table"], rays["kind"], rays["ratio"] = choices.odds, table, kinds(choices.phase), 1
     rays["delay"] = rays["offset"] = choices.delay_s
+    rays["pick"], rays["bounces"] = choices.pick, picks["depth_phase"][choices.pick]
     return rays
 
 

@@ -9,14 +9,9 @@ from relocate.core.phases import FAMILIES, P_WAVE
 from ttengine.base.arrays import Floats, Ints
 
 _BAND, _N_OWN = np.arange(len(BANDS_KM))[:, None], 2 * len(KNOTS_KM) + len(LATER)
-_P_ORDER, _S_ORDER = np.array([0, 1, 1, 2, 2]), np.array([0, 1, 1])
-VALUE_OF_TERM = _N_OWN + np.concatenate(
-    [
-        (_P_ORDER * len(BANDS_KM) + _BAND).ravel(),
-        ((3 + _S_ORDER) * len(BANDS_KM) + _BAND).ravel(),
-        len(FIELDS) * len(BANDS_KM) + np.arange(len(LATER)),
-    ]
-)
+_FIELD = np.array([0, 1, 1, 2, 2, 3, 4, 4])
+"""Of the terms in a band, among `FIELDS`."""
+VALUE_OF_TERM = _N_OWN + np.append(_FIELD * len(BANDS_KM) + _BAND, len(FIELDS) * len(BANDS_KM) + np.arange(len(LATER)))
 """For each term, where its standard error stands in `ErrorModel.values`."""
 VALUE_OF_KNOT = np.vstack(
     [
@@ -25,7 +20,7 @@ VALUE_OF_KNOT = np.vstack(
     ]
 )
 """The same for each kind of pick at each knot."""
-_ORDER = np.concatenate([np.tile(_P_ORDER, len(BANDS_KM)), np.zeros(_fit.N_TERMS - 5 * len(BANDS_KM), int)])
+_ORDER = np.append(np.tile(_FIELD * (_FIELD < 3), len(BANDS_KM)), np.zeros(len(LATER), int))
 TYPICAL, CAUTIOUS = np.array([0.6, 0.45, 0.45])[_ORDER], np.array([1, 0.96, 0.5])[_ORDER]
 """Factors on the fitted terms, for the weights and for the error bars.
 
@@ -52,9 +47,9 @@ def set_errors(problem: _fit.Problem, errors: ErrorModel) -> None:
 
 def loads(picks: np.ndarray) -> Floats:
     """Of the kernel's picks on all the terms, in s, as the error bars take them."""
-    pick, slot = np.nonzero(np.arange(picks["terms"].shape[1]) < picks["n_loads"][:, None])
-    dense = np.zeros((len(picks), _fit.N_TERMS))
-    dense[pick, picks["terms"][pick, slot]] = picks["loads"][pick, slot]
+    dense, pick = np.zeros((len(picks), _fit.N_TERMS)), np.arange(len(picks))
+    dense[pick[:, None], picks["band"][:, None] + np.arange(2 * _fit.BAND_TERMS)] = picks["loads"]
+    dense[pick, picks["later"]] = picks["later_load"]
     return dense * CAUTIOUS
 
 

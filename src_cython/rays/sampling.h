@@ -1,13 +1,6 @@
-/* The float32 loops over a ray's samples. They are written to vectorise,
-   and on x86-64 Linux a wider version is chosen at run time. */
-#include <math.h>
-#include <string.h>
+/* The float32 loops over a ray's samples. They are written to vectorise. */
+#include "wide.h"
 
-#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
-#define WIDE __attribute__((target_clones("avx2", "default")))
-#else
-#define WIDE
-#endif
 #define PI_F 3.14159265358979f
 
 /* An index that must be below `size`. A build with TTENGINE_DEBUG stops at one that is not, and says where. */

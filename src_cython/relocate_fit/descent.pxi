@@ -4,112 +4,73 @@ cdef double SMALL_GAIN = 0.003  # a step that promises less of the cost is under
 cdef double LONGEST_STEP_KM = 150.0
 
 
-cdef void set_gradients(Work* work, const Point* at) noexcept nogil:
-    """Of each pick's time under the name that it has; with a bad clock, of its time after its lead."""
-    cdef double north[3]
-    cdef double east[3]
-    cdef double follows
+cdef void set_gradients(Work* work) noexcept nogil:
+    """Of each pick's last time under the name that it has; with a bad clock, of its time after its lead."""
     cdef Pick* pick
-    cdef const Ray* ray
     cdef long long i
     cdef int j
-    compass(at.up, north, east)
     for i in range(work.n):
         pick = work.picks + i
         if pick.ray < 0:
             memset(pick.gradient, 0, sizeof(pick.gradient))
             continue
-        ray = work.rays + pick.ray
-        follows = (ray.ratio == 0 or fabs(across_anchor(ray, at.up)) < TRUSTED_ACROSS_S) / RADIUS
-        pick.gradient[NORTH] = follows * dot(ray.slope, north) - ray.along * pick.north
-        pick.gradient[EAST] = follows * dot(ray.slope, east) - ray.along * pick.east
-        pick.gradient[TIME], pick.gradient[DOWN] = 1, ray.down
+        slopes_across(work.rays + pick.ray, work.axes, pick.north, pick.east, pick.gradient)
+        pick.gradient[TIME], pick.gradient[DOWN] = 1, work.rays[pick.ray].down
         for j in range(4 if 0 <= pick.lead < i else 0):
             pick.gradient[j] -= work.picks[pick.lead].gradient[j]
 
 
 cdef inline double inner(const double* a, const double* b, int n) noexcept nogil:
-    cdef double even = 0, odd = 0
+    cdef double total = 0
     cdef int k
-    for k in range(n >> 1):
-        even += a[2 * k] * b[2 * k]
-        odd += a[2 * k + 1] * b[2 * k + 1]
-    return even + odd + (a[n - 1] * b[n - 1] if n & 1 else 0.0)
+    for k in range(n):
+        total += a[k] * b[k]
+    return total
 
 
 cdef void factorise(Work* work, double scale) noexcept nogil:
-    """The lower triangle of AᵀWA plus the terms' prior, with the terms eliminated by Cholesky's method.
-
-    Their rows hold the factor, with the reciprocal of its diagonal. The last four rows end in the Schur complement:
-    the normal matrix of the hypocentre alone. It takes time linear in the picks.
-    """
-    cdef int size = work.size, side = size + 4, j, k, slot
-    cdef int starts[SIDE]
-    cdef double* normal = work.normal
-    cdef double* row
-    cdef double value
+    """AᵀWA plus the terms' prior, with the terms eliminated. It takes time linear in the picks."""
     cdef const Pick* pick
     cdef long long i
-    memset(normal, 0, side * side * sizeof(double))
-    for j in range(side):
-        starts[j] = j if j < size else 0
+    clear_normal(&work.normal)
     for i in range(work.n):
         pick = work.picks + i
-        if pick.weight == 0:
-            continue
-        for j in range(pick.n_loads):
-            slot, value = pick.slots[j], pick.weight * pick.loads[j]
-            row, starts[slot] = normal + slot * side, min(starts[slot], pick.slots[0])
-            for k in range(j + 1):
-                row[pick.slots[k]] += value * pick.loads[k]
-            for k in range(4):  # the border is summed above the diagonal, where it is contiguous
-                row[size + k] += value * pick.gradient[k]
-        for j in range(4):
-            for k in range(4):
-                normal[(size + j) * side + size + k] += pick.weight * pick.gradient[j] * pick.gradient[k]
-    for j in range(side):
-        row = normal + j * side
-        for k in range(starts[j], min(j, size)):
-            value, slot = row[k] if j < size else normal[k * side + j], max(starts[j], starts[k])
-            row[k] = (value - inner(row + slot, normal + k * side + slot, k - slot)) * normal[k * side + k]
-        if j < size:
-            value = work.precision[j] / (scale * scale)
-            row[j] = 1 / sqrt(fmax(row[j] - inner(row + starts[j], row + starts[j], j - starts[j]), 0) + value)
-        for k in range(size, j + 1):
-            row[k] -= inner(row, normal + k * side, size)
+        if pick.weight != 0:
+            add_equation(&work.normal, pick.weight, pick.band, <int> BAND if pick.shear else <int> P_ORDERS, pick.loads, pick.later,
+                         pick.later_load, pick.gradient)
+    eliminate_terms(&work.normal, 1 / (scale * scale))
+
+
+cdef inline void add_to_right(Work* work, const Pick* pick, double value) noexcept nogil:
+    add_scaled(work.right + pick.band, value, pick.loads, PAIR)
+    add_scaled(work.right + <int> TERMS, value, pick.gradient, 4)
+    if pick.later_load:
+        work.right[pick.later] += value * pick.later_load
 
 
 cdef void eliminate(Work* work, const Point* at, const double* weights) noexcept nogil:
     """The right-hand side, carried through the factor. `weights` replace the picks' own."""
-    cdef int size = work.size, side = size + 4, j
-    cdef double* right = work.right
-    cdef double value
-    cdef const Pick* pick
+    cdef const Normal* normal = &work.normal
+    cdef double prior = -1 / (at.scale * at.scale)
     cdef long long i
-    for j in range(side):
-        right[j] = -work.precision[j] * at.terms[work.term_of[j]] / (at.scale * at.scale) if j < size else 0.0
+    memset(work.right, 0, sizeof(work.right))
+    for i in range(normal.size):
+        work.right[normal.used[i]] = prior * normal.precision[normal.used[i]] * at.terms[normal.used[i]]
     for i in range(work.n):
-        pick = work.picks + i
-        value = pick.residual * (weights[i] if weights else pick.weight)
-        for j in range(pick.n_loads):
-            right[pick.slots[j]] += value * pick.loads[j]
-        for j in range(4):
-            right[size + j] += value * pick.gradient[j]
-    for j in range(side):
-        right[j] -= inner(work.normal + j * side, right, min(j, size))
-        if j < size:
-            right[j] *= work.normal[j * side + j]
+        add_to_right(work, work.picks + i, work.picks[i].residual * (weights[i] if weights else work.picks[i].weight))
+    work.reduced_square = substitute_forward(normal, work.right, work.reduced)
 
 
 cdef void factorise_four(const Work* work, double damping, double stiffness, double* factor) noexcept nogil:
     """Cholesky's factor of the hypocentre's normal matrix. What the picks leave free gets an error of 10⁴ km or s."""
-    cdef int side = work.size + 4, j, k
-    cdef const double* corner = work.normal + work.size * side + work.size
+    cdef const double* row
     cdef double value
+    cdef int j, k
     for j in range(4):
+        row = work.normal.rows[TERMS + j] + <int> ROW - 4
         for k in range(j):
-            factor[4 * j + k] = (corner[j * side + k] - inner(factor + 4 * j, factor + 4 * k, k)) / factor[5 * k]
-        value = fmax(corner[j * side + j] - inner(factor + 4 * j, factor + 4 * j, j), 1e-13 * fabs(corner[j * side + j]))
+            factor[4 * j + k] = (row[k] - inner(factor + 4 * j, factor + 4 * k, k)) / factor[5 * k]
+        value = fmax(row[j] - inner(factor + 4 * j, factor + 4 * j, j), 1e-13 * fabs(row[j]))
         factor[5 * j] = sqrt(value + 1e-8 + (damping if j < TIME else stiffness if j == DOWN else 0.0))
 
 
@@ -119,10 +80,9 @@ cdef double take_step(Work* work, const Point* at, double across_km, double down
     Back-substitution meets the depth and the time first, so that the rest is solved for given their bounded steps.
     """
     cdef const Event* event = work.event
-    cdef int size = work.size, side = size + 4, j, k
+    cdef int j, k
     cdef double factor[16]
     cdef double y[4]
-    cdef double terms[TERMS]
     cdef double push[4]
     cdef double north[3]
     cdef double east[3]
@@ -138,7 +98,7 @@ cdef double take_step(Work* work, const Point* at, double across_km, double down
     for _ in range(40):
         factorise_four(work, damping + restraint, stiffness, factor)
         for j in range(4):
-            y[j] = (work.right[size + j] + push[j] - inner(factor + 4 * j, y, j)) / factor[5 * j]
+            y[j] = (work.right[TERMS + j] + push[j] - inner(factor + 4 * j, y, j)) / factor[5 * j]
         gain = 0
         for j in range(3, -1, -1):
             value = y[j]
@@ -157,14 +117,8 @@ cdef double take_step(Work* work, const Point* at, double across_km, double down
     to[0] = at[0]
     to.depth, to.time = at.depth + step[DOWN], at.time + step[TIME]
     displace(to.up, step[NORTH], step[EAST])
-    memcpy(terms, work.right, size * sizeof(double))
-    for j in range(side - 1, -1, -1):
-        value = step[j - size] if j >= size else terms[j] * work.normal[j * side + j]
-        for k in range(min(j, size)):
-            terms[k] -= work.normal[j * side + k] * value
-        if j < size:
-            to.terms[work.term_of[j]] += value
-    return gain + inner(work.right, work.right, size) / 2
+    substitute_back(&work.normal, work.reduced, step, to.terms)
+    return gain + work.reduced_square / 2
 
 
 cdef inline void evaluate(Work* work, Point* at, double blur) noexcept nogil:
@@ -204,7 +158,7 @@ cdef void descend(Work* work, Point* at, double blur, double reach, bint depth_h
     work.event.moving = True
     for _ in range(work.rules.max_steps):
         if fresh:
-            set_gradients(work, at)
+            set_gradients(work)
             factorise(work, at.scale)
             eliminate(work, at, NULL)
         work.event.steps += 1

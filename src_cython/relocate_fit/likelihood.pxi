@@ -12,34 +12,20 @@ cdef inline double place_among(const double* knots, int count, double x) noexcep
     return k + clip((x - knots[k]) / (knots[k + 1] - knots[k]), 0, 1 - 1e-12)
 
 
-cdef inline void add_load(Work* work, Pick* pick, int* slot_of, int term, double share, double order) noexcept nogil:
-    share *= work.errors.shared[term]
-    if share > NEGLIGIBLE * pick.sigma:
-        slot_of[term], pick.terms[pick.n_loads], pick.loads[pick.n_loads] = 1, term, share * order
-        pick.n_loads += 1
-
-
-cdef void set_errors(Work* work, const Point* at) noexcept nogil:
-    """A pick's error is its own plus Σ load × term, where the terms are independent and of unit variance.
-
-    The loads are products of a Fourier order of the azimuth and a hat function of the logarithm of the distance.
-    """
+cdef void set_errors(Work* work, const double* up, double depth) noexcept nogil:
+    """A pick's error is its own plus Σ load × term, where the terms are independent and of unit variance."""
     cdef const Errors* errors = &work.errors
-    cdef int slot_of[TERMS]
-    cdef double orders[P_ORDERS]
-    cdef double z, reach, x, band, own, weight, share, load
+    cdef double z, reach, x, own, weight
     cdef const double* row
     cdef Pick* pick
     cdef long long i, k
-    cdef int j, side, kind
-    memset(slot_of, 0, sizeof(slot_of))
-    aim_all(work, at.up)
+    aim_all(work, up)
     work.nearest_km = INFINITY
     for i in range(work.n):
-        pick, z = work.picks + i, at.depth - work.picks[i].site_depth
+        pick, z = work.picks + i, depth - work.picks[i].site_depth
         reach = sqrt(pick.distance * pick.distance + z * z) + 1e-6
-        x, work.scratch[i], work.nearest_km = log(reach), reach, fmin(work.nearest_km, pick.distance)
-        pick.knot, pick.n_loads, weight = place_among(errors.knots, KNOTS, x), 0, pick.analyst_weight
+        x, work.scratch[i], work.nearest_km = log(reach), reach, min(work.nearest_km, pick.distance)
+        pick.knot, weight = place_among(errors.knots, KNOTS, x), pick.analyst_weight
         if pick.distance > work.rules.near_km:
             weight *= clip((work.rules.far_km - pick.distance) / (work.rules.far_km - work.rules.near_km), 1e-12, 1)
         for k in range(pick.first_ray, pick.stop_ray):
@@ -47,89 +33,137 @@ cdef void set_errors(Work* work, const Point* at) noexcept nogil:
             own = (row[0] + (row[1] - row[0]) * (pick.knot - <int> pick.knot)) * (1 + pick.unexplained) / 2
             own = pick.given if pick.given > 0 else own
             work.rays[k].sigma = sqrt(own * own / weight + pick.pick_error * pick.pick_error)
-        pick.sigma, kind = work.rays[pick.first_ray].sigma, work.rays[pick.first_ray].kind
-        if pick.given > 0 or pick.lead >= 0:
-            continue
-        band = place_among(errors.bands, BANDS, INFINITY if pick.steep else x)
-        orders[0], orders[1], orders[2] = 1, pick.north * pick.distance / reach, pick.east * pick.distance / reach
-        orders[3], orders[4] = orders[1] * pick.north - orders[2] * pick.east, 2 * orders[1] * pick.east
-        for side in range(2):
-            share = (band - <int> band if side else 1 - band + <int> band) * pick.unexplained * work.event.shared_scale
-            load = share * (S_LOAD if pick.shear else 1.0)
-            for j in range(P_ORDERS):
-                add_load(work, pick, slot_of, (<int> band + side) * P_ORDERS + j, load, orders[j])
-        for side in range(2 if pick.shear else 0):
-            share = (band - <int> band if side else 1 - band + <int> band) * pick.unexplained * work.event.shared_scale
-            for j in range(S_ORDERS):
-                add_load(work, pick, slot_of, S_TERMS + (<int> band + side) * S_ORDERS + j, share, orders[j])
-        if kind >= 2:
-            add_load(work, pick, slot_of, PHASE_TERMS + (0 if pick.depth_phase else kind - 2), 1, 1)
-    work.median_km, work.size = median(work.scratch, work.n), 0
-    for j in range(TERMS):
-        if slot_of[j]:
-            slot_of[j], work.term_of[work.size], work.precision[work.size] = work.size, j, errors.typical[j] ** -2
-            work.size += 1
+        pick.sigma = work.rays[pick.first_ray].sigma
+        set_loads(work, pick, x, pick.distance / reach)
+    work.median_km = median(work.scratch, work.n)
+    list_terms(work, errors.typical)
+
+
+cdef inline void set_loads(const Work* work, Pick* pick, double log_reach, double level) noexcept nogil:
+    """Products of a Fourier order of the azimuth and a hat function of the logarithm of the distance.
+
+    `level` is the sine of the straight ray's angle from the vertical.
+    """
+    cdef const double* shared = &work.errors.shared[0]
+    cdef double band = place_among(work.errors.bands, BANDS, INFINITY if pick.steep else log_reach), share, size
+    cdef double least = INFINITY if pick.given > 0 or pick.lead >= 0 else NEGLIGIBLE * pick.sigma
+    cdef double north = pick.north * level, east = pick.east * level, both = S_LOAD if pick.shear else 1.0, own = pick.shear != 0
+    cdef double[BAND] orders = [1, north, east, north * pick.north - east * pick.east, 2 * north * pick.east, 1, north, east]
+    cdef double[BAND] waves = [both, both, both, both, both, own, own, own]
+    cdef int kind = work.rays[pick.first_ray].kind, side, j
+    pick.band, pick.later = BAND * <int> band, LATER_TERMS + (0 if pick.depth_phase else max(kind - 2, 0))
+    for side in range(2):
+        share = (band - <int> band if side else 1 - band + <int> band) * pick.unexplained * work.event.shared_scale
+        for j in range(BAND):
+            size = share * waves[j] * shared[pick.band + side * BAND + j]
+            pick.loads[side * BAND + j] = (size if size > least else 0.0) * orders[j]
+    pick.later_load = shared[pick.later] if kind >= 2 and shared[pick.later] > least else 0.0
+
+
+cdef void list_terms(Work* work, const double* factors) noexcept nogil:
+    """Those that the picks load, with priors of these widths."""
+    cdef double sizes[TERMS]
+    cdef Normal* normal = &work.normal
+    cdef const Pick* pick
+    cdef long long i
+    cdef int j
+    memset(sizes, 0, sizeof(sizes))
     for i in range(work.n):
-        for j in range(work.picks[i].n_loads):
-            work.picks[i].slots[j] = slot_of[work.picks[i].terms[j]]
+        pick = work.picks + i
+        for j in range(PAIR):
+            sizes[pick.band + j] += fabs(pick.loads[j])
+        sizes[pick.later] += pick.later_load
+    normal.size = 0
+    for j in range(TERMS):
+        if sizes[j] > 0:
+            normal.used[normal.size], normal.precision[j] = j, 1 / (factors[j] * factors[j])
+            normal.size += 1
 
 
-cdef inline double student(const Errors* errors, double square, double width) noexcept nogil:
-    """The density of Student's t at a residual of this square, where `width` is ν times its squared scale."""
-    cdef double fall = width / (width + square), density = errors.peak / sqrt(width)
-    cdef int k
-    for k in range(errors.power):
-        density *= fall
-    return density
+cdef inline double shared_error(const Pick* pick, const double* terms) noexcept nogil:
+    return inner_product(pick.loads, terms + pick.band, PAIR) + pick.later_load * terms[pick.later]
+
+
+cdef inline double shared_variance(const Pick* pick) noexcept nogil:
+    return inner_product(pick.loads, pick.loads, PAIR) + pick.later_load * pick.later_load
+
+
+cdef inline double prior_square(const Work* work, const Point* at) noexcept nogil:
+    """The sum of the squares of the shared terms, in their standard errors."""
+    cdef const Normal* normal = &work.normal
+    cdef double total = 0
+    cdef int j
+    for j in range(normal.size):
+        total += normal.precision[normal.used[j]] * at.terms[normal.used[j]] ** 2
+    return total / (at.scale * at.scale)
 
 
 cdef double weigh(Work* work, const Point* at, double blur, double phase_blur) noexcept nogil:
     """Name and weigh the picks at the rays' present times. Returns minus the logarithm of their likelihood.
 
-    p(r) = (1 − ε) max(odds × t(r)) + ε Cauchy(r), over the phases that a pick may be (after Engdahl et al., 1998). A
-    pick's sigma is the Gaussian error that would hold as much information as its t, and its
-    weight is that of iteratively reweighted least squares. The blurs are added to the errors in quadrature.
+    p(r) = (1 − ε) max(odds × t(r)) + ε Cauchy(r), over the phases that a pick may be (after Engdahl et al., 1998).
+    The blurs are added to the errors in quadrature.
     """
-    cdef const Errors* errors = &work.errors
-    cdef double narrow = errors.nu * (errors.nu + 1) / (errors.nu + 3), scale = at.scale * at.scale
-    cdef double product = 1, cost = 0, left, r, width, best, density, wide, chosen_width = 1, extra
+    cdef Densities* lanes = &work.densities
+    cdef double product = 1, cost = 0, left, extra, best, density, wide, weight
+    cdef Pick* first = work.picks
+    cdef Pick* stop = work.picks + work.n
+    cdef Pick* last
     cdef Pick* pick
     cdef const Pick* lead
-    cdef const Ray* ray
-    cdef long long i, k
-    cdef int j
-    for i in range(work.n):
-        pick = work.picks + i
-        pick.shared, pick.ray, pick.weight, pick.blunder, pick.residual, best = 0, -1, 0, 1, 0, -1
-        for j in range(pick.n_loads):
-            pick.shared += pick.loads[j] * at.terms[pick.terms[j]]
-        left, extra = pick.observed - at.time - pick.shared, phase_blur if pick.depth_phase else blur
-        extra *= extra
-        if 0 <= pick.lead < i:
-            lead = work.picks + pick.lead
-            left, extra = left - lead.residual, extra + scale * lead.sigma * lead.sigma
-        for k in range(pick.first_ray, pick.stop_ray):
-            ray = work.rays + k
-            r, width = left - ray.time, narrow * (scale * ray.sigma * ray.sigma + extra)
-            density = ray.odds * (1.0 if pick.lead == i else student(errors, r * r, width)) + 0 * r
-            if density > best:
-                best, chosen_width, pick.ray, pick.residual, pick.sigma = density, width, k, r, ray.sigma
-        if pick.lead == i:
-            pick.blunder = 0
-            continue
-        r, width = pick.residual, errors.blunder_s + 3 * at.scale * pick.sigma
-        wide = errors.blunder_share / M_PI * width / (width * width + r * r)
-        if pick.ray < 0 or (blur == 0 and fabs(r + pick.shared) > pick.limit):
-            best, wide = 0, wide / 4
-        pick.blunder = wide / (wide + best)
-        if pick.active:
-            pick.weight = (1 - pick.blunder) * (errors.nu + 1) / (chosen_width + r * r)
-            product *= wide + best
-            if not 1e-200 < product < 1e200:
-                cost, product = cost - log(product), 1
-    for j in range(work.size):
-        cost += 0.5 * work.precision[j] * at.terms[work.term_of[j]] ** 2 / scale
-    return cost - log(product)
+    cdef const Ray* rays
+    cdef int k, n, taken
+    while first < stop:
+        last, rays, n = first, work.rays + first.first_ray, 0
+        while last < stop and last.stop_ray - first.first_ray <= LANES:
+            pick, last = last, last + 1
+            pick.shared = shared_error(pick, at.terms)
+            left, extra = pick.observed - at.time - pick.shared, (phase_blur if pick.depth_phase else blur) ** 2
+            if pick.lead >= 0:
+                lead = work.picks + pick.lead
+                if lead == pick:
+                    name_lead(work, pick, left)
+                else:
+                    left, extra = left - lead.residual, extra + (at.scale * lead.sigma) ** 2
+            while n < pick.stop_ray - first.first_ray:
+                lanes.residual[n], lanes.sigma[n], lanes.blur[n] = left - rays[n].time, rays[n].sigma, extra
+                n += 1
+        find_densities(&work.errors.tails, at.scale, lanes, n)
+        k = 0
+        while first < last:
+            pick, first, taken, best = first, first + 1, -1, -1
+            while rays + k < work.rays + pick.stop_ray:
+                density = rays[k].odds * lanes.core[k]
+                if density > best:
+                    best, taken = density, k
+                k += 1
+            if pick == work.picks + pick.lead:
+                continue
+            if taken < 0:
+                pick.ray, pick.residual, best, weight = -1, 0, 0, 0
+                wide = work.errors.tails.blunder_share / M_PI / (work.errors.tails.blunder_s + 3 * at.scale * pick.sigma) / 4
+            else:
+                pick.ray, pick.residual, pick.sigma = rays + taken - work.rays, lanes.residual[taken], lanes.sigma[taken]
+                wide, weight = lanes.wide[taken], lanes.weight[taken]
+                if blur == 0 and fabs(pick.residual + pick.shared) > pick.limit:
+                    best, wide = 0, wide / 4
+            pick.blunder = wide / (wide + best)
+            pick.weight = (1 - pick.blunder) * weight if pick.active else 0.0
+            if pick.active:
+                product *= wide + best
+                if not 1e-200 < product < 1e200:
+                    cost, product = cost - log(product), 1
+    return cost - log(product) + prior_square(work, at) / 2
+
+
+cdef inline void name_lead(const Work* work, Pick* pick, double left) noexcept nogil:
+    """The pick that a bad clock is timed from has no weight, and takes its likeliest name."""
+    cdef double best = -1
+    cdef long long k
+    pick.ray, pick.residual, pick.weight, pick.blunder = -1, 0, 0, 0
+    for k in range(pick.first_ray, pick.stop_ray):
+        if work.rays[k].odds > best and not isnan(left - work.rays[k].time):
+            best, pick.ray, pick.residual, pick.sigma = work.rays[k].odds, k, left - work.rays[k].time, work.rays[k].sigma
 
 
 cdef inline double depth_cost(const Event* event, double depth, double* push, double* stiffness) noexcept nogil:

@@ -3,15 +3,7 @@
 cdef enum:
     KINDS = 10  # of picks: P, S, then the later phases
     KNOTS = 13  # distances at which a pick's own error is given
-    BANDS = 9  # distances at which the shared errors are
-    P_ORDERS = 5  # 1, cos, sin, cos 2, sin 2 of the azimuth
-    S_ORDERS = 3
-    S_TERMS = BANDS * P_ORDERS  # where the terms of S alone begin
-    PHASE_TERMS = S_TERMS + BANDS * S_ORDERS  # and those of the later phases, one for each kind
-    TERMS = PHASE_TERMS + KINDS - 2
-    LOADS = 2 * (P_ORDERS + S_ORDERS) + 1  # the most that one pick has
-    SIDE = TERMS + 4
-    GRID_PICKS = 16
+    P_ORDERS = 5  # the terms of a band that all picks load: 1, cos, sin, cos 2, sin 2 of the azimuth. S has the first 3 again.
     LEVELS = 160
 
 cdef enum:  # the order of the hypocentre's unknowns. Those that may be held at a bound come last.
@@ -24,13 +16,14 @@ cdef struct Ray:  # one phase that a pick may be
     double delay  # after the table's time, as through the sea for pwP
     double ratio, offset, slope_down  # see `travel_time`
     double slope[3]
-    double anchor_depth
+    double slope_at_anchor, anchor_depth
+    double tied_1d, tied_along  # `time_1d` and `along` at the anchor
     double anchor[3]
     double sigma  # the pick's own error, if it is this phase
     double time, time_1d, along, down  # at the last trial, with the table's share and the slopes
-    int table, kind
+    long long pick
+    int table, kind, bounces
     int traced  # 1 once it has an anchor, -1 if it did not exist there
-    int wanted  # out: it is, or might be, the pick's phase
 
 cdef struct Pick:
     double site_depth, observed
@@ -48,11 +41,9 @@ cdef struct Pick:
     double gradient[4]
     double residual, shared  # `residual` is what the shared error leaves
     double sigma, shared_sigma, weight, blunder, leverage, importance
-    double drift  # from its ray's anchor
-    int n_loads
-    int terms[LOADS]
-    int slots[LOADS]
-    double loads[LOADS]
+    int band, later  # the first of the terms that `loads` are on, and the term of its later phase
+    double loads[PAIR]
+    double later_load
 
 cdef struct Event:
     long long first, stop
@@ -77,12 +68,6 @@ cdef struct Event:
     double misfit, freedom
     double resolved[TERMS]  # the share of each term's variance that the picks explain
 
-cdef struct Tables:
-    const float* values  # (phase, distance, depth, 3)
-    const double* depths
-    int n_distances, n_depths
-    double per_root
-
 cdef struct Errors:
     double own[KINDS * KNOTS]
     double knots[KNOTS]
@@ -90,8 +75,7 @@ cdef struct Errors:
     double bands[BANDS]
     double typical[TERMS]
     double cautious[TERMS]
-    double nu, peak, blunder_share, blunder_s
-    int power
+    Tails tails
 
 cdef struct Rules:
     double near_km, far_km, window_s, grid_km, grid_height_km
@@ -112,10 +96,13 @@ cdef struct Work:
     Ray* rays
     double* scratch
     long long n
-    int size  # the shared terms that this event's picks load
-    int term_of[TERMS]
-    double precision[TERMS]
-    double normal[SIDE * SIDE]
-    double inverse[SIDE * SIDE]
+    Normal normal
     double right[SIDE]
+    double reduced[TERMS]
+    double reduced_square  # these three are as `substitute_forward` leaves them
+    double axes[9]  # up, north and east where the stations were last aimed at
+    Bearings bearings
+    Readings readings
+    Densities densities
+    Nodes nodes
     double nearest_km, median_km

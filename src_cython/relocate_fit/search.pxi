@@ -14,14 +14,11 @@ cdef void directed_grid(Work* work, Point* at) noexcept nogil:
     cdef const Event* event = work.event
     cdef double size = fmin(1, 0.5 * work.median_km / work.rules.grid_km), first_size = size
     cdef Pick* chosen[GRID_PICKS]
-    cdef double left[GRID_PICKS]
-    cdef double up[3]
-    cdef double north[3]
-    cdef double east[3]
-    cdef double best_up[3]
+    cdef double places[9][3]
     cdef Level levels[3]
     cdef double depths[3]
-    cdef double least, misfit, time, blur, best_depth
+    cdef double least, misfit, blur
+    cdef Ray* ray
     cdef long long i, direct = 0, seen = 0
     cdef int count = 0, node, level, best, k, n_levels = 3 if event.bottom > event.top else 1
     for i in range(work.n):
@@ -29,7 +26,9 @@ cdef void directed_grid(Work* work, Point* at) noexcept nogil:
     for i in range(work.n):
         if is_direct(work, work.picks + i):
             if seen * GRID_PICKS >= count * direct:
-                chosen[count], count = work.picks + i, count + 1
+                chosen[count] = work.picks + i
+                set_lane(work, count, chosen[count].site, chosen[count].site_depth, work.rays + chosen[count].first_ray)
+                count += 1
             seen += 1
     for _ in range(work.rules.grids if count >= 5 else 0):
         for level in range(n_levels):  # the centre comes first, and wins a tie
@@ -37,29 +36,27 @@ cdef void directed_grid(Work* work, Point* at) noexcept nogil:
             if not event.top <= depths[level] <= event.bottom:
                 depths[level] = at.depth
             levels[level] = find_level(&work.tables, depths[level], event.roof, event.floor)
-        least, best, best_depth, blur = INFINITY, -1, at.depth, 0.05 * size * work.rules.grid_km
         for node in range(9):
-            memcpy(up, at.up, sizeof(up))
-            displace(up, ((node // 3 + 1) % 3 - 1) * size * work.rules.grid_km, ((node + 1) % 3 - 1) * size * work.rules.grid_km)
-            compass(up, north, east)
-            for k in range(count):
-                aim(chosen[k], up, north, east)
+            memcpy(places[node], at.up, sizeof(at.up))
+            displace(places[node], ((node // 3 + 1) % 3 - 1) * size * work.rules.grid_km, ((node + 1) % 3 - 1) * size * work.rules.grid_km)
+            aim_lanes(work, count, places[node])
             for level in range(n_levels):
+                read_tables(&work.tables, &levels[level], &work.readings, count)
                 for k in range(count):
-                    travel_time(&work.tables, chosen[k], &levels[level], up, work.rays + chosen[k].first_ray)
-                    time = chosen[k].observed - work.rays[chosen[k].first_ray].time
-                    work.scratch[k] = left[k] = 1e4 if isnan(time) else time
-                time, misfit = median(work.scratch, count), 1
-                for k in range(count):
-                    misfit *= 1 + (left[k] - time) ** 2 / (4 * (chosen[k].sigma ** 2 + blur * blur))
-                if level:  # a few picks say little on depth
-                    misfit *= 3
-                if misfit < least:
-                    least, best, best_depth = misfit, node + level, depths[level]
-                    memcpy(best_up, up, sizeof(up))
+                    ray = work.rays + chosen[k].first_ray
+                    travel_time(&work.readings, k, work.axes, depths[level], ray)
+                    work.nodes.residual[k][node * n_levels + level] = 1e4 if isnan(chosen[k].observed - ray.time) else chosen[k].observed - ray.time
+        least, best, blur = INFINITY, -1, 0.05 * size * work.rules.grid_km
+        for k in range(count):
+            work.nodes.variance[k] = 4 * (chosen[k].sigma ** 2 + blur * blur)
+        find_misfits(&work.nodes, count)
+        for node in range(9 * n_levels):
+            misfit = work.nodes.misfit[node] * (3 if node % n_levels else 1)  # a few picks say little on depth
+            if misfit < least:
+                least, best = misfit, node
         if best > 0:
-            memcpy(at.up, best_up, sizeof(up))
-            at.depth = best_depth
+            memcpy(at.up, places[best // n_levels], sizeof(at.up))
+            at.depth = depths[best % n_levels]
         elif size < first_size or best < 0:
             return
         else:
@@ -86,7 +83,7 @@ cdef int scan_depths(Work* work, const Point* at, Point* found) noexcept nogil:
     aim_all(work, at.up)
     time_all(work, at.up, at.depth)
     weigh(work, at, 0, 0)
-    set_gradients(work, at)
+    set_gradients(work)
     for i in range(work.n):
         if work.picks[i].depth_phase and work.picks[i].active:
             work.picks[i].weight, n_phases, hope = 0, n_phases + 1, hope + 6
@@ -195,7 +192,7 @@ cdef void weigh_rivals(Work* work, Point* at) noexcept nogil:
             best, moving = k, event.moving
     at[0], event.moving, event.rival_cost = found[best], moving, INFINITY
     evaluate(work, at, 0)
-    set_gradients(work, at)
+    set_gradients(work)
     factorise(work, at.scale)
     depth_cost(event, at.depth, &push, &stiffness)
     factorise_four(work, 0, stiffness, factor)
@@ -241,7 +238,7 @@ cdef void leave_kink(Work* work, Point* at) noexcept nogil:
     if away > 1:
         return
     evaluate(work, at, 0)
-    set_gradients(work, at)
+    set_gradients(work)
     factorise(work, at.scale)
     depth_cost(event, at.depth, &push, &stiffness)
     factorise_four(work, 0, stiffness, factor)
@@ -269,7 +266,7 @@ cdef void locate(Work* work, int effort) noexcept nogil:
     memcpy(at.up, event.up, sizeof(at.up))
     memcpy(at.terms, event.terms, sizeof(at.terms))
     at.depth, at.time, at.scale = clip(event.depth, event.top, event.bottom), event.time, event.scale
-    set_errors(work, &at)
+    set_errors(work, at.up, at.depth)
     if effort:
         event.with_prior = has_depth
     if effort >= 2:
@@ -277,10 +274,10 @@ cdef void locate(Work* work, int effort) noexcept nogil:
             at.depth = clip(at.depth, fmin(fmax(event.top, event.sea_floor) + fmin(2, 0.2 * work.median_km), event.bottom), event.bottom)
         if effort == 3:
             directed_grid(work, &at)
-            set_errors(work, &at)
+            set_errors(work, at.up, at.depth)
         descend(work, &at, fmax(centre_time(work, &at), 0.01 * fmin(work.median_km, 50)), INFINITY)
         if apart_km(at.up, at.depth, event.up, event.depth) > 0.3 * work.nearest_km:
-            set_errors(work, &at)
+            set_errors(work, at.up, at.depth)
             descend(work, &at, 0, INFINITY)
     else:
         descend(work, &at, 0, event.reach)

@@ -1,96 +1,99 @@
 # What is reported of a solution: its covariance and misfit, and each pick's weight and importance.
 
-cdef double RUNNER_UP = 0.1, BORROWED_S = 0.5  # see `mark_wanted`
-
 
 cdef void finish(Work* work, Point* at) noexcept nogil:
-    """While the error model is being fitted, the weights stay those of the steps.
-
-    Else no pick counts for more than its sigma says, and the shared errors have their full size.
-    """
+    """While the error model is being fitted, the weights stay those of the steps. Else none is more than its sigma says."""
     cdef Event* event = work.event
-    cdef int size = work.size, side = size + 4, j, k
-    cdef int[4] order = [NORTH, EAST, DOWN, TIME]
     cdef Pick* pick
     cdef double square
     cdef long long i
     evaluate(work, at, 0)
-    set_gradients(work, at)
+    set_gradients(work)
     memcpy(event.up, at.up, sizeof(at.up))
     memset(event.terms, 0, sizeof(at.terms))
-    memset(event.resolved, 0, sizeof(at.terms))
-    event.depth, event.time, event.scale, event.misfit = at.depth, at.time, at.scale, 0
+    event.depth, event.time, event.scale, event.misfit = at.depth, at.time, at.scale, prior_square(work, at)
     depth_cost(event, at.depth, &event.prior_push, &event.prior_stiffness)
     event.freedom = -3.0 - (event.bottom > event.top)
-    for j in range(size):
-        event.terms[work.term_of[j]] = at.terms[work.term_of[j]]
-        event.misfit += work.precision[j] * (at.terms[work.term_of[j]] / at.scale) ** 2
-        work.precision[j] = work.errors.cautious[work.term_of[j]] ** -2
+    for i in range(work.normal.size):
+        event.terms[work.normal.used[i]] = at.terms[work.normal.used[i]]
     for i in range(work.n):
         pick = work.picks + i
         if not work.rules.fitting:
             square = pick.sigma ** 2 + (work.picks[pick.lead].sigma ** 2 if 0 <= pick.lead < i else 0.0)
-            pick.weight = fmin(pick.weight, 1 / (square * at.scale * at.scale))
+            pick.weight = min(pick.weight, 1 / (square * at.scale * at.scale))
         event.misfit += pick.weight * pick.residual ** 2
         event.freedom += (1 - pick.blunder) * (pick.weight > 0 and pick.distance < work.rules.far_km)
-        pick.shared_sigma = sqrt(inner(pick.loads, pick.loads, pick.n_loads))
-        mark_wanted(work, pick, at)
-    factorise(work, at.scale)
-    invert(work, at)
-    for j in range(size):
-        event.resolved[work.term_of[j]] = 1 - work.inverse[j * side + j] * work.precision[j] / (at.scale * at.scale)
-    for j in range(4):
-        for k in range(4):
-            event.covariance[4 * j + k] = work.inverse[(size + order[j]) * side + size + order[k]]
+
+
+cdef void find_spread(Work* work) noexcept nogil:
+    """With the shared errors at their full size."""
+    cdef Event* event = work.event
+    cdef const Normal* normal = &work.normal
+    cdef int[4] order = [NORTH, EAST, DOWN, TIME]
+    cdef double covariance[16]
+    cdef long long i
+    cdef int j, k
+    list_terms(work, work.errors.cautious)
+    factorise(work, event.scale)
+    invert_four(work, event.prior_stiffness if event.bottom > event.top else 1e30, covariance)
+    invert_normal(&work.normal, covariance)
+    memset(event.resolved, 0, sizeof(event.resolved))
+    for k in range(normal.size):
+        j = normal.used[k]
+        event.resolved[j] = 1 - normal.inverse[j][j] * normal.precision[j] / (event.scale * event.scale)
+    for j in range(16):
+        event.covariance[j] = covariance[4 * order[j // 4] + order[j % 4]]
     for i in range(work.n):
         set_importance(work, work.picks + i)
 
 
-cdef void invert(Work* work, const Point* at) noexcept nogil:
-    """The inverse of the normal matrix from its factor, by Takahashi's recurrence: Lᵀ C is lower triangular."""
-    cdef int size = work.size, side = size + 4, j, k
+cdef void invert_four(const Work* work, double stiffness, double* inverse) noexcept nogil:
+    """Of the hypocentre's normal matrix, from its factor L: Lᵀ C is lower triangular."""
     cdef double factor[16]
-    cdef double column[SIDE]
-    cdef double push, stiffness, value, pivot
-    depth_cost(work.event, at.depth, &push, &stiffness)
-    factorise_four(work, 0, stiffness if work.event.bottom > work.event.top else 1e30, factor)
-    for j in range(side - 1, -1, -1):
-        pivot = work.normal[j * side + j] if j < size else 1 / factor[5 * (j - size)]
-        for k in range(j + 1, side):
-            column[k] = work.normal[k * side + j] if j < size else factor[4 * (k - size) + j - size]
-        for k in range(j + 1, side):
-            value = -pivot * inner(work.inverse + k * side + j + 1, column + j + 1, side - j - 1)
-            work.inverse[j * side + k] = work.inverse[k * side + j] = value
-        work.inverse[j * side + j] = pivot * (pivot - inner(work.inverse + j * side + j + 1, column + j + 1, side - j - 1))
+    cdef double value
+    cdef int j, k, m
+    factorise_four(work, 0, stiffness, factor)
+    for j in range(3, -1, -1):
+        for k in range(3, j - 1, -1):
+            value = 1 / factor[5 * j] if k == j else 0.0
+            for m in range(j + 1, 4):
+                value -= factor[4 * m + j] * inverse[4 * m + k]
+            inverse[4 * j + k] = inverse[4 * k + j] = value / factor[5 * j]
 
 
-cdef inline void set_importance(Work* work, Pick* pick) noexcept nogil:
+cdef inline void set_importance(const Work* work, Pick* pick) noexcept nogil:
     """The diagonal of the data resolution matrix, w aᵀ C a: of the hypocentre alone, and with the terms."""
-    cdef int size = work.size, side = size + 4, j, k
+    cdef double own = 0, mixed = 0, shared = 0
     cdef const double* row
-    cdef double own = 0, mixed = 0, shared = 0, value
+    cdef int j
     for j in range(4):
-        own += pick.gradient[j] * inner(work.inverse + (size + j) * side + size, pick.gradient, 4)
-    for j in range(pick.n_loads):
-        row, value = work.inverse + pick.slots[j] * side, 0
-        mixed += pick.loads[j] * inner(row + size, pick.gradient, 4)
-        for k in range(pick.n_loads if work.rules.fitting else 0):
-            value += row[pick.slots[k]] * pick.loads[k]
-        shared += pick.loads[j] * value
+        row = work.normal.inverse[TERMS + j]
+        own += pick.gradient[j] * inner_product(row + <int> TERMS, pick.gradient, 4)
+        mixed += pick.gradient[j] * shared_error(pick, row)
+    if work.rules.fitting:
+        shared = pick.later_load * shared_error(pick, work.normal.inverse[pick.later])
+        for j in range(PAIR):
+            if pick.loads[j]:
+                shared += pick.loads[j] * shared_error(pick, work.normal.inverse[pick.band + j])
     pick.importance, pick.leverage = pick.weight * (own + mixed), pick.weight * (own + 2 * mixed + shared)
+    pick.shared_sigma = sqrt(shared_variance(pick))
 
 
-cdef inline void mark_wanted(Work* work, Pick* pick, const Point* at) noexcept nogil:
-    """The pick's phase needs a true ray, and so does a rival that fits nearly as well on its borrowed anchor."""
-    cdef const Ray* taken = work.rays + (pick.ray if pick.ray >= 0 else pick.first_ray)
-    cdef Ray* ray
-    cdef double width = work.errors.nu * (pick.sigma ** 2 + BORROWED_S ** 2), r = pick.residual
-    cdef double bar = RUNNER_UP * fmax(taken.odds * student(&work.errors, r * r, width), 0.02)
-    cdef long long k
-    pick.drift = apart_km(at.up, at.depth, taken.anchor, taken.anchor_depth) if taken.traced else INFINITY
-    for k in range(pick.first_ray, pick.stop_ray):
-        ray = work.rays + k
-        r = pick.residual + taken.time - ray.time
-        ray.wanted = ray == taken or (
-            not ray.traced and fabs(r) < fabs(pick.residual) - 0.05 and ray.odds * student(&work.errors, r * r, width) > bar
-        )
+cdef void project_times(Work* work, const double* times, int columns, double* out) noexcept nogil:
+    """See `Problem.project`."""
+    cdef long long i
+    cdef int j, k
+    set_errors(work, work.event.up, work.event.depth)
+    for i in range(work.n):
+        work.picks[i].weight *= 1 + shared_variance(work.picks + i) / work.picks[i].sigma ** 2
+    factorise(work, 1)
+    for j in range(4):
+        memcpy(out + j * (4 + columns), work.normal.rows[TERMS + j] + <int> ROW - 4, 4 * sizeof(double))
+    for k in range(columns):
+        memset(work.right, 0, sizeof(work.right))
+        for i in range(work.n):
+            if times[i * columns + k]:
+                add_to_right(work, work.picks + i, work.picks[i].weight * times[i * columns + k])
+        substitute_forward(&work.normal, work.right, work.reduced)
+        for j in range(4):
+            out[j * (4 + columns) + 4 + k] = work.right[TERMS + j]

@@ -2,11 +2,6 @@
 
 cdef double TRUSTED_DOWN_KM = 15.0, TRUSTED_ACROSS_S = 1.5  # how far an anchor's slopes are followed
 
-cdef struct Level:
-    int row
-    double share, above, below  # the place between two depths of the tables, and the km from each
-    double depth, beyond  # where they are read, and the km further to which they are continued
-
 
 cdef inline double clip(double x, double low, double high) noexcept nogil:
     """NaN gives `low`, so that no index that is made from it can stray."""
@@ -40,15 +35,26 @@ cdef inline void displace(double* up, double north_km, double east_km) noexcept 
         up[k] = stay * up[k] + go * (north_km * north[k] + east_km * east[k])
 
 
-cdef inline void aim(Pick* pick, const double* up, const double* north, const double* east) noexcept nogil:
-    """Set the distance, at the surface, and the direction of a pick's station."""
-    cdef double n = dot(pick.site, north), e = dot(pick.site, east), across = sqrt(n * n + e * e) + 1e-30
-    cdef double along = dot(pick.site, up), angle
-    if along > 0.99:  # the series of the arcsine, good to a metre
-        angle = across * (1 + across * across * (1.0 / 6 + across * across * 0.075))
-    else:
-        angle = atan2(across, along)
-    pick.distance, pick.north, pick.east = RADIUS * angle, n / across, e / across
+cdef inline void stand_at(Work* work, const double* up) noexcept nogil:
+    memcpy(work.axes, up, 3 * sizeof(double))
+    compass(up, work.axes + 3, work.axes + 6)
+
+
+cdef inline void set_lane(Work* work, int k, const double* site, double site_depth, const Ray* ray) noexcept nogil:
+    work.bearings.x[k], work.bearings.y[k], work.bearings.z[k] = site[0], site[1], site[2]
+    work.readings.site_depth[k], work.readings.table[k] = site_depth, ray.table
+
+
+cdef inline void aim_lanes(Work* work, int n, const double* up) noexcept nogil:
+    stand_at(work, up)
+    take_bearings(&work.bearings, n, work.axes)
+    memcpy(work.readings.distance, work.bearings.distance, n * sizeof(double))
+
+
+cdef inline void read_lanes(Work* work, int n, const double* up, double depth) noexcept nogil:
+    cdef Level level = find_level(&work.tables, depth, -INFINITY, INFINITY)
+    aim_lanes(work, n, up)
+    read_tables(&work.tables, &level, &work.readings, n)
 
 
 cdef inline Level find_level(const Tables* tables, double depth, double roof, double floor) noexcept nogil:
@@ -67,93 +73,93 @@ cdef inline Level find_level(const Tables* tables, double depth, double roof, do
     return level
 
 
-cdef inline void read_table(const Tables* tables, const Pick* pick, const Level* level, Ray* ray) noexcept nogil:
-    """The 1-D time and its slopes; NaN where the phase does not exist.
-
-    A table holds the time over the straight distance, which is smooth even at the station, and its two slopes.
-    Blending each corner's value plus half its slope is exact for a quadratic.
-    """
-    cdef double x = pick.distance, step = 1 / tables.per_root
-    cdef int i = <int> clip(sqrt(sqrt(x)) * tables.per_root, 0, tables.n_distances - 2)
-    cdef double a = i * step, b = a + step
-    a, b = x - (a * a) * (a * a), x - (b * b) * (b * b)
-    cdef const float* p = tables.values + 3 * ((<long long> ray.table * tables.n_distances + i) * tables.n_depths + level.row)
-    cdef const float* q = p + 3 * tables.n_depths
-    cdef double f = a / (a - b), g = level.share
-    cdef double w0 = (1 - f) * (1 - g), w1 = (1 - f) * g, w2 = f * (1 - g), w3 = f * g
-    cdef double near = w0 * p[1] + w1 * p[4], far = w2 * q[1] + w3 * q[4]
-    cdef double high = w0 * p[2] + w2 * q[2], low = w1 * p[5] + w3 * q[5]
-    cdef double slowness = w0 * p[0] + w1 * p[3] + w2 * q[0] + w3 * q[3]
-    slowness += 0.5 * (near * a + far * b + high * level.above + low * level.below)
-    cdef double z = level.depth - pick.site_depth, straight = sqrt(x * x + z * z + 1e-12), unit = slowness / straight
-    ray.along, ray.down = (near + far) * straight + unit * x, (high + low) * straight + unit * z
-    ray.time_1d = slowness * straight + ray.down * level.beyond
+cdef inline void travel_time(const Readings* read, int k, const double* up, double depth, Ray* ray) noexcept nogil:
+    """T(x) = ratio T₁(x) + offset + slope · (x − anchor), which has the true ray's time and gradient at the anchor."""
+    cdef double sunk = depth - ray.anchor_depth, across = across_anchor(ray, up)
+    if ray.ratio == 0:  # the model has this ray and its reference has not
+        ray.time_1d = ray.along = 0
+        ray.time, ray.down = ray.offset + across + ray.slope_down * sunk, ray.slope_down
+        return
+    ray.time_1d, ray.along = read.time[k], ray.ratio * read.along[k]
+    ray.time = ray.ratio * read.time[k] + ray.offset + clip(across, -TRUSTED_ACROSS_S, TRUSTED_ACROSS_S) + (
+        ray.slope_down * clip(sunk, -TRUSTED_DOWN_KM, TRUSTED_DOWN_KM))
+    ray.down = ray.ratio * read.down[k] + (ray.slope_down if fabs(sunk) < TRUSTED_DOWN_KM else 0.0)
 
 
 cdef inline double across_anchor(const Ray* ray, const double* up) noexcept nogil:
-    return dot(ray.slope, up) - dot(ray.slope, ray.anchor)
+    return dot(ray.slope, up) - ray.slope_at_anchor
 
 
-cdef inline void travel_time(const Tables* tables, const Pick* pick, const Level* level, const double* up, Ray* ray) noexcept nogil:
-    """T(x) = ratio T₁(x) + offset + slope · (x − anchor), which has the true ray's time and gradient at the anchor."""
-    cdef double sunk = level.depth + level.beyond - ray.anchor_depth
-    if ray.ratio == 0:  # the model has this ray and its reference has not
-        ray.time_1d = ray.along = ray.down = 0
-        ray.time, ray.down = ray.offset + across_anchor(ray, up) + ray.slope_down * sunk, ray.slope_down
-        return
-    read_table(tables, pick, level, ray)
-    ray.time = ray.ratio * ray.time_1d + ray.offset + clip(across_anchor(ray, up), -TRUSTED_ACROSS_S, TRUSTED_ACROSS_S)
-    ray.time += ray.slope_down * clip(sunk, -TRUSTED_DOWN_KM, TRUSTED_DOWN_KM)
-    ray.along, ray.down = ray.ratio * ray.along, ray.ratio * ray.down + ray.slope_down * (fabs(sunk) < TRUSTED_DOWN_KM)
+cdef inline void slopes_across(const Ray* ray, const double* axes, double north, double east, double* out) noexcept nogil:
+    """Of the last `travel_time`, north and east at the surface, for a station in this direction."""
+    cdef double follows = 1 / RADIUS if ray.ratio == 0 or fabs(across_anchor(ray, axes)) < TRUSTED_ACROSS_S else 0.0
+    out[0] = follows * dot(ray.slope, axes + 3) - ray.along * north
+    out[1] = follows * dot(ray.slope, axes + 6) - ray.along * east
 
 
 cdef void aim_all(Work* work, const double* up) noexcept nogil:
-    cdef double north[3]
-    cdef double east[3]
-    cdef long long i
-    compass(up, north, east)
-    for i in range(work.n):
-        aim(work.picks + i, up, north, east)
+    """Set the distance and the direction of each pick's station."""
+    cdef Bearings* bearings = &work.bearings
+    cdef Pick* picks = work.picks
+    cdef int k, n
+    stand_at(work, up)
+    while picks < work.picks + work.n:
+        n = min(work.picks + work.n - picks, <long long> LANES)
+        for k in range(n):
+            bearings.x[k], bearings.y[k], bearings.z[k] = picks[k].site[0], picks[k].site[1], picks[k].site[2]
+        take_bearings(bearings, n, work.axes)
+        for k in range(n):
+            picks[k].distance, picks[k].north, picks[k].east = bearings.distance[k], bearings.north[k], bearings.east[k]
+        picks += n
 
 
 cdef void time_all(Work* work, const double* up, double depth) noexcept nogil:
     """Every ray's time, for stations that have been aimed at from `up`."""
     cdef Level level = find_level(&work.tables, depth, work.event.roof, work.event.floor)
-    cdef Pick* pick
-    cdef long long i, k
-    for i in range(work.n):
-        pick = work.picks + i
-        for k in range(pick.first_ray, pick.stop_ray):
-            if work.rays[k].traced < 0:
-                work.rays[k].time = NAN
+    cdef Readings* read = &work.readings
+    cdef const Pick* picks = work.picks - work.event.first
+    cdef Ray* rays = work.rays + work.picks.first_ray
+    cdef const Ray* stop = work.rays + work.picks[work.n - 1].stop_ray
+    cdef double[3] here = [up[0], up[1], up[2]]
+    cdef int k, n
+    while rays < stop:
+        n = min(stop - rays, <long long> LANES)
+        for k in range(n):
+            read.distance[k], read.site_depth[k], read.table[k] = picks[rays[k].pick].distance, picks[rays[k].pick].site_depth, rays[k].table
+        read_tables(&work.tables, &level, read, n)
+        for k in range(n):
+            if rays[k].traced < 0:
+                rays[k].time = NAN
             else:
-                travel_time(&work.tables, pick, &level, up, work.rays + k)
+                travel_time(read, k, here, depth, rays + k)
+        rays += n
 
 
-cdef void tie(Work* work, const Event* event, Pick* pick, Ray* ray, double time, const double* gradient) noexcept nogil:
-    """Anchor a ray at its event. The pick's rays that have no anchor yet borrow its departure from the table."""
-    cdef Level level = find_level(&work.tables, event.depth, -INFINITY, INFINITY)
-    cdef double north[3]
-    cdef double east[3]
-    cdef double n, e, at_surface = 1 - event.depth / RADIUS
-    cdef long long k
-    memcpy(ray.anchor, event.up, sizeof(ray.anchor))
-    ray.anchor_depth, ray.traced, ray.time = event.depth, -1 if isnan(time) else 1, time
+cdef void tie(const Work* work, int k, double depth, Ray* ray, double time, const double* gradient) noexcept nogil:
+    """Anchor a ray where its lane was read."""
+    cdef const Readings* read = &work.readings
+    cdef double n, e, at_surface = 1 - depth / RADIUS
+    cdef int j
+    memcpy(ray.anchor, work.axes, sizeof(ray.anchor))
+    ray.anchor_depth, ray.traced, ray.time = depth, -1 if isnan(time) else 1, time
     if isnan(time):
         return
-    compass(event.up, north, east)
-    aim(pick, event.up, north, east)
-    if ray.table >= 0:
-        read_table(&work.tables, pick, &level, ray)
-    if ray.table < 0 or isnan(ray.time_1d):
+    if ray.table < 0 or isnan(read.time[k]):
         ray.ratio = ray.time_1d = ray.along = ray.down = 0
     else:  # near the source a model differs from its reference in speed, and far from it by a delay
-        ray.ratio = clip(time / fmax(ray.time_1d, 1e-9), 0.7, 1.4) if pick.distance < 300 else 1.0
-        for k in range(pick.first_ray, pick.stop_ray):
-            if not work.rays[k].traced:
-                work.rays[k].offset = time - ray.time_1d - ray.delay + work.rays[k].delay
+        ray.time_1d, ray.along, ray.down = read.time[k], read.along[k], read.down[k]
+        ray.ratio = clip(time / fmax(ray.time_1d, 1e-9), 0.7, 1.4) if read.distance[k] < 300 else 1.0
     ray.offset, ray.slope_down = time - ray.ratio * ray.time_1d, gradient[2] - ray.ratio * ray.down
-    n = gradient[0] * at_surface + ray.ratio * ray.along * pick.north
-    e = gradient[1] * at_surface + ray.ratio * ray.along * pick.east
-    for k in range(3):
-        ray.slope[k] = RADIUS * (n * north[k] + e * east[k])
+    n = gradient[0] * at_surface + ray.ratio * ray.along * work.bearings.north[k]
+    e = gradient[1] * at_surface + ray.ratio * ray.along * work.bearings.east[k]
+    for j in range(3):
+        ray.slope[j] = RADIUS * (n * work.axes[3 + j] + e * work.axes[6 + j])
+    ray.slope_at_anchor, ray.tied_1d, ray.tied_along = dot(ray.slope, ray.anchor), ray.time_1d, ray.ratio * ray.along
+
+
+cdef inline void lend_offset(Work* work, const Pick* pick, const Ray* tied) noexcept nogil:
+    """A pick's rays that have no anchor yet borrow the departure from the table of one that has just got its own."""
+    cdef long long k
+    for k in range(pick.first_ray, pick.stop_ray if tied.traced > 0 and tied.ratio else 0):
+        if not work.rays[k].traced:
+            work.rays[k].offset = tied.time - tied.time_1d - tied.delay + work.rays[k].delay

@@ -1,6 +1,6 @@
 """Names for the array types in signatures, and tables made of arrays."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -16,8 +16,18 @@ class Rows:
     """A dataclass whose fields are arrays of one length. An index takes or sets those rows of every field."""
 
     def __getitem__(self, rows: Bools | Ints | slice) -> Self:
-        return type(self)(*(getattr(self, item.name)[rows] for item in fields(self)))
+        rows = _numbered(rows)
+        return type(self)(*(getattr(self, name)[rows] for name in self.__dataclass_fields__))
 
     def __setitem__(self, rows: Bools | Ints | slice, other: Self) -> None:
-        for item in fields(self):
-            getattr(self, item.name)[rows] = getattr(other, item.name)
+        rows = _numbered(rows)
+        for name in self.__dataclass_fields__:
+            getattr(self, name)[rows] = getattr(other, name)
+
+    def copy(self) -> Self:
+        return type(self)(*(getattr(self, name).copy() for name in self.__dataclass_fields__))
+
+
+def _numbered(rows: Bools | Ints | slice) -> Ints | slice:
+    """A mask is searched once, not for each field."""
+    return np.flatnonzero(rows) if isinstance(rows, np.ndarray) and rows.dtype.kind == "b" else rows  # type: ignore[return-value]

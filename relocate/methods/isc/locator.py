@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from relocate._fit import CARRY_S
 from relocate.assess import quality
 from relocate.assess.quality import products
 from relocate.core.batch import Batch, Hypocentres, Picks, Solution
 from relocate.core.bulletin import instants, seconds, values
 from relocate.core.phases import families
-from relocate.inversion.carry import CARRY_S
 from relocate.inversion.depth_limits import DepthLimits
 from relocate.inversion.geiger import Descent, Times
 from relocate.methods.isc import depths
