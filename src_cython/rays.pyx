@@ -13,13 +13,14 @@ from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memmove, memset
 
 cdef extern from "rays/sampling.h" nogil:
+    double arctangent(double y, double x)
     float clamped(float x, float low, float high)
     float wrapped(float angle, float start)
     float quick_atan2(float y, float x)
     int padded(int n)
     int checked(int index, int size)
 
-    enum: MAX_SAMPLES
+    enum: MAX_SAMPLES, SLOTS
 
     ctypedef struct Map:
         float lat0, lon0, per_lat, per_lon, wrap, squash
@@ -34,22 +35,48 @@ cdef extern from "rays/sampling.h" nogil:
 
     ctypedef struct Samples:
         int n, source
-        double[MAX_SAMPLES] angle, spread
-        float[MAX_SAMPLES] turned, sine, cosine, z, depth, roof, floor, q, slowness, sin_i, cos_i, weight
-        int[MAX_SAMPLES] wave
+        float[SLOTS] angle, spread, spread_left
+        float[SLOTS] turned, sine, cosine, z, depth, roof, floor, q, slowness, sin_i, cos_i, weight
+        int[SLOTS] wave
 
     ctypedef struct Offsets:
-        double[MAX_SAMPLES] along, aside
+        float[SLOTS] along, aside
+
+    ctypedef struct Holders:
+        float[SLOTS] late, time, sigma, q0, q1, spread, sinks
 
     ctypedef struct Probe:
-        float[MAX_SAMPLES] value
+        float[SLOTS] value
 
+    void place_samples(Samples* s, Holders* holders, float p, float scale, bint coarse, float least_q)
     void complete(Samples* s, float p)
     void displace(const Samples* s, const Offsets* offsets, const float* frame, float squash, Probe* at)
     void add_field(const Samples* s, const Field* field, Probe* at)
     void map_along(const Samples* s, const float* frame, const Map* grid, const float* values, float* out)
     double slowness_perturbation(const Samples* s, Probe* at, Offsets* gradient)
     double ellipticity(const Samples* s, float up, float ahead, const float* figure, int levels)
+
+cdef extern from "rays/bending.h" nogil:
+    ctypedef struct Green:
+        Offsets rising, falling
+
+    void fill_green(const Samples* s, float spread, float extra, int turn, float p, float cotangent, bint unscaled, Green* green)
+    void find_step(int n, const Green* green, const Offsets* gradient, const Offsets* g, Offsets* residual, Offsets* step,
+                   double* sums, double* before)
+    double widest_step(const Samples* s, const Offsets* step)
+    void advance(int n, Offsets* to, float rate, const Offsets* by, const Offsets* other, double* sums)
+
+cdef extern from "rays/columns.h" nogil:
+    enum: N_CRUST, BASEMENT, CRUST_STRIDE
+
+    ctypedef struct Column:
+        float top[8]
+        float slowness[2][8]
+
+    void blend_column(const Map* grid, const float* crust, Py_ssize_t node, float north, float east, Column* column)
+    void find_columns(const Map* grid, const float* crust, const double* a, const double* b, bint slanted, Column* at_a, Column* at_b)
+    void prefetch_column(const Map* grid, const float* crust, float latitude, float longitude)
+    float crust_delay(const Column* column, int wave, float p, float upper, float lower)
 
 cdef extern from "rays/graph.h" nogil:
     enum: GRAPH_LEVELS, MAX_LEVELS
@@ -187,7 +214,9 @@ cdef class Plan:
             branch.spans[j] = &spans[0, 0]
             self.arrays.append(spans)
         cdef double[:, ::1] head_waves = np.array([*given.head_waves, (0, 0)], dtype=float)
-        self.arrays += [sums, head_waves]
+        cdef double[::1] farthest = np.maximum.accumulate(table[::-1, 0])[::-1].copy()
+        self.arrays += [sums, head_waves, farthest]
+        branch.farthest = &farthest[0]
         branch.sums, branch.head_waves, branch.n_head_waves = &sums[0, 0], &head_waves[0, 0], len(given.head_waves)
         cdef int[:, ::1] cusps = np.array([*(find_cusps(table[:, 0], self.table.arrays[1]) if route.n == 1 else ()), (0, 0)], np.intc)
         self.arrays.append(cusps)
@@ -281,19 +310,22 @@ def trace(Medium medium not None, list reference, list background, const int[::1
     cdef const Phase** phases = <const Phase**>malloc((2 * count + 1) * sizeof(Phase*))
     cdef Scratch* work = <Scratch*>malloc(sizeof(Scratch))
     cdef int capacity = MAX_LEGS * (2 * layers + 4) + MAX_CAPS + 2
-    cdef Piece* pieces = <Piece*>malloc(capacity * sizeof(Piece) + 4 * (capacity + 4) * sizeof(double))
+    cdef Piece* pieces = <Piece*>malloc(capacity * sizeof(Piece) + (capacity + 4) * (sizeof(Passed) + sizeof(double)))
     cdef void* search = malloc(sizeof(Search) if medium.world.strength != NULL else 1)
     try:
         if phases == NULL or work == NULL or pieces == NULL or search == NULL:
             raise MemoryError
         work.search, work.path.capacity = search, capacity
-        for i in range(4):
-            work.path.passed[i] = <double*>(pieces + capacity) + i * (capacity + 4)
+        work.path.passed = <Passed*>(pieces + capacity)
+        work.path.times = <double*>(work.path.passed + capacity + 4)
         for i, plan in enumerate(reference + background):
             phases[i], stacks[i // count] = &plan.phase, &plan.table.stack
         work.path.pieces, work.path.fewest, work.with_path = pieces, max(fewest, 1), with_path
         with nogil:
             for i in range(n):
+                if i + 1 < n and medium.world.surface.crust != NULL:
+                    prefetch_column(&medium.world.surface.crust_map, medium.world.surface.crust, <float>(pairs[i + 1, 3] * DEGREE),
+                                    <float>(pairs[i + 1, 4] * DEGREE))
                 if 0 <= phase[i] < count:
                     status[i] = trace_pair(&medium.world, stacks[0], phases[phase[i]], stacks[1], phases[count + phase[i]],
                                            &pairs[i, 0], itemise, work, <Answer*>&out[i, 0])

@@ -10,6 +10,19 @@
 #define WIDE
 #endif
 
+#ifdef __GNUC__
+#define PREFETCH(address) do { __builtin_prefetch(address); __asm__ volatile(""); } while (0) /* else a function of these alone is dropped */
+#else
+#define PREFETCH(address) (void)(address)
+#endif
+
+/* Before a short loop, which would otherwise be unrolled before it could be vectorised. */
+#if defined(__GNUC__) && !defined(__clang__)
+#define ROLLED _Pragma("GCC unroll 1")
+#else
+#define ROLLED
+#endif
+
 /* Within 1e-13 of the angle, with one division and no branch. The polynomial is a fit at Chebyshev's nodes. */
 static inline double arctangent(double y, double x) {
     const double pi = 3.14159265358979323846;

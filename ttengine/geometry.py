@@ -32,16 +32,32 @@ def geocentric(latitude: ArrayLike, *, sphere: bool = False) -> Floats:
 
 def position_km(latitude: ArrayLike, longitude: ArrayLike, depth_km: ArrayLike, *, sphere: bool = False) -> Floats:
     """x, y and z from the Earth's centre, on the last axis."""
-    return compass(latitude, longitude, sphere=sphere)[0] * (RADIUS_KM - np.asarray(depth_km, float))[..., None]
+    return upward(latitude, longitude, sphere=sphere) * (RADIUS_KM - np.asarray(depth_km, float))[..., None]
 
 
 def compass(latitude: ArrayLike, longitude: ArrayLike, *, sphere: bool = False) -> tuple[Floats, Floats, Floats]:
     """Unit vectors up, north and east, with x, y, z on the last axis."""
-    lat, lon = np.broadcast_arrays(np.radians(np.asarray(latitude, float)), np.radians(np.asarray(longitude, float)))
+    s, c, x, y = _sines(latitude, longitude, sphere)
+    return np.stack([c * x, c * y, s], -1), np.stack([-s * x, -s * y, c], -1), np.stack([-y, x, np.zeros_like(x)], -1)
+
+
+def upward(latitude: ArrayLike, longitude: ArrayLike, *, sphere: bool = False) -> Floats:
+    """The first of `compass` alone."""
+    s, c, x, y = _sines(latitude, longitude, sphere)
+    return np.stack([c * x, c * y, s], -1)
+
+
+def _sines(latitude: ArrayLike, longitude: ArrayLike, sphere: bool) -> tuple[Floats, ...]:
+    """Sine and cosine of the geocentric latitude; cosine and sine of the longitude."""
+    lon = np.radians(np.asarray(longitude, float))
+    return np.broadcast_arrays(*_geocentric_sines(latitude, sphere), np.cos(lon), np.sin(lon))
+
+
+def _geocentric_sines(latitude: ArrayLike, sphere: bool) -> tuple[Floats, Floats]:
+    lat = np.radians(np.asarray(latitude, float))
     s, c = np.sin(lat) * squash(sphere), np.cos(lat)
     scale = 1 / np.sqrt(s * s + c * c)
-    s, c, x, y = s * scale, c * scale, np.cos(lon), np.sin(lon)
-    return np.stack([c * x, c * y, s], -1), np.stack([-s * x, -s * y, c], -1), np.stack([-y, x, np.zeros_like(x)], -1)
+    return s * scale, c * scale
 
 
 def coordinates(vector: Floats, *, sphere: bool = False) -> tuple[Floats, Floats]:
@@ -54,9 +70,12 @@ def distance_azimuth(
     lat1: ArrayLike, lon1: ArrayLike, lat2: ArrayLike, lon2: ArrayLike, *, sphere: bool = False
 ) -> tuple[Floats, Floats]:
     """Arc from the first point to the second, and its azimuth at the first in [0, 360)."""
-    target = compass(lat2, lon2, sphere=sphere)[0]
-    up, north, east = (np.einsum("...i,...i", axis, target) for axis in compass(lat1, lon1, sphere=sphere))
-    return np.degrees(np.arctan2(np.hypot(north, east), up)), (np.degrees(np.arctan2(east, north)) + 360) % 360
+    (s1, c1), (s2, c2) = _geocentric_sines(lat1, sphere), _geocentric_sines(lat2, sphere)
+    turn = np.radians(np.subtract(lon2, lon1, dtype=float))
+    level, east = c2 * np.cos(turn), c2 * np.sin(turn)
+    up, north = s1 * s2 + c1 * level, c1 * s2 - s1 * level
+    arc = np.degrees(np.arctan2(np.sqrt(north * north + east * east), up))
+    return arc, (np.degrees(np.arctan2(east, north)) + 360) % 360
 
 
 def destination(

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial import ConvexHull, QhullError, Voronoi
 
 from ttengine.base.arrays import Floats
-from ttengine.geometry import compass, coordinates
+from ttengine.geometry import compass, coordinates, upward
 
 _LEAST = 10
 
@@ -31,7 +31,7 @@ def clustering_entropy(latitude: ArrayLike, longitude: ArrayLike) -> float:
     >>> relocate.clustering_entropy(x**5, y**5) < relocate.clustering_entropy(x, y) < 0
     True
     """
-    up = compass(latitude, longitude)[0].reshape(-1, 3)
+    up = upward(latitude, longitude).reshape(-1, 3)
     up, count = np.unique(np.round(up[np.isfinite(up).all(axis=1)], 7), axis=0, return_counts=True)  # to a metre
     if len(up) < _LEAST:
         return np.nan

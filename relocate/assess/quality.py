@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import chdtri, fdtri
 
 from relocate.core.bulletin import values
-from ttengine.base.arrays import Bools, Floats, Ints
+from ttengine.base.arrays import Bools, Floats, Ints, sort_order
 from ttengine.geometry import KM_PER_DEG
 
 CONFIDENCE = 0.9
@@ -70,7 +70,7 @@ def network(event: Ints, azimuth_deg: Floats, distance_deg: Floats, n: int) -> d
 
     There is one row for each station of each of n events.
     """
-    order = np.lexsort((azimuth_deg, event))
+    order = _by_azimuth(event, azimuth_deg)
     event, azimuth, distance = event[order], azimuth_deg[order], distance_deg[order] * KM_PER_DEG
     whole, wide, local = (_Ring(event[rows], azimuth[rows], n) for rows in (..., distance <= 250, distance <= 150))
     within_10, within_30 = (np.bincount(event[distance <= km], minlength=n) > 0 for km in (10, 30))
@@ -89,9 +89,13 @@ def network(event: Ints, azimuth_deg: Floats, distance_deg: Floats, n: int) -> d
 
 def gaps(event: Ints, azimuth_deg: Floats, n: int) -> tuple[Floats, Floats]:
     """The widest gap between stations, and the widest when any one is taken away; one row for each station."""
-    order = np.lexsort((azimuth_deg, event))
+    order = _by_azimuth(event, azimuth_deg)
     ring = _Ring(event[order], azimuth_deg[order], n)
     return ring.gap(1), ring.gap(2)
+
+
+def _by_azimuth(event: Ints, azimuth_deg: Floats) -> Ints:
+    return sort_order(1000.0 * event + np.fmin(azimuth_deg, 999), azimuth_deg)
 
 
 class _Ring:

@@ -9,7 +9,7 @@ from relocate.core.phases import FAMILIES, S_WAVE
 from relocate.inversion.time_tables import ROOT_STEP, time_tables, walls_km
 from relocate.select.phase_names import is_depth_phase
 from ttengine.base.arrays import Floats, Ints
-from ttengine.geometry import compass
+from ttengine.geometry import upward
 from ttengine.predictor import Prediction, Predictor, Status
 
 _TABLED = {*FAMILIES, "pP", "sP", "pwP", "PKPdf"}
@@ -38,7 +38,7 @@ class Rays:
         picks, self._predictor, self._names = batch.picks, predictor, names.categories.tolist()
         self._site = picks.in_rows(np.cumsum(picks.new_site()) - 1.0, len(batch.bulletin.arrivals), 0).astype(int)
         stations = picks[picks.new_site()]
-        vectors = compass(stations.latitude, stations.longitude, sphere=predictor.sphere)[0]
+        vectors = upward(stations.latitude, stations.longitude, sphere=predictor.sphere)
         sites = np.column_stack([vectors, stations.station_depth_km])
         tabled = sorted({name.replace("pwP", "pP") for name in _TABLED.intersection(self._names)} | {"P"})
         deepest_km = max(deepest_km, batch.start.depth_km.max(initial=0))
@@ -76,7 +76,7 @@ class Rays:
         return self._carried(self._slots[self._site[row], codes].astype(np.int64), owner, self._sources(at))
 
     def _sources(self, at: Hypocentres) -> Floats:
-        return np.column_stack([compass(at.latitude, at.longitude, sphere=self._predictor.sphere)[0], at.depth_km])
+        return np.column_stack([upward(at.latitude, at.longitude, sphere=self._predictor.sphere), at.depth_km])
 
     def _slots_of(self, row: Ints, codes: Ints) -> Ints:
         key, slots = self._site[row] * len(self._names) + codes, self._slots.ravel()

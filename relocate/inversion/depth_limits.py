@@ -8,7 +8,7 @@ import numpy as np
 from relocate.core.batch import Batch, bounds, ranges
 from relocate.core.settings import Method
 from ttengine.base.arrays import Floats, Ints
-from ttengine.geometry import compass
+from ttengine.geometry import upward
 from ttengine.predictor import Predictor
 
 SURFACE_REMARK = "depth held at the ground"
@@ -25,7 +25,7 @@ class DepthLimits:
 
     def __init__(self, batch: Batch, predictor: Predictor, method: Method) -> None:
         picks, self._predictor = batch.picks, predictor
-        edges, self._sites = bounds(picks.event, len(batch)), compass(picks.latitude, picks.longitude)[0]
+        edges, self._latitude, self._longitude = bounds(picks.event, len(batch)), picks.latitude, picks.longitude
         self._first, self._count = edges[:-1], np.diff(edges)
         self._heights_km = picks.station_depth_km
         self._nearest_only = method.paper
@@ -59,16 +59,20 @@ class DepthLimits:
 
         Such stations are more likely on the sea floor than in boreholes. Else it is -inf.
         """
-        rows, owner, _ = self._within(events, latitude, longitude)
-        highest = np.full(len(events), np.inf)
-        np.minimum.at(highest, owner, self._heights_km[rows])
-        wet = (highest > _SEA_KM) & (highest < np.inf) & np.isnan(self._predictor.ground_km(latitude, longitude))
-        return np.where(wet, highest, -np.inf)
+        highest, unsaid = np.full(len(events), np.inf), np.isnan(self._predictor.ground_km(latitude, longitude))
+        if unsaid.any():
+            rows, owner, _ = self._within(events, latitude, longitude)
+            np.minimum.at(highest, owner, self._heights_km[rows])
+        return np.where((highest > _SEA_KM) & (highest < np.inf) & unsaid, highest, -np.inf)
 
     def _within(self, events: Ints, latitude: Floats, longitude: Floats) -> tuple[Ints, Ints, Floats]:
         """The picks within 1°, the nearest last; each one's place in `events`, and its distance."""
         rows, owner = ranges(self._first[events], self._count[events])
-        cosine = np.einsum("ij,ij->i", self._sites[rows], compass(latitude, longitude)[0][owner])
+        near = np.flatnonzero(abs(self._latitude[rows] - latitude[owner]) < 1.02 * _NEAR_DEG)
+        rows, owner = rows[near], owner[near]
+        cosine = np.einsum(
+            "ij,ij->i", upward(self._latitude[rows], self._longitude[rows]), upward(latitude, longitude)[owner]
+        )
         near = np.flatnonzero(cosine >= np.cos(np.radians(_NEAR_DEG)))
         near = near[np.argsort(cosine[near], kind="stable")]
         return rows[near], owner[near], np.degrees(np.arccos(np.minimum(cosine[near], 1)))

@@ -10,7 +10,7 @@ from relocate.inversion.terms import kinds
 from relocate.select.alternatives import Alternatives
 from relocate.select.phase_names import is_depth_phase
 from ttengine.base.arrays import Bools, Floats, Ints
-from ttengine.geometry import compass
+from ttengine.geometry import upward
 from ttengine.phases import listed
 from ttengine.predictor import Predictor
 
@@ -28,7 +28,7 @@ _EPICENTRE_KM = 40.0
 def event_records(batch: Batch, predictor: Predictor, method: Method) -> np.ndarray:
     events, start, edges = np.zeros(len(batch), _fit.EVENT), batch.start, bounds(batch.picks.event, len(batch))
     events["first"], events["stop"] = edges[:-1], edges[1:]
-    events["up"] = compass(start.latitude, start.longitude, sphere=predictor.sphere)[0]
+    events["up"] = upward(start.latitude, start.longitude, sphere=predictor.sphere)
     events["depth"], events["time"], events["scale"], events["rival_cost"] = start.depth_km, start.time_s, 1, np.inf
     reported = ~np.isnan(batch.reported_depth_km)
     events["prior_depth"] = np.where(reported, batch.reported_depth_km, method.default_depth_km)
@@ -46,7 +46,7 @@ def depth_priors(events: np.ndarray) -> tuple[Floats, Floats]:
 def pick_records(batch: Batch, choices: Alternatives, predictor: Predictor, method: Method) -> np.ndarray:
     given = batch.picks
     picks = np.zeros(len(given), _fit.PICK)
-    picks["site"] = compass(given.latitude, given.longitude, sphere=predictor.sphere)[0]
+    picks["site"] = upward(given.latitude, given.longitude, sphere=predictor.sphere)
     picks["site_depth"], picks["observed"] = given.station_depth_km, given.time_s
     flags = [0 if isinstance(s, Fitted) else s for s in (method.sigma_other_s, method.sigma_p_s, method.sigma_s_s)]
     picks["given"] = np.where(given.own_sigma, given.sigma_s, np.clip(flags, 0, 1e6)[given.family])

@@ -28,6 +28,7 @@ def time_tables(reference: ModelPredictor, phases: Sequence[str], deepest_km: fl
     return np.stack([_table(reference, name, len(depths)) for name in phases]), depths
 
 
+@kept_with_model
 def walls_km(reference: ModelPredictor) -> Floats:
     """The depths at which the tables have kinks."""
     return reference.interfaces_km(np.zeros(1), np.zeros(1))[0]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from relocate.report.chart import FAINT, SERIES, Chart, Panel, reach
-from ttengine.geometry import compass, coordinates, offset_km
+from ttengine.geometry import coordinates, offset_km, upward
 
 _MOST_DOTS = 5000
 _SIDE = 255
@@ -20,7 +20,7 @@ def draw_cluster(number: int, events: pd.DataFrame) -> tuple[Chart, str]:
     """From above, along strike and across it; before and after, all to one scale. And the caption."""
     members = events[events["cluster"] // 1 == number].dropna(subset="depth_km")
     chosen = members.nlargest(_MOST_DOTS, "n_used") if len(members) > _MOST_DOTS else members
-    lat, lon = map(float, coordinates(compass(chosen["latitude"], chosen["longitude"])[0].mean(axis=0)))
+    lat, lon = map(float, coordinates(upward(chosen["latitude"], chosen["longitude"]).mean(axis=0)))
     depth, places = float(chosen["depth_km"].mean()), {}
     for title, start in (("before", "initial_"), ("after", "")):
         across = offset_km(lat, lon, chosen[f"{start}latitude"], chosen[f"{start}longitude"])

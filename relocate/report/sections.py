@@ -8,7 +8,7 @@ import pandas as pd
 
 from relocate.report.chart import INK, SLOW_TO_FAST, Chart, Panel, Range, nice, panels, picture, reach, shades
 from ttengine.base.arrays import Floats, Ints
-from ttengine.geometry import KM_PER_DEG, RADIUS_KM, compass, destination, wrap_longitude
+from ttengine.geometry import KM_PER_DEG, RADIUS_KM, compass, destination, upward, wrap_longitude
 from ttengine.model.earth import EarthModel
 
 _RADIUS_KM = 700.0
@@ -42,7 +42,7 @@ def choose_sections(events: pd.DataFrame) -> list[Section]:
     A lone cluster that is no slab gets a second section across the first.
     """
     lat, lon, depth = (events[name].to_numpy(float) for name in ("latitude", "longitude", "depth_km"))
-    unit, left = compass(lat, lon)[0], np.isfinite(depth)
+    unit, left = upward(lat, lon), np.isfinite(depth)
     cell = ((lat + 90) // 4 * 90 + wrap_longitude(lon, 0) // 4).astype(int)
     sections: list[Section] = []
     while len(sections) < 3 and left.any():
@@ -61,7 +61,7 @@ def choose_sections(events: pd.DataFrame) -> list[Section]:
             half_width = min(nice(reach(across, 0.95)), _HALF_WIDTH_KM)
             inside = abs(across) <= half_width
             shown = events.iloc[near[inside]]
-            starts = compass(*(shown.get(f"initial_{name}", shown[name]) for name in ("latitude", "longitude")))[0]
+            starts = upward(*(shown.get(f"initial_{name}", shown[name]) for name in ("latitude", "longitude")))
             ends = np.append(along[inside], along_section_km(starts, *centre, azimuth + turn)[0])
             span = _padded(ends, 0.1 * float(np.ptp(depth[near])) if len(near) > 1 else 50.0)
             sections.append(Section("ABC"[len(sections)], *centre, azimuth + turn, span, half_width, near[inside]))
@@ -75,7 +75,7 @@ def draw_section(section: Section, events: pd.DataFrame, model: EarthModel | Non
         chosen = chosen.nlargest(_MOST_DOTS, "n_used")
     places = {}
     for title, start in (("before", "initial_"), ("after", "")):
-        unit = compass(chosen[f"{start}latitude"], chosen[f"{start}longitude"])[0]
+        unit = upward(chosen[f"{start}latitude"], chosen[f"{start}longitude"])
         along = along_section_km(unit, section.latitude, section.longitude, section.azimuth_deg)[0]
         places[title] = along - section.span_km[0], chosen[f"{start}depth_km"].to_numpy(float)
     length, depths = section.span_km[1] - section.span_km[0], np.concatenate([depth for _, depth in places.values()])

@@ -13,7 +13,7 @@ from relocate.core.settings import Method
 from relocate.core.stations import Sites, StationIndex
 from relocate.select import phase_names
 from ttengine import phases
-from ttengine.base.arrays import Bools, Ints
+from ttengine.base.arrays import Bools, Ints, sort_order
 from ttengine.base.errors import InputError
 from ttengine.geometry import distance_azimuth
 from ttengine.predictor import Predictor, Status
@@ -95,8 +95,10 @@ def select(
     picks = Picks(
         row, event, site, *place, phase, family, travel, sigma, distance, whole > 0, picking, weight, bad_clock
     )
-    spelling = pd.Series(pd.factorize(arrivals["station"].array[row], sort=True)[0]).groupby([event, site])
-    order = np.lexsort((sigma, phase.codes, travel, family, site, spelling.transform("min"), event))
+    visit, visits = pd.factorize(event * (site.max(initial=0) + 1) + site)
+    spelling = np.full(len(visits), len(row))
+    np.minimum.at(spelling, visit, pd.factorize(arrivals["station"].array[row], sort=True)[0])
+    order = sort_order(event * len(row) + spelling[visit], site, family, travel, phase.codes, sigma)
     return Selection(start, depth_fixed, failure, sites, picks[order], reason)
 
 

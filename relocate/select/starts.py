@@ -15,7 +15,7 @@ from relocate.core.stations import StationIndex
 from relocate.core.tables import kept_with_model
 from ttengine import phases
 from ttengine.base.arrays import Floats, Ints
-from ttengine.geometry import KM_PER_DEG, compass, destination, displace
+from ttengine.geometry import KM_PER_DEG, destination, displace, upward
 from ttengine.predictor import ModelPredictor, Predictor
 
 FEWEST_STATIONS, FEWEST_PICKS, MOST_PICKS = 3, 4, 80
@@ -104,8 +104,7 @@ class _Search:
     def fit(self, north: Floats, east: Floats, levels: Ints) -> tuple[Floats, Floats]:
         """Misfit and origin time, by level and node."""
         nodes, sites = (
-            compass(*place, sphere=self.predictor.sphere)[0]
-            for place in ((north, east), (self.latitude, self.longitude))
+            upward(*place, sphere=self.predictor.sphere) for place in ((north, east), (self.latitude, self.longitude))
         )
         arc = np.degrees(np.arccos(np.clip(nodes @ sites.T, -1, 1)))
         cell = np.minimum(np.sqrt(arc / 180) * (len(_ARCS_DEG) - 1), len(_ARCS_DEG) - 2).astype(int)

@@ -13,9 +13,6 @@ cdef enum:
 cdef double TOLERANCE_S = 1e-3  # seconds that further bending may still gain
 cdef double MAX_STEP_KM = 80  # the most that a ray moves in one step
 
-cdef struct Green:
-    Offsets rising, falling  # G(i, j) = rising(i) * falling(j)
-
 cdef struct Bent:
     double delay
     double along, aside  # what bending adds to dT/d(source), per radian
@@ -36,47 +33,22 @@ cdef double integrate_perturbation(const Samples* s, const Offsets* x, const Fie
     return total
 
 
-cdef inline void apply_green_function(int n, const Green* green, const Offsets* gradient, Offsets* out, double* along,
-                         double* aside) noexcept nogil:
-    """out = -G gradient. `along` and `aside` get gradient . out / 2, the time that this step would add."""
-    cdef double a = 0, b = 0, gain_a = 0, gain_b = 0, step_a, step_b
-    cdef int i
-    for i in range(n):
-        a, b = a + green.rising.along[i] * gradient.along[i], b + green.rising.aside[i] * gradient.aside[i]
-        out.along[i], out.aside[i] = -green.falling.along[i] * a, -green.falling.aside[i] * b
-    a = b = 0
-    for i in range(n - 1, -1, -1):
-        step_a, step_b = out.along[i] - green.rising.along[i] * a, out.aside[i] - green.rising.aside[i] * b
-        a, b = a + green.falling.along[i] * gradient.along[i], b + green.falling.aside[i] * gradient.aside[i]
-        gain_a, gain_b = gain_a + gradient.along[i] * step_a, gain_b + gradient.aside[i] * step_b
-        out.along[i], out.aside[i] = step_a, step_b
-    along[0], aside[0] = 0.5 * gain_a, 0.5 * gain_b
-
-
 cdef bint make_green(const Path* path, const Samples* s, Green* green) noexcept nogil:
     """Fill in G, kept finite at caustics. Returns whether the ray is a minimum of time."""
-    cdef double spread = path.spread, least, extra = 0, sine, cosine, a, b
-    cdef int i
-    sine_cosine(path.angle, &sine, &cosine)
+    cdef double spread = path.spread, least, extra = 0, sine, cosine
+    cdef bint unscaled = path.angle < 0.01
+    cdef int turn = 1
+    sine_cosine(path.angle * (1.0 if unscaled else path.scale), &sine, &cosine)
     if path.turns:
         least = 0.6 / path.steepest
         if fabs(spread) < least or path.forward and path.turns == 1 and spread > 0:
             extra = -max(least, fabs(spread)) - spread
             spread += extra
+            while turn < s.n and not s.cos_i[turn] < 0 <= s.cos_i[turn - 1]:
+                turn += 1
     if fabs(sine) < 0.03 and path.angle > 1:
         sine = copysign(0.03, sine)
-    cdef double per_p = 1 / path.p, per_spread = 1 / spread, cotangent = cosine / sine
-    cdef bint turned = False
-    for i in range(s.n):
-        turned = turned or i > 0 and s.cos_i[i] < 0 <= s.cos_i[i - 1]
-        green.rising.along[i] = s.spread[i] + (extra if turned else 0)
-        green.falling.along[i] = 1 - green.rising.along[i] * per_spread
-        a, b = s.sine[i], s.cosine[i]
-        if s.angle[i] < 0.01:  # near 0 and pi, float32 is too coarse
-            a = s.angle[i]
-        elif s.angle[i] > 3.1:
-            sine_cosine(s.angle[i], &a, &b)
-        green.rising.aside[i], green.falling.aside[i] = a * per_p, b - a * cotangent
+    fill_green(s, <float>spread, <float>extra, turn, <float>path.p, <float>(cosine / sine), unscaled, green)
     return path.turns == (spread < 0) and path.angle < M_PI
 
 
@@ -98,14 +70,18 @@ cdef Bent bend(const Path* path, const Samples* s, const Frame* frame, const Fie
     for i in range(padded(n)):
         x.along[i] = x.aside[i] = g.along[i] = g.aside[i] = 0
     cdef double time = integrate_perturbation(s, x, fields, n_fields, axes, &gradient, &bent.at_source), trial, rate = 1, taken = 0
-    cdef double gain_along, gain_aside, gain, widest, slope, change = INFINITY, left
+    cdef double gain = 0, slope, change = INFINITY, left
+    cdef double[2] sums, before
     cdef int stalled = 0
     count = 0
     while True:
-        for i in range(n):
-            residual.along[i], residual.aside[i] = gradient.along[i] - g.along[i], gradient.aside[i] - g.aside[i]
-        apply_green_function(n, &green, &residual, &step, &gain_along, &gain_aside)
-        gain, left = gain_along + gain_aside, fabs(gain_along) + fabs(gain_aside)
+        find_step(n, &green, &gradient, &g, &residual, &step, sums, &before[0] if count else NULL)
+        if count:
+            slope = 1 - (before[0] + before[1]) / (2 * gain) if gain != 0 else 1
+            rate = min(max(rate / slope, 0.05), 3.0) if slope > 0 else min(2 * rate, 3.0) if minimum else 0.5 * rate
+            if not minimum:
+                rate = min(rate, 1.0, 8.0 / count)
+        gain, left = 0.5 * (sums[0] + sums[1]), 0.5 * (fabs(sums[0]) + fabs(sums[1]))  # of the time that the step would add
         if count == 0 and time - 4 * left > time_limit:
             bent.delay = INFINITY
             return bent
@@ -116,31 +92,16 @@ cdef Bent bend(const Path* path, const Samples* s, const Frame* frame, const Fie
         if count >= MAX_STEPS or not left < 1e6:
             bent.delay, rate = time, 0
             break
-        widest = 0
-        for i in range(n):
-            widest = max(widest, (fabs(step.along[i] * s.cos_i[i]) + fabs(step.aside[i])) * (RADIUS - s.depth[i]))
-        rate, taken = min(rate, MAX_STEP_KM / widest), 0
+        rate, taken = min(rate, MAX_STEP_KM / widest_step(s, &step)), 0
         while True:
-            trial = slope = 0
-            for i in range(n):
-                x.along[i] += (rate - taken) * step.along[i]
-                x.aside[i] += (rate - taken) * step.aside[i]
-                g.along[i] += (rate - taken) * residual.along[i]
-                g.aside[i] += (rate - taken) * residual.aside[i]
-                trial -= 0.5 * (g.along[i] * x.along[i] + g.aside[i] * x.aside[i])
-            trial += integrate_perturbation(s, x, fields, n_fields, axes, &gradient, &bent.at_source)
+            advance(n, x, <float>(rate - taken), &step, NULL, NULL)
+            advance(n, &g, <float>(rate - taken), &residual, x, sums)
+            trial = integrate_perturbation(s, x, fields, n_fields, axes, &gradient, &bent.at_source) - 0.5 * (sums[0] + sums[1])
             taken, count = rate, count + 1
             if not minimum or trial <= time or fabs(rate * gain) < 0.1 * TOLERANCE_S or count >= MAX_STEPS:
                 break
             rate *= min(max(-rate * gain / (trial - time - 2 * rate * gain), 0.15), 0.5)  # the parabola's minimum
-        for i in range(n):
-            slope += (gradient.along[i] - g.along[i]) * step.along[i] + (gradient.aside[i] - g.aside[i]) * step.aside[i]
         change, time = trial - time, trial
-        slope = 1 - slope / (2 * gain) if gain != 0 else 1
-        rate = min(max(rate / slope, 0.05), 3.0) if slope > 0 else min(2 * rate, 3.0) if minimum else 0.5 * rate
-        if not minimum:
-            rate = min(rate, 1.0, 8.0 / count)
-    for i in range(n):
-        bent.along += (g.along[i] + rate * residual.along[i]) * green.falling.along[i]
-        bent.aside += (g.aside[i] + rate * residual.aside[i]) * green.falling.aside[i]
+    advance(n, &g, <float>rate, &residual, &green.falling, sums)
+    bent.along, bent.aside = sums[0], sums[1]
     return bent

@@ -3,10 +3,7 @@
 # A layer of thickness h at radius r with slowness u adds tau = (h / r) sqrt((r u)**2 - p**2).
 
 cdef enum:
-    N_CRUST = 7  # ice, three sediments, three crystalline layers
-    BASEMENT = 4  # the first crystalline layer; its rock fills whatever lies above the column
     MAX_UNDULATIONS = 4
-    CRUST_STRIDE = 24  # a node holds the 7 thicknesses and the top, then the vertical P times and S times, each padded to 8
 
 cdef struct Surface:
     Map crust_map, relief_map
@@ -20,26 +17,13 @@ cdef struct Surface:
     int n_undulations
     double undulating_km[MAX_UNDULATIONS]  # their depths in the reference
 
-cdef struct Column:
-    float top[8]  # depths in km; the last is the Moho
-    float slowness[2][8]
 
-
-cdef inline void column_at(const Surface* surface, Vector point, Column* column) noexcept nogil:
-    column_in(surface, cell_at(&surface.crust_map, point), column)
+cdef inline void columns_at(const Surface* surface, Vector a, Vector b, Column* at_a, Column* at_b) noexcept nogil:
+    find_columns(&surface.crust_map, surface.crust, &a.x, &b.x, False, at_a, at_b)
 
 
 cdef inline void column_in(const Surface* surface, Cell cell, Column* column) noexcept nogil:
-    cdef float values[CRUST_STRIDE]
-    cdef float inverse
-    cdef int i
-    interpolate(&surface.crust_map, surface.crust, CRUST_STRIDE, 0, CRUST_STRIDE, &cell, values)
-    for i in range(8):
-        inverse = 1 / (fabsf(values[i]) + <float>1e-20)
-        column.slowness[0][i], column.slowness[1][i] = values[8 + i] * inverse, values[16 + i] * inverse
-    column.top[0] = values[N_CRUST]
-    for i in range(N_CRUST):  # thicknesses keep their precision, which depths would not
-        column.top[i + 1] = column.top[i] + values[i]
+    blend_column(&surface.crust_map, surface.crust, cell.node, cell.north, cell.east, column)
 
 
 cdef inline double moho_at(const Surface* surface, Vector point) noexcept nogil:
@@ -96,30 +80,10 @@ cdef inline int rising_caps(const Column* column, int wave, double upper, double
 cdef inline double column_delay(const Column* column, int wave, double p, double upper, double lower,
                                 double mantle_q) noexcept nogil:
     """tau between two depths, with `mantle_q` the vertical slowness under the Moho."""
-    cdef float[8] tops, slowness, tau
-    cdef float a, b, sideways
-    cdef int i
-    tops[0], slowness[0] = <float>upper, column.slowness[wave][BASEMENT]
-    for i in range(N_CRUST):
-        tops[i + 1], slowness[i + 1] = column.top[i], column.slowness[wave][i]
-    for i in range(8):
-        a, b = max(<float>upper, tops[i]), min(<float>lower, column.top[i])
-        sideways = <float>p / (<float>RADIUS - <float>0.5 * (a + b))
-        tau[i] = max(b - a, <float>0) * sqrtf(max(slowness[i] * slowness[i] - sideways * sideways, <float>0))
-    return max(lower - max(upper, <double>column.top[N_CRUST]), 0.0) * mantle_q / (RADIUS - lower) + (
-        (tau[0] + tau[4]) + (tau[2] + tau[6]) + ((tau[1] + tau[5]) + (tau[3] + tau[7])))
+    return max(lower - max(upper, <double>column.top[N_CRUST]), 0.0) * mantle_q / (RADIUS - lower) + crust_delay(
+        column, wave, <float>p, <float>upper, <float>lower)
 
 
 cdef inline void slanted_column(const Surface* surface, Vector above, Vector below, Column* column) noexcept nogil:
-    """What a slanting ray meets: the cover at its upper end, and the crystalline layers where it crosses them."""
     cdef Column deep
-    cdef float f
-    cdef int i
-    column_at(surface, above, column)
-    column_at(surface, below, &deep)
-    for i in range(BASEMENT, N_CRUST):
-        f = (i - BASEMENT + <float>1) / (N_CRUST - BASEMENT)
-        column.top[i + 1] = max(column.top[i], column.top[i + 1] + f * (deep.top[i + 1] - column.top[i + 1]))
-        f -= <float>0.5 / (N_CRUST - BASEMENT)
-        column.slowness[0][i] += f * (deep.slowness[0][i] - column.slowness[0][i])
-        column.slowness[1][i] += f * (deep.slowness[1][i] - column.slowness[1][i])
+    find_columns(&surface.crust_map, surface.crust, &above.x, &below.x, True, column, &deep)

@@ -40,12 +40,10 @@ WIDE static void blend_columns(const float *restrict south, size_t east_stride, 
 }
 
 static inline void prefetch_corners(const float *south, size_t east_stride, size_t north_stride) {
-#ifdef __GNUC__
-    __builtin_prefetch(south);
-    __builtin_prefetch(south + east_stride);
-    __builtin_prefetch(south + north_stride);
-    __builtin_prefetch(south + north_stride + east_stride);
-#endif
+    PREFETCH(south);
+    PREFETCH(south + east_stride);
+    PREFETCH(south + north_stride);
+    PREFETCH(south + north_stride + east_stride);
 }
 
 static inline void prefetch_columns(const float *south, size_t east_stride, size_t north_stride, int n) {

@@ -9,19 +9,27 @@ cdef enum:
     PLAIN = -1  # in place of a wave: the 3-D grid does not apply here
 
 cdef double LEAST_Q = 1e-3
+cdef double THINNEST = 1e-25  # in z. A thinner piece would underflow.
 cdef double TURN_KM = 70
 cdef double STEEP = 0.08  # (q / p)**2 from which a path hardly feels the layers within a stride
 
 cdef struct Piece:
-    double sigma, z  # z at the start
-    double q0, q1  # positive downwards; they differ in sign if the ray turns
-    double time, spread  # spread is dX/dp
+    double z  # at the start
     const Layer* layer  # NULL in a cap
+    float sigma
+    float q0, q1  # positive downwards; they differ in sign if the ray turns
+    float time, spread  # spread is dX/dp
+    float cells, least_cells  # of the 3-D model that it crosses, and the samples that the ellipticity needs
+    float roof_km, floor_km  # its layer's
     int wave
+
+cdef struct Passed:  # sums over the pieces before one
+    double sigma, spread, samples
 
 cdef struct Path:
     Piece* pieces
-    double* passed[4]  # sums before each piece, and after the last: of time, sigma, spread and the samples deserved
+    Passed* passed  # for each piece, and after the last
+    double* times  # the same of the time
     int n, capacity, turns
     double steepest  # the greatest |q|
     bint coarse  # it may take strides
@@ -33,58 +41,69 @@ cdef struct Path:
 
 
 cdef inline void add_piece(Path* path, const Layer* layer, int wave, double sigma, double z, double q0, double q1) noexcept nogil:
-    cdef double p2 = path.p * path.p
+    cdef double p2 = path.p * path.p, run = path.p * sigma, rise = (0.25 if q0 * q1 < 0 else 0.5) * sigma * (fabs(q0) + fabs(q1))
     cdef Piece* piece = path.pieces + checked(path.n, path.capacity)
-    if sigma <= 0:
-        return
-    piece.sigma, piece.z, piece.q0, piece.q1, piece.layer = sigma, z, q0, q1, layer
-    piece.wave = wave if layer != NULL and layer.across >= 0 else PLAIN
-    piece.time = sigma * (p2 + (q0 * q0 + q0 * q1 + q1 * q1) * (1.0 / 3.0))
-    piece.spread = sigma * (1 + p2 / (q0 * q1))
+    piece.sigma, piece.z, piece.q0, piece.q1, piece.layer = <float>sigma, z, <float>q0, <float>q1, layer
+    piece.time = <float>(sigma * (p2 + (q0 * q0 + q0 * q1 + q1 * q1) * (1.0 / 3.0)))
+    piece.spread = <float>(sigma * (1 + p2 / (q0 * q1)))
+    piece.wave, piece.cells, piece.least_cells, piece.roof_km, piece.floor_km = PLAIN, 0, 0, 0, 0
+    if layer != NULL:
+        piece.least_cells, piece.roof_km, piece.floor_km = <float>(8 * (run + rise)), <float>layer.roof_km, <float>layer.floor_km
+        if layer.across >= 0:
+            piece.wave, piece.cells = wave, <float>max(run * layer.across, rise * layer.down)
     path.n += 1
+
+
+cdef inline void add_descent(Path* path, const Layer* layer, int wave, double z0, double z1, double q0, double q1) noexcept nogil:
+    if z1 - z0 > THINNEST:
+        add_piece(path, layer, wave, 2 * (z1 - z0) / (q0 + q1), z0, q0, q1)
 
 
 cdef inline double floored_q(double e2, double p) noexcept nogil:
     return sqrt(max(e2 - p * p, LEAST_Q * LEAST_Q))
 
 
+cdef inline void turn_up(Piece* piece, Piece down) noexcept nogil:
+    piece[0] = down
+    piece.z, piece.q0, piece.q1 = down.z + 0.5 * down.sigma * (<double>down.q0 + down.q1), -down.q1, -down.q0
+
+
 cdef inline void mirror(Path* path, int first, int stop, bint copy) noexcept nogil:
     """Turn the down-going pieces first..stop into the way up: appended if `copy`, else in place."""
-    cdef int count = stop - first, start = path.n if copy else first, i
-    cdef Piece* piece
+    cdef Piece* pieces = path.pieces
+    cdef Piece upper
+    cdef int count = stop - first, i
     if copy:
         for i in range(count):
-            path.pieces[checked(start + i, path.capacity)] = path.pieces[stop - 1 - i]
+            turn_up(pieces + checked(path.n + i, path.capacity), pieces[stop - 1 - i])
         path.n += count
     else:
-        for i in range(count // 2):
-            path.pieces[first + i], path.pieces[stop - 1 - i] = path.pieces[stop - 1 - i], path.pieces[first + i]
-    for i in range(start, start + count):
-        piece = path.pieces + i
-        piece.z += 0.5 * piece.sigma * (piece.q0 + piece.q1)
-        piece.q0, piece.q1 = -piece.q1, -piece.q0
+        for i in range((count + 1) // 2):
+            upper = pieces[first + i]
+            turn_up(pieces + first + i, pieces[stop - 1 - i])
+            turn_up(pieces + stop - 1 - i, upper)
 
 
-cdef inline const Layer* stride_end(const Path* path, const Layer* layer, int wave, double q0) noexcept nogil:
-    """The last layer of the piece that starts at the top of this one."""
+cdef inline const Layer* stride_end(const Path* path, const Layer* layer, int wave, double e2) noexcept nogil:
+    """The last layer of the piece that starts in this one, where the squared slowness is e2."""
     cdef const Layer* last = layer + <int>layer.stride - 1
-    cdef double least = STEEP * path.p * path.p
-    return last if path.coarse and q0 * q0 > least and last.bottom[wave] - path.p * path.p > least else layer
+    cdef double least = (1 + STEEP) * path.p * path.p
+    return last if path.coarse and e2 > least and last.bottom[wave] > least else layer
 
 
 cdef void path_between(Path* path, const Stack* stack, int wave, const Level* a, const Level* b) noexcept nogil:
-    cdef double z = a.z, q0 = floored_q(a.e2[wave], path.p), q1
+    cdef double z = a.z, e2 = a.e2[wave], q0 = floored_q(e2, path.p), q1
     cdef const Layer* layer = stack.layers + a.k
     cdef const Layer* last
     while layer < stack.layers + b.k:
-        last = stride_end(path, layer, wave, q0)
+        last = stride_end(path, layer, wave, e2)
         last = last if last < stack.layers + b.k else stack.layers + b.k - 1
         q1 = floored_q(last.bottom[wave], path.p)
-        add_piece(path, layer, wave, 2 * (last.z1 - z) / (q0 + q1), z, q0, q1)
+        add_descent(path, layer, wave, z, last.z1, q0, q1)
         layer = last + 1
-        z, q0 = last.z1, q1 if layer.top[wave] == last.bottom[wave] else floored_q(layer.top[wave], path.p)
-    q1 = floored_q(b.e2[wave], path.p)
-    add_piece(path, layer, wave, 2 * (b.z - z) / (q0 + q1), z, q0, q1)
+        z, e2 = last.z1, layer.top[wave]
+        q0 = q1 if e2 == last.bottom[wave] else floored_q(e2, path.p)
+    add_descent(path, layer, wave, z, b.z, q0, floored_q(b.e2[wave], path.p))
 
 
 cdef inline double distance_below(const Stack* stack, int wave, int boundary, double p) noexcept nogil:
@@ -106,14 +125,15 @@ cdef void smooth_turn(Path* path, const Stack* stack, int wave, int boundary, co
     cdef double p = path.p, z = turn.z + 0.25 * turn.sigma * turn.q0, radius = RADIUS * exp(-z), above, least
     cdef double room = min(TURN_KM, RADIUS - radius - layer.roof_km, layer.floor_km - RADIUS + radius) * slope / radius
     room = min(room, (least_in(stack.layers + boundary, wave) - p * p) / 3)
-    cdef double low, high
+    cdef double low, high, spread
     cdef int i
     if layer < stack.layers + stack.n_mantle and stack.n_p and room * radius > 0.25 * TURN_KM * slope:
         low, high = root(p * p - room), sqrt(p * p + room)
         if high < stack.p[stack.n_p - 1]:
-            turn.spread = 2 * (distance_below(stack, wave, boundary, high) - distance_below(stack, wave, boundary, low)) / (high - low)
+            spread = (distance_below(stack, wave, boundary, high) - distance_below(stack, wave, boundary, low)) / (high - low)
             for i in range(first, path.n - 1):
-                turn.spread -= 2 * path.pieces[i].spread
+                spread -= path.pieces[i].spread
+            turn.spread = <float>(2 * spread)
             return
     if (layer - 1).bottom[wave] == layer.top[wave]:
         above = ((layer - 1).top[wave] - layer.top[wave]) / ((layer - 1).z1 - (layer - 1).z0)
@@ -140,9 +160,9 @@ cdef void path_dive(Path* path, const Stack* stack, int wave, const Level* a) no
             if k > a.k:
                 smooth_turn(path, stack, wave, a.k + 1, layer, first + (a.z < stack.layers[a.k].z1), slope)
             break
-        last = stride_end(path, layer, wave, q0) if k > a.k else layer
+        last = stride_end(path, layer, wave, e2) if k > a.k else layer
         q1 = floored_q(last.bottom[wave], p)
-        add_piece(path, layer, wave, 2 * (last.z1 - z) / (q0 + q1), z, q0, q1)
+        add_descent(path, layer, wave, z, last.z1, q0, q1)
         z, q0, k = last.z1, q1, last + 1 - stack.layers
         if k < stack.n:
             e2 = last[1].top[wave]
@@ -189,7 +209,7 @@ cdef void insert_head_wave(Path* path, const Route* route, double angle) noexcep
             if piece.layer != NULL:
                 layer = piece.layer
     # A head wave runs in the layer below the ray's last piece.
-    if layer.z1 <= z + 1e-12 and layer + 1 < route.stack.layers + route.stack.n_mantle:
+    if layer.z1 <= z + 1e-12 + 1e-6 * (layer.z1 - layer.z0) and layer + 1 < route.stack.layers + route.stack.n_mantle:
         if layer[1].top[leg.wave] < layer.bottom[leg.wave]:
             layer += 1
     add_piece(path, layer, leg.wave, max(angle, 1e-12) / path.p, z, LEAST_Q * LEAST_Q, LEAST_Q * LEAST_Q)
@@ -224,13 +244,11 @@ cdef void build_path(const Arrival* arrival, Path* path) noexcept nogil:
     if arrival.head_wave_distance >= 0:
         insert_head_wave(path, route, arrival.head_wave_distance)
     cdef double sigma = 0, time = 0, spread = 0, steepest = 0
-    cdef double* times = path.passed[0]
-    cdef double* sigmas = path.passed[1]
-    cdef double* spreads = path.passed[2]
+    cdef Passed* passed = path.passed
     cdef const Piece* piece = path.pieces
     for i in range(path.n):
-        times[i], sigmas[i], spreads[i], steepest = time, sigma, spread, max(steepest, fabs(piece[i].q0))
+        path.times[i], passed[i].sigma, passed[i].spread, steepest = time, sigma, spread, max(steepest, fabs(piece[i].q0))
         sigma, time, spread = sigma + piece[i].sigma, time + piece[i].time, spread + piece[i].spread
-    times[path.n], sigmas[path.n], spreads[path.n] = time, sigma, spread
+    path.times[path.n], passed[path.n].sigma, passed[path.n].spread = time, sigma, spread
     path.angle, path.time, path.spread, path.steepest = sigma * path.p, time, spread, steepest
     path.scale = arrival.distance / path.angle if path.angle > 0 else 1

@@ -35,6 +35,7 @@ cdef struct Branch:  # one way for a phase to travel
     double reach  # the greatest distance that it may cover, radians
     const double* sums  # X and tau with all ends at the top of the stack: [p, 2]
     const double* spans[N_TIERS]  # least and greatest X in each block of 4, 16, 64 and 256 intervals between rays
+    const double* farthest  # the greatest X from each ray on
     int n_head_waves
     const double* head_waves  # tabulated ray, and how far it may run along a boundary: [n, 2]
     int n_cusps
@@ -309,20 +310,21 @@ cdef void solve_tabulated(const Route* route, double distance, Arrivals* found) 
         return
     last = rays_below(stack, limit)
 
+    cdef double thin = 0, thick = 0, xa, xb  # bounds on the caps' X / p
+    for i in range(route.n_caps):
+        thin += route.caps[i].h / sqrt(route.caps[i].e2)
+        thick += route.caps[i].h / (root(route.caps[i].e2 - limit * limit) + 1e-12)
     cdef Sum a = Sum(0, 0), b = Sum(0, 0)
     for i in range(branch.n_head_waves):
         j = <int>branch.head_waves[2 * i]
-        if j <= last and distance > 0.5 * branch.sums[2 * j] - 0.2:
+        xa = branch.sums[2 * j] - distance
+        if j <= last and may_reach(terms, n, j, j, xa - 1e-9, xa + thick * p[j] + branch.head_waves[2 * i + 1] + 1e-9):
             a = look_up(route, terms, n, j)
             if 0 <= distance - a.x <= branch.head_waves[2 * i + 1]:
                 add_arrival(found, route, p[j], a.tau, distance, distance - a.x, False)
     if not branch.turns:
         return
 
-    cdef double thin = 0, thick = 0, xa, xb  # bounds on the caps' X / p
-    for i in range(route.n_caps):
-        thin += route.caps[i].h / sqrt(route.caps[i].e2)
-        thick += route.caps[i].h / (root(route.caps[i].e2 - p[last] * p[last]) + 1e-12)
     j = branch.j0
     tier = N_TIERS
     while j < last:  # through the tree of blocks, in order
@@ -341,10 +343,14 @@ cdef void solve_tabulated(const Route* route, double distance, Arrivals* found) 
             if j == 0 and fabs(a.x - distance) < 1e-9:  # straight down: 0 or 180 degrees
                 a.x = distance
             try_bracket(route, distance, p[j], a, p[j + 1], b, found)
+            if not may_reach(terms, n, high, last, -INFINITY, branch.farthest[high] - distance + thick * limit + 1e-9):
+                break
         j = high
         while tier < N_TIERS and not j >> 2 * tier & 3:
             tier += 1
-    if limit > p[last] * (1 + 1e-10):
+    # The flattest rays go less far from a deep end than from the top, unless they first go up from it.
+    if limit > p[last] * (1 + 1e-10) and (branch.legs[0].kind == UP or distance < 2 * max(
+            branch.sums[2 * last], branch.sums[2 * last + 2]) + thick * limit + 0.1):
         a = b if known == last else look_up(route, terms, n, last)
         try_bracket(route, distance, p[last], a, limit, shoot(route, limit), found)
     if found.n and found.share > 0 and distance > 8 * DEGREE:

@@ -50,6 +50,7 @@ static inline float quick_sin(float angle) {
 }
 
 #define MAX_SAMPLES 384
+#define SLOTS (MAX_SAMPLES + 16) /* in each array: an odd number of cache lines, so that their starts spread over the cache */
 
 /* The loops run over whole vectors, because a scalar remainder would cost as much as all the rest. */
 static inline int padded(int n) { return (n + 7) & ~7; }
@@ -85,25 +86,52 @@ typedef struct {
 typedef struct {
     int n;
     int source;                 /* the weightless sample where the ray enters the 3-D grid, or -1 */
-    double angle[MAX_SAMPLES];  /* from the source, before scaling */
-    double spread[MAX_SAMPLES]; /* dX/dp from the source */
-    float turned[MAX_SAMPLES], sine[MAX_SAMPLES], cosine[MAX_SAMPLES]; /* the scaled angle */
-    float z[MAX_SAMPLES], depth[MAX_SAMPLES], roof[MAX_SAMPLES], floor[MAX_SAMPLES];
-    float q[MAX_SAMPLES], slowness[MAX_SAMPLES]; /* vertical and whole, s/rad */
-    float sin_i[MAX_SAMPLES], cos_i[MAX_SAMPLES]; /* of the angle from the downward vertical */
-    float weight[MAX_SAMPLES];                    /* seconds */
-    int wave[MAX_SAMPLES];                        /* negative where the 3-D grid does not apply */
+    float angle[SLOTS];   /* from the source, before scaling */
+    float spread[SLOTS], spread_left[SLOTS]; /* dX/dp from the source, and to the receiver */
+    float turned[SLOTS], sine[SLOTS], cosine[SLOTS]; /* the scaled angle */
+    float z[SLOTS], depth[SLOTS], roof[SLOTS], floor[SLOTS];
+    float q[SLOTS], slowness[SLOTS]; /* vertical and whole, s/rad */
+    float sin_i[SLOTS], cos_i[SLOTS]; /* of the angle from the downward vertical */
+    float weight[SLOTS];                    /* seconds */
+    int wave[SLOTS];                        /* negative where the 3-D grid does not apply */
 } Samples;
 
 typedef struct {
-    double along[MAX_SAMPLES]; /* radians at fixed radius */
-    double aside[MAX_SAMPLES]; /* radians out of the ray's plane */
+    float along[SLOTS]; /* radians at fixed radius */
+    float aside[SLOTS]; /* radians out of the ray's plane */
 } Offsets;
+
+typedef struct { /* for each sample, the piece of the path that holds it */
+    float late[SLOTS], time[SLOTS];  /* seconds from its start to the sample, and to its end */
+    float sigma[SLOTS], q0[SLOTS], q1[SLOTS], spread[SLOTS];
+    float sinks[SLOTS];                    /* 0 in a cap, else 1 */
+} Holders;
+
+/* Move the samples, whose angle, z and spreads are those of their pieces' starts, into their pieces; see path.pxi. */
+WIDE static void place_samples(Samples *restrict s, Holders *restrict in, float p, float scale, int coarse, float least_q) {
+    for (int i = s->n; i & 7; i++) in->late[i] = 0.0f, in->time[i] = in->sigma[i] = in->q0[i] = in->q1[i] = in->spread[i] = in->sinks[i] = 1.0f;
+    for (int i = 0, n = padded(s->n), plain = -coarse; i < n; i++) {
+        float q0 = in->q0[i], q1 = in->q1[i], sigma = in->sigma[i], whole = in->spread[i], per_second = 1 / in->time[i];
+        float f = clamped(in->late[i] * per_second, 0.0f, 1.0f);
+        f -= (s->wave[i] >= plain ? 0.5f : 0.0f) * f * (1 - f) * (q0 - q1) * (q0 + q1) * sigma * per_second; /* from time to sigma */
+        float q = q0 + f * (q1 - q0), flat = q0 * q1 < 0 ? least_q : 0.0f;
+        q = fabsf(q) < flat ? least_q : q;
+        float past = q0 * q < 0 ? 1.0f : 0.0f; /* the turning point, so that it is counted back from the end */
+        float part = (f - past) * sigma * (1 + p * p / (q * (q0 * q < 0 ? q1 : q0))) + past * whole;
+        part = q0 == q1 ? f * whole : part;
+        s->angle[i] += p * f * sigma;
+        s->turned[i] = s->angle[i] * scale;
+        s->spread[i] += part, s->spread_left[i] -= part;
+        s->z[i] += 0.5f * f * sigma * (q0 + q) * in->sinks[i];
+        s->q[i] = q;
+    }
+}
 
 /* Pad the samples with weightless ones, and fill in what follows from each one's angle, z and q. */
 WIDE static void complete(Samples *restrict s, float p) {
     for (int i = s->n; i & 7; i++) {
         s->turned[i] = s->z[i] = s->roof[i] = s->floor[i] = s->weight[i] = 0.0f;
+        s->angle[i] = s->spread[i] = s->spread_left[i] = 0.0f;
         s->q[i] = 1.0f;
         s->wave[i] = -1;
     }
@@ -121,19 +149,19 @@ WIDE static void complete(Samples *restrict s, float p) {
 }
 
 typedef struct { /* a displaced ray, and what the fields hold along it */
-    float lat[MAX_SAMPLES], lon[MAX_SAMPLES], depth[MAX_SAMPLES];
-    float northing[MAX_SAMPLES], easting[MAX_SAMPLES]; /* components of the direction of travel */
-    float secant[MAX_SAMPLES];                         /* of the latitude */
-    float radius[MAX_SAMPLES];                         /* 0 where a discontinuity holds the sample back */
-    float value[MAX_SAMPLES], d_lat[MAX_SAMPLES], d_lon[MAX_SAMPLES], d_depth[MAX_SAMPLES];
+    float lat[SLOTS], lon[SLOTS], depth[SLOTS];
+    float northing[SLOTS], easting[SLOTS]; /* components of the direction of travel */
+    float secant[SLOTS];                         /* of the latitude */
+    float radius[SLOTS];                         /* 0 where a discontinuity holds the sample back */
+    float value[SLOTS], d_lat[SLOTS], d_lon[SLOTS], d_depth[SLOTS];
 } Probe;
 
 /* `frame` holds the unit vectors up, ahead and left at the source. */
 WIDE static void displace(const Samples *restrict s, const Offsets *restrict offsets, const float *restrict frame,
                           float squash, Probe *restrict at) {
     for (int i = 0, n = padded(s->n); i < n; i++) {
-        float normal = (float)offsets->along[i] * s->cos_i[i], along = normal * s->cos_i[i];
-        float aside = (float)offsets->aside[i], radius = 6371.0f - s->depth[i];
+        float normal = offsets->along[i] * s->cos_i[i], along = normal * s->cos_i[i];
+        float aside = offsets->aside[i], radius = 6371.0f - s->depth[i];
         float depth = s->depth[i] - normal * s->sin_i[i] * radius;
         float a = s->cosine[i] - along * s->sine[i], b = s->sine[i] + along * s->cosine[i];
         float x = a * frame[0] + b * frame[3] + aside * frame[6];
@@ -151,27 +179,32 @@ WIDE static void displace(const Samples *restrict s, const Offsets *restrict off
     }
 }
 
-/* Add a field's trilinear values and gradients. Only the middle loop, which fetches them, is scalar. */
+/* Add a field's trilinear values and gradients. Only the middle loops, which fetch them, are scalar. */
 WIDE static void add_field(const Samples *restrict s, const Field *restrict field, Probe *restrict at) {
     const Map map = field->map;
     const int n = padded(s->n), levels = field->n_depth;
     const float top = field->depth[0], last = (float)(field->n_level - 1);
-    int node[MAX_SAMPLES], bin[MAX_SAMPLES];
-    float north[MAX_SAMPLES], east[MAX_SAMPLES], pair[5][2 * MAX_SAMPLES];
+    const float *restrict depths = field->depth;
+    const size_t row = (size_t)map.n_lon * levels;
+    const float *cells[SLOTS];
+    int node[SLOTS], bin[SLOTS];
+    float north[SLOTS], east[SLOTS], pair[5][2 * SLOTS];
     for (int i = 0; i < n; i++) {
         node[i] = (s->wave[i] > 0 ? map.n_lat * map.n_lon : 0) + node_of(&map, at->lat[i], at->lon[i], &north[i], &east[i]);
         bin[i] = (int)clamped(at->depth[i] - top, 0.0f, last);
     }
-    for (int i = 0; i < n; i++) {
+    for (int i = 0; i < n; i++) { /* apart from the fetches, so that more of those are under way at once */
         int k = checked(field->level[checked(bin[i], field->n_level)], levels - 1);
-        while (field->depth[k + 1] <= at->depth[i] && k < levels - 2) k++;
-        const float *south = field->values + (size_t)checked(node[i], (2L * map.n_lat - 1) * map.n_lon - 1) * levels + k;
-        const float *next = south + (size_t)map.n_lon * levels;
+        while (depths[k + 1] <= at->depth[i] && k < levels - 2) k++;
+        memcpy(&pair[4][2 * i], depths + k, 2 * sizeof(float));
+        cells[i] = field->values + (size_t)checked(node[i], (2L * map.n_lat - 1) * map.n_lon - 1) * levels + k;
+    }
+    for (int i = 0; i < n; i++) {
+        const float *south = cells[i], *next = south + row;
         memcpy(&pair[0][2 * i], south, 2 * sizeof(float));
         memcpy(&pair[1][2 * i], south + levels, 2 * sizeof(float));
         memcpy(&pair[2][2 * i], next, 2 * sizeof(float));
         memcpy(&pair[3][2 * i], next + levels, 2 * sizeof(float));
-        memcpy(&pair[4][2 * i], field->depth + k, 2 * sizeof(float));
     }
     for (int i = 0; i < n; i++) {
         float h = 1.0f / (pair[4][2 * i + 1] - pair[4][2 * i]), f = (at->depth[i] - pair[4][2 * i]) * h;
@@ -192,8 +225,8 @@ WIDE static void add_field(const Samples *restrict s, const Field *restrict fiel
 WIDE static void map_along(const Samples *restrict s, const float *restrict frame, const Map *restrict grid,
                            const float *restrict values, float *restrict out) {
     const Map map = *grid;
-    int node[MAX_SAMPLES];
-    float north[MAX_SAMPLES], east[MAX_SAMPLES];
+    int node[SLOTS];
+    float north[SLOTS], east[SLOTS];
     for (int i = 0, n = padded(s->n); i < n; i++) {
         float x = s->cosine[i] * frame[0] + s->sine[i] * frame[3], y = s->cosine[i] * frame[1] + s->sine[i] * frame[4];
         float lat = quick_atan2(s->cosine[i] * frame[2] + s->sine[i] * frame[5], map.squash * sqrtf(x * x + y * y));
@@ -207,10 +240,16 @@ WIDE static void map_along(const Samples *restrict s, const float *restrict fram
 }
 
 /* In eight lanes, so that it vectorises and still gives the same bits on every machine. */
-static inline double weighted_sum(const Samples *restrict s, const float *restrict value) {
+static inline double sum_products(int n, const float *a, const float *b) {
+#ifdef __GNUC__
+    typedef float Eight __attribute__((vector_size(32), aligned(4), may_alias));
+    Eight lane = {0};
+    for (int i = 0; i < n; i += 8) lane += *(const Eight *)(a + i) * *(const Eight *)(b + i);
+#else
     float lane[8] = {0};
-    for (int i = 0, n = padded(s->n); i < n; i += 8)
-        for (int j = 0; j < 8; j++) lane[j] += s->weight[i + j] * value[i + j];
+    for (int i = 0; i < n; i += 8)
+        for (int j = 0; j < 8; j++) lane[j] += a[i + j] * b[i + j];
+#endif
     return (double)((lane[0] + lane[4]) + (lane[2] + lane[6])) + ((lane[1] + lane[5]) + (lane[3] + lane[7]));
 }
 
@@ -225,7 +264,7 @@ WIDE static double slowness_perturbation(const Samples *restrict s, Probe *restr
         gradient->along[i] = scale * c * (c * ahead - s->sin_i[i] * at->radius[i] * at->d_depth[i]);
         gradient->aside[i] = scale * (at->d_lat[i] * at->easting[i] - d_lon * at->northing[i]);
     }
-    return weighted_sum(s, at->value);
+    return sum_products(s->n, s->weight, at->value);
 }
 
 /* The first-order time that the flattening adds. `up` and `ahead` are the polar components of the ray's frame.
@@ -235,8 +274,8 @@ WIDE static double slowness_perturbation(const Samples *restrict s, Probe *restr
    For the figure and the first-order argument, see Dziewonski and Gilbert (1976). */
 WIDE static double ellipticity(const Samples *restrict s, float up, float ahead, const float *restrict figure, int levels) {
     const int n = padded(s->n);
-    int level[MAX_SAMPLES];
-    float share[MAX_SAMPLES], near[4 * MAX_SAMPLES], stretch[MAX_SAMPLES];
+    int level[SLOTS];
+    float share[SLOTS], near[4 * SLOTS], stretch[SLOTS];
     for (int i = 0; i < n; i++) {
         float at = clamped(s->depth[i], 0.0f, 6371.0f) * ((float)(levels - 1) / 6371.0f);
         level[i] = (int)at < levels - 2 ? (int)at : levels - 2;
@@ -249,5 +288,5 @@ WIDE static double ellipticity(const Samples *restrict s, float up, float ahead,
         float z = s->cosine[i] * up + s->sine[i] * ahead, dz = s->cosine[i] * ahead - s->sine[i] * up, c = s->cos_i[i];
         stretch[i] = (1.5f * z * z - 0.5f) * (eps + change * c * c) - 3.0f * z * dz * eps * s->sin_i[i] * c;
     }
-    return -(2.0 / 3.0) * weighted_sum(s, stretch);
+    return -(2.0 / 3.0) * sum_products(s->n, s->weight, stretch);
 }

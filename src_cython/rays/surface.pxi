@@ -66,12 +66,12 @@ cdef Terms surface_terms(const Surface* surface, const double* top_slowness, con
         leg = &route.legs[i]
         end, head, tail = start, 0, 0
         if not near_source or i == 0 and depth_phase:
-            end += step * (path.passed[1][path.first[i + 1]] - path.passed[1][path.first[i]])
+            end += step * (path.passed[path.first[i + 1]].sigma - path.passed[path.first[i]].sigma)
         if leg.head < leg.stop:  # its caps are its first and last pieces
             j = min(path.first[i] + leg.tail - leg.head, path.n)
-            head = step * (path.passed[1][j] - path.passed[1][path.first[i]])
+            head = step * (path.passed[j].sigma - path.passed[path.first[i]].sigma)
             j = max(path.first[i + 1] - (leg.stop - leg.tail), 0)
-            tail = step * (path.passed[1][path.first[i + 1]] - path.passed[1][j])
+            tail = step * (path.passed[path.first[i + 1]].sigma - path.passed[j].sigma)
         if crust and near_source == (i <= depth_phase) and leg.kind != UP:
             if branch.legs[i].start == SURFACE:
                 terms.crust += crust_correction(surface, frame, ends.source, leg, &leg.start, p, start, start + head, aside,
@@ -105,8 +105,8 @@ cdef double moho_detour(const Surface* surface, const Samples* s, const Path* pa
     cdef int i, n = 1
     cdef float moho[MAX_SAMPLES]
     cdef float[6] axes = [frame.up.x, frame.up.y, frame.up.z, frame.ahead.x, frame.ahead.y, frame.ahead.z]
-    start = path.passed[1][min(leg.tail - leg.head, path.n)] * path.p * path.scale
-    end = path.passed[1][max(path.n - (leg.stop - leg.tail), 0)] * path.p * path.scale
+    start = path.passed[min(leg.tail - leg.head, path.n)].sigma * path.p * path.scale
+    end = path.passed[max(path.n - (leg.stop - leg.tail), 0)].sigma * path.p * path.scale
     if end - start < 1e-3:
         return 0
     for i in range(s.n):

@@ -84,8 +84,7 @@ cdef void find_under_crust(const World* world, const Stack* stack, const Phase* 
     cdef double inset = min(0.5 * distance, 30 / RADIUS) * (1 - ramp(distance / (4 * DEGREE) - 1.5))
     cdef Column mean, column
     cdef int i, k, count, wave = phase.crust_wave
-    column_at(&world.surface, point_along(frame, inset), &work.source)
-    column_at(&world.surface, point_along(frame, distance - inset), &work.receiver)
+    columns_at(&world.surface, point_along(frame, inset), point_along(frame, distance - inset), &work.source, &work.receiver)
     ends.source, ends.receiver = &work.source, &work.receiver
     find_arrivals(stack, phase, ends, distance, work)
     if phase.off_moho and distance < 2 * CRUSTAL_RANGE:
@@ -97,7 +96,7 @@ cdef void find_under_crust(const World* world, const Stack* stack, const Phase* 
     count = 1 + <int>(distance / (0.5 * DEGREE))
     memset(&mean, 0, sizeof(Column))
     for i in range(count):  # slownesses weighted by thickness; `top` holds the thicknesses at first
-        column_at(&world.surface, point_along(frame, distance * (i + 0.5) / count), &column)
+        column_in(&world.surface, cell_at(&world.surface.crust_map, point_along(frame, distance * (i + 0.5) / count)), &column)
         for k in range(N_CRUST):
             mean.top[k + 1] += column.top[k + 1] - column.top[k]
             mean.slowness[wave][k] += column.slowness[wave][k] * (column.top[k + 1] - column.top[k])
@@ -242,10 +241,10 @@ cdef int trace_pair(const World* world, const Stack* reference, const Phase* pla
     cdef Frame frame
     frame.up = direction(pair[0], pair[1], world.squash, &north, &east)
     cdef double n = dot(&station, &north), e = dot(&station, &east), across = sqrt(n * n + e * e)
-    cdef double distance = atan2(across if across > 1e-14 else 0.0, dot(&station, &frame.up))
+    cdef double distance = arctangent(across if across > 1e-14 else 0.0, dot(&station, &frame.up))
     n, e = (n / across, e / across) if across > 1e-14 else (1.0, 0.0)
     frame.ahead, frame.left = mix(n, &north, e, &east), mix(e, &north, -n, &east)
-    out.distance, out.azimuth = distance / DEGREE, atan2(e, n) / DEGREE + 360
+    out.distance, out.azimuth = distance / DEGREE, arctangent(e, n) / DEGREE + 360
     out.azimuth -= 360 * (out.azimuth >= 360)
     if phase == NULL:
         return NO_SUCH_ARRIVAL
@@ -280,7 +279,7 @@ cdef int trace_pair(const World* world, const Stack* reference, const Phase* pla
     if not isfinite(best.time + best.ahead + best.left + best.q):
         return NOT_CONVERGED
     out.time, out.ellipticity, out.bounce = best.time, best.ellipticity, best.bounce
-    out.slowness, out.takeoff = fabs(best.p) * DEGREE, atan2(fabs(best.p), best.q) / DEGREE
+    out.slowness, out.takeoff = fabs(best.p) * DEGREE, arctangent(fabs(best.p), best.q) / DEGREE
     out.north, out.east = (best.ahead * n + best.left * e) / radius, (best.ahead * e - best.left * n) / radius
     out.down = -best.q / radius
     if itemise:

@@ -31,3 +31,14 @@ class Rows:
 def _numbered(rows: Bools | Ints | slice) -> Ints | slice:
     """A mask is searched once, not for each field."""
     return np.flatnonzero(rows) if isinstance(rows, np.ndarray) and rows.dtype.kind == "b" else rows  # type: ignore[return-value]
+
+
+def sort_order(key: np.ndarray, *ties: np.ndarray) -> Ints:
+    """By `key`, then by each of `ties` in turn, then by position. Faster than `np.lexsort` if few keys are equal."""
+    order = np.argsort(key)
+    same = np.diff(key[order]) == 0
+    if same.any():
+        tied = np.flatnonzero(np.append(same, False) | np.append(False, same))
+        rows = order[tied]
+        order[tied] = rows[np.lexsort((rows, *(column[rows] for column in (*ties[::-1], key))))]
+    return order

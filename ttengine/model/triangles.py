@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ttengine.base.arrays import Floats, Ints
-from ttengine.geometry import compass
+from ttengine.geometry import upward
 from ttengine.model.axes import MapAxes
 
 _AT_ONCE = 2_000_000
@@ -37,7 +37,7 @@ class Triangles:
         """
         from scipy.spatial import KDTree
 
-        points = compass(axes.latitude[:, None], axes.longitude, sphere=self.sphere)[0].reshape(-1, 3)
+        points = upward(axes.latitude[:, None], axes.longitude, sphere=self.sphere).reshape(-1, 3)
         a, b, c = np.moveaxis(self.vertices[self.corners], 1, 0)
         normals = np.stack([np.cross(b, c), np.cross(c, a), np.cross(a, b)], 1)
         normals *= np.sign(np.einsum("ij,ij->i", normals[:, 0], a))[:, None, None]

@@ -12,7 +12,7 @@ from ttengine.base.arrays import Floats
 from ttengine.base.errors import InputError
 from ttengine.base.io.atomic import replacing
 from ttengine.base.region import GLOBE, Region, checked_region
-from ttengine.geometry import KM_PER_DEG, RADIUS_KM, compass, destination, distance_azimuth, wrap_longitude
+from ttengine.geometry import KM_PER_DEG, RADIUS_KM, destination, distance_azimuth, upward, wrap_longitude
 from ttengine.model.earth import EarthModel
 from ttengine.plot.coast import coastlines
 from ttengine.predictor import Status
@@ -139,8 +139,8 @@ def _rays(
     paths = predictor.paths(lat, lon, depth_km, *destination(lat, lon, reach, azimuth), phase, 0.0, samples=200)
     if not len(paths.ray):
         raise InputError(f"no ray of {phase} lies in this section: {Status(paths.status[-1]).text}")
-    points = compass(paths.latitude, paths.longitude)[0]
-    start, ahead = compass(lat, lon)[0], compass(*destination(lat, lon, 90, azimuth))[0]
+    points = upward(paths.latitude, paths.longitude)
+    start, ahead = upward(lat, lon), upward(*destination(lat, lon, 90, azimuth))
     along = np.degrees(np.arctan2(points @ ahead, points @ start))
     return [
         (np.r_[0, along[paths.ray == ray], reach[ray]], np.r_[depth_km, paths.depth_km[paths.ray == ray], 0])

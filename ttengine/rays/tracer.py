@@ -99,8 +99,12 @@ class RayPredictor(ModelPredictor):
     def ground_km(self, latitude: Floats, longitude: Floats) -> Floats:
         return self.model.ground_km(latitude, longitude)
 
+    @cached_property
+    def _jumps_km(self) -> Floats:
+        return np.unique(np.concatenate([medium.plans.layers.model.jumps_km(0.02) for medium in self._media]))
+
     def interfaces_km(self, latitude: Floats, longitude: Floats) -> Floats:
-        jumps = np.unique(np.concatenate([medium.plans.layers.model.jumps_km(0.02) for medium in self._media]))
+        jumps = self._jumps_km
         depths = np.broadcast_to(jumps, (len(latitude), len(jumps)))
         if moved := self.model.undulations:
             depths = depths + moved.axes.sample(moved.offset_km, latitude, longitude) @ (

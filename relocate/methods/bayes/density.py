@@ -10,7 +10,7 @@ from ttengine.base.arrays import Floats
 from ttengine.base.errors import InputError
 from ttengine.base.io.atomic import replacing
 from ttengine.base.region import Region
-from ttengine.geometry import KM_PER_DEG, RADIUS_KM, compass, wrap_longitude
+from ttengine.geometry import KM_PER_DEG, RADIUS_KM, upward, wrap_longitude
 
 _CELLS, _LEVELS, _MOST_CELLS = 160, 80, 50_000_000
 
@@ -31,7 +31,7 @@ class Profile:
 
     @property
     def _ends(self) -> Floats:
-        return compass(self.ends[::2], self.ends[1::2], sphere=self.sphere)[0]
+        return upward(self.ends[::2], self.ends[1::2], sphere=self.sphere)
 
     @property
     def length_km(self) -> float:
@@ -39,7 +39,7 @@ class Profile:
 
     def along_km(self, latitude: Floats, longitude: Floats) -> Floats:
         """NaN for what lies beside the slab."""
-        (a, b), x = self._ends, compass(latitude, longitude, sphere=self.sphere)[0]
+        (a, b), x = self._ends, upward(latitude, longitude, sphere=self.sphere)
         pole = np.cross(a, b) / np.linalg.norm(np.cross(a, b))
         along = RADIUS_KM * np.arctan2(x @ np.cross(pole, a), x @ a)
         return np.where(abs(x @ pole) * RADIUS_KM <= self.width_km / 2, along, np.nan)

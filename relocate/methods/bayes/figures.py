@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from relocate.methods.bayes.density import Catalogue
 from relocate.methods.bayes.posteriors import Posterior
 from ttengine.base.arrays import Floats
-from ttengine.geometry import compass, coordinates, wrap_longitude
+from ttengine.geometry import coordinates, upward, wrap_longitude
 from ttengine.plot.coast import coastlines
 
 _LEVELS = {0.95: "#d4e4f4", 0.9: "#a3c8e6", 0.68: "#5b9fd0", 0.5: "#2468a8"}
@@ -95,7 +95,7 @@ def catalogue_figure(catalogue: Catalogue) -> Figure:
         steps, along = np.linspace(0, profile.length_km, catalogue.section.shape[1] + 1), profile.along_km(lat, lon)
         labels = f"km from A, within {profile.width_km / 2:g} km of the line", "depth (km)"
         panels.append((figure.add_subplot(layout[2, :]), (steps, depth), catalogue.section, (along, down), labels))
-        a, b = compass(profile.ends[::2], profile.ends[1::2], sphere=profile.sphere)[0]
+        a, b = upward(profile.ends[::2], profile.ends[1::2], sphere=profile.sphere)
         y, x = coordinates(a + np.linspace(0, 1, 100)[:, None] * (b - a), sphere=profile.sphere)
         x = wrap_longitude(x, longitude.mean() - 180)
         plan.plot(x, y, color="tab:blue", linewidth=1)

@@ -14,7 +14,7 @@ from relocate.core.stations import station_numbers
 from relocate.methods.bayes.settings import ErrorGrowth
 from ttengine.base.arrays import Floats, Ints
 from ttengine.base.errors import InputError, log
-from ttengine.geometry import KM_PER_DEG, compass, destination
+from ttengine.geometry import KM_PER_DEG, destination, upward
 
 LEAST_PICKS = 10
 """Of an event that counts: with fewer, its hypocentre takes up too much of the errors."""
@@ -76,7 +76,7 @@ def _residuals(result: Relocation) -> _Residuals:
     p_time[site[family == P_WAVE]] = travel[family == P_WAVE]
     p_time = np.where(np.isnan(p_time[site]), travel / np.sqrt(3), p_time[site])
     distance, azimuth = values(arrivals, "distance_deg"), values(arrivals, "azimuth_deg")
-    position = compass(*destination(90.0, 0.0, distance, azimuth, sphere=True), sphere=True)[0]
+    position = upward(*destination(90.0, 0.0, distance, azimuth, sphere=True), sphere=True)
     reach = np.hypot(distance, values(events, "depth_km")[event] / KM_PER_DEG)
     freed = residual[row] * np.sqrt(count / (count - 4))  # the hypocentre took up four degrees of freedom
     picking = np.fmax(values(arrivals, "pick_error_s"), 0)

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from ttengine.base.arrays import Floats
-from ttengine.geometry import KM_PER_DEG, RADIUS_KM, compass, coordinates
+from ttengine.geometry import KM_PER_DEG, RADIUS_KM, compass, coordinates, upward
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Frame:
     def over(cls, region: tuple[float, float, float, float], sphere: bool) -> Self:
         west, east, south, north = region
         frame = cls.around(0.0, (west + east) / 2, 0.0, sphere)
-        bottom, top = RADIUS_KM * np.arcsin(compass([south, north], 0.0, sphere=sphere)[0][:, 2])
+        bottom, top = RADIUS_KM * np.arcsin(upward([south, north], 0.0, sphere=sphere)[:, 2])
         half = (east - west) / 2 * KM_PER_DEG
         return cls(frame.axes, np.array([bottom, -half]), np.array([top, half]), sphere)
 
@@ -47,5 +47,5 @@ class Frame:
         return RADIUS_KM * (vectors @ self.axes.T - [1, 0, 0])
 
     def point(self, latitude: float, longitude: float, depth_km: float) -> Floats:
-        x, y, z = self.axes @ compass(latitude, longitude, sphere=self.sphere)[0]
+        x, y, z = self.axes @ upward(latitude, longitude, sphere=self.sphere)
         return np.array([RADIUS_KM * np.arctan2(z, np.hypot(x, y)), RADIUS_KM * np.arctan2(y, x), depth_km])

@@ -27,7 +27,7 @@ from relocate.select.picks import restarted, too_few_picks
 from relocate.select.screen import screen
 from ttengine.base.arrays import Bools, Floats, Ints
 from ttengine.base.errors import InputError
-from ttengine.geometry import KM_PER_DEG, compass, wrap_longitude
+from ttengine.geometry import KM_PER_DEG, upward, wrap_longitude
 from ttengine.grids.store import GridStore
 from ttengine.predictor import Prediction, Predictor, Status
 
@@ -217,7 +217,7 @@ class _Search:
             for name, kind in zip(names, kinds, strict=True)
         ]
         depths, table = tables(self.predictor, phases, float(self._depths(events, False).max()))
-        vectors, site_km = compass(picks.latitude, picks.longitude, sphere=sphere)[0], picks.station_depth_km
+        vectors, site_km = upward(picks.latitude, picks.longitude, sphere=sphere), picks.station_depth_km
         region = self.region and Frame.over(self.region, sphere)
         for k in events:
             rows, place = slice(self.edges[k], self.edges[k + 1]), (start.latitude[k], start.longitude[k])

@@ -11,7 +11,7 @@ from relocate.core.batch import Picks, bounds
 from relocate.read.auxiliary import numbered_rows, read_once
 from ttengine.base.arrays import Floats, Ints
 from ttengine.base.errors import InputError
-from ttengine.geometry import RADIUS_KM, compass
+from ttengine.geometry import RADIUS_KM, upward
 
 GENERIC = {10: 0.063, 25: 0.104, 50: 0.149, 100: 0.191, 200: 0.236, 400: 0.296, 600: 0.333, 1000: 0.375}
 """The variogram of Bondár and McLaughlin (2009) in s², by separation in km. Its sill is 0.6 s²."""
@@ -75,7 +75,7 @@ class Whitener:
         self.sigma_s, edges = picks.sigma_s, bounds(picks.event, n)
         self.rank = np.diff(edges)
         """Each event's number of independent data."""
-        place = RADIUS_KM * compass(picks.latitude, picks.longitude, sphere=sphere)[0]
+        place = RADIUS_KM * upward(picks.latitude, picks.longitude, sphere=sphere)
         phase = np.where(picks.own_sigma | (kernel is None), -1, picks.phase.codes.astype(np.int64))
         label = _link(edges, phase, place, kernel.link_km if kernel else 0.0)
         order, size = np.argsort(label, kind="stable"), np.bincount(label)

@@ -13,7 +13,7 @@ from relocate.studies.synthetic.geography import draw_hypocentres, draw_stations
 from relocate.studies.synthetic.settings import Recipe
 from relocate.write.folder import write_folder
 from ttengine.base.threads import ordered_map
-from ttengine.geometry import compass, displace
+from ttengine.geometry import displace, upward
 from ttengine.predictor import Predictor, Status
 
 START = np.datetime64("1964-01-01T00:00:00", "us")
@@ -92,7 +92,7 @@ class Observer:
         size = rng.lognormal(0, 1.0, n)
         count = np.diff(np.round(np.cumsum(least + (mean - least) * size / size.mean())), prepend=0).astype(int)
         sources, sites = (
-            compass(table["latitude"], table["longitude"])[0].astype("f4") for table in (truth, self.stations)
+            upward(table["latitude"], table["longitude"]).astype("f4") for table in (truth, self.stations)
         )
         ranked = np.minimum(2 * count, len(sites))
         event = np.repeat(np.arange(n), ranked)

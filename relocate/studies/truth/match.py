@@ -13,7 +13,7 @@ from ttengine.base.arrays import Floats, Ints
 from ttengine.base.errors import log
 from ttengine.base.io.schema import Column
 from ttengine.base.io.table import read_table
-from ttengine.geometry import RADIUS_KM, compass
+from ttengine.geometry import RADIUS_KM, upward
 
 MATCH_S, MATCH_KM = 20.0, 150.0
 """Without a common id, events this close are one."""
@@ -78,7 +78,7 @@ def clusters(latitude: Floats, longitude: Floats) -> Ints:
 
     Linking neighbour to neighbour instead would make one cluster of a whole plate boundary.
     """
-    points, radius = compass(latitude, longitude)[0], CLUSTER_KM / RADIUS_KM
+    points, radius = upward(latitude, longitude), CLUSTER_KM / RADIUS_KM
     tree, number, count = KDTree(points), np.full(len(points), -1), 0
     for centre in np.argsort(-tree.query_ball_point(points, radius, return_length=True), kind="stable"):
         if number[centre] < 0:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ttengine.base.arrays import Floats
 from ttengine.base.errors import InputError
-from ttengine.geometry import KM_PER_DEG, compass, coordinates, offset_km, wrap_longitude
+from ttengine.geometry import KM_PER_DEG, coordinates, offset_km, upward, wrap_longitude
 from ttengine.model.axes import MapAxes
 from ttengine.model.formats.local import MOST_NODES
 from ttengine.model.triangles import Triangles
@@ -66,7 +66,7 @@ def _spacing_deg(lon: Floats, lat: Floats) -> float:
     """The median distance to the third nearest other place."""
     from scipy.spatial import KDTree
 
-    points = np.unique(compass(lat, lon)[0].round(9), axis=0)
+    points = np.unique(upward(lat, lon).round(9), axis=0)
     if len(points) < 4:
         raise InputError("a 3-D model needs values under at least four places")
     return float(np.degrees(np.median(KDTree(points).query(points[:: len(points) // 5000 + 1], [4])[0])))
@@ -92,7 +92,7 @@ def _weights(lon: Floats, lat: Floats, axes: MapAxes) -> tuple[np.ndarray, Float
     """Delaunay's triangles on the sphere are the faces of the convex hull. Next to them, the nearest point holds."""
     from scipy.spatial import ConvexHull, KDTree, QhullError
 
-    points = compass(lat, lon)[0]
+    points = upward(lat, lon)
     _check_count(len(points))
     corners, weights = np.zeros((*axes.shape, 3), int), np.full((*axes.shape, 3), np.nan)
     try:
@@ -103,7 +103,7 @@ def _weights(lon: Floats, lat: Floats, axes: MapAxes) -> tuple[np.ndarray, Float
     spacing = float(np.median(every.sides_deg))
     corners, weights = Triangles(points, every.corners[every.sides_deg < WIDEST_GAP * spacing]).locate(axes, 16)
     outside = np.isnan(weights[..., 0])
-    distance, nearest = KDTree(points).query(compass(axes.latitude[:, None], axes.longitude)[0][outside])
+    distance, nearest = KDTree(points).query(upward(axes.latitude[:, None], axes.longitude)[outside])
     corners[outside], weights[outside] = (
         nearest[:, None],
         np.where(distance < np.radians(spacing), 1 / 3, np.nan)[:, None],
@@ -117,7 +117,7 @@ def _in_tetrahedra(lon: Floats, lat: Floats, depth: Floats, table: Floats) -> tu
     from scipy.spatial import KDTree, QhullError
 
     _check_count(len(lon))
-    centre = coordinates(compass(lat, lon)[0].mean(axis=0))
+    centre = coordinates(upward(lat, lon).mean(axis=0))
     points = np.column_stack([*offset_km(*centre, lat, lon), depth])
     size, count = np.ptp(points, axis=0), len(lon) ** (1 / 3)
     if size.min() < 1e-3:
