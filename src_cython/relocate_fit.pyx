@@ -58,7 +58,7 @@ cdef extern from "relocate_fit/normal.h" nogil:
         double[SIDE][ROW] rows
         double[SIDE][SIDE] inverse
 
-    void add_scaled(double* to, double factor, const double* given, int n)
+    void accumulate(double* to, double factor, const double* given, int n)
     double inner_product(const double* a, const double* b, int n)
     void clear_normal(Normal* normal)
     void add_equation(Normal* normal, double weight, int start, int count, const double* loads, int later, double later_load,

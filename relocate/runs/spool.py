@@ -17,7 +17,7 @@ from ttengine.base.arrays import Ints
 from ttengine.base.errors import InputError
 
 _ROW = "__row__"
-_BLOCK_ROWS = 1 << 15
+_BLOCK_ROWS = 1 << 16
 _END = np.iinfo(np.int64).max
 
 

@@ -42,8 +42,8 @@ cdef void factorise(Work* work, double scale) noexcept nogil:
 
 
 cdef inline void add_to_right(Work* work, const Pick* pick, double value) noexcept nogil:
-    add_scaled(work.right + pick.band, value, pick.loads, PAIR)
-    add_scaled(work.right + <int> TERMS, value, pick.gradient, 4)
+    accumulate(work.right + pick.band, value, pick.loads, PAIR)
+    accumulate(work.right + <int> TERMS, value, pick.gradient, 4)
     if pick.later_load:
         work.right[pick.later] += value * pick.later_load
 

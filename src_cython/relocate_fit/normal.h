@@ -28,9 +28,7 @@ static inline void add_scaled(double *to, double factor, const double *from, int
     for (int i = 0; i < n; i += 4) *(Four *)(to + i) += factor * *(const Four *)(from + i);
 }
 #else
-static inline void add_scaled(double *to, double factor, const double *from, int n) {
-    for (int i = 0; i < n; i++) to[i] += factor * from[i];
-}
+#define add_scaled accumulate
 #endif
 
 /* Of a multiple of four numbers. */
@@ -41,12 +39,21 @@ static inline double inner_product(const double *restrict a, const double *restr
     return (lane[0] + lane[2]) + (lane[1] + lane[3]);
 }
 
+/* `add_scaled` for callers that have no wide version. */
+static inline void accumulate(double *restrict to, double factor, const double *restrict from, int n) {
+    for (int i = 0; i < n; i++) to[i] += factor * from[i];
+}
+
 static inline int band_start(int term) { return term < LATER_TERMS ? term / BAND * BAND : LATER_TERMS - BAND; }
 static inline int diagonal(int term) { return term < LATER_TERMS ? term % BAND : term - LATER_TERMS + PAIR; }
 static inline int term_in(int start, int column) { return column < PAIR ? start + column : column - PAIR + LATER_TERMS; }
 
 static inline void clear_normal(Normal *normal) {
-    for (int s = 0; s < normal->size; s++) memset(normal->rows[normal->used[s]], 0, sizeof(normal->rows[0]));
+    for (int s = 0, first; s < normal->size;) { /* in runs of bands */
+        first = normal->used[s] / BAND * BAND;
+        while (s + 1 < normal->size && normal->used[s + 1] / BAND <= normal->used[s] / BAND + 1) s++;
+        memset(normal->rows[first], 0, (normal->used[s++] + 1 - first) * sizeof(normal->rows[0]));
+    }
     memset(normal->rows[TERMS], 0, 4 * sizeof(normal->rows[0]));
 }
 
