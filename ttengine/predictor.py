@@ -126,7 +126,7 @@ class Prediction(Rows):
 
     @classmethod
     def blank(cls, n: int, status: Status) -> Self:
-        return cls.from_table(np.full((n, 12), np.nan), np.full(n, status, np.int8))
+        return cls(*np.full((9, n), np.nan), np.full((n, 3), np.nan), np.full(n, status, np.int8))  # type: ignore[call-arg]
 
     @property
     def correction_3d_s(self) -> Floats:

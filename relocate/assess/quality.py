@@ -15,10 +15,11 @@ _UNKNOWN = 1e4
 
 def products(owner: Ints, table: Floats, n: int) -> Floats:
     """AᵀA of each of n events' rows."""
-    normal = np.empty((n, table.shape[1], table.shape[1]))
-    for i in range(table.shape[1]):
-        for j in range(i + 1):
-            normal[:, i, j] = normal[:, j, i] = np.bincount(owner, table[:, i] * table[:, j], n)
+    first = np.flatnonzero(np.diff(owner, prepend=-1))  # of each run of one event's rows
+    normal, columns = np.empty((n, table.shape[1], table.shape[1])), np.ascontiguousarray(table.T)
+    for i, column in enumerate(columns):
+        for j, sums in enumerate(np.add.reduceat(column * columns[: i + 1], first, axis=1)):
+            normal[:, i, j] = normal[:, j, i] = np.bincount(owner[first], sums, n)
     return normal
 
 

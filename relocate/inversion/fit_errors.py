@@ -99,7 +99,7 @@ def _places(fit: Fit, events: Ints) -> int:
 
 def _evidence(fit: Fit, rows: Bools, errors: ErrorModel) -> tuple[Floats, Floats]:
     """For each logarithm, the step that the sample asks for, and how much it knows of it."""
-    picks, values = fit.picks[rows], errors.values
+    picks, values = _fields(fit, rows, "ray knot blunder leverage weight residual pick_error sigma"), errors.values
     kind, knot = fit.rays["kind"][picks["ray"]], picks["knot"].astype(int)
     spare = np.maximum((1 - picks["blunder"]) - picks["leverage"], 0)
     square = picks["weight"] * picks["residual"] ** 2
@@ -120,10 +120,15 @@ def _evidence(fit: Fit, rows: Bools, errors: ErrorModel) -> tuple[Floats, Floats
     return np.clip(step, -1.5, 1), 2 * expected * answer
 
 
+def _fields(fit: Fit, rows: Bools | Ints, names: str) -> dict[str, np.ndarray]:
+    """Whole records are slow to copy."""
+    return {name: fit.picks[name][rows] for name in names.split()}
+
+
 def _first_step(fit: Fit, rows: Bools) -> float:
     """The logarithm of the factor by which all errors are off, from the median residual, which may be far from 1."""
-    picks = fit.picks[rows & (fit.picks["leverage"] < 0.8)]
-    if len(picks) < 30:
+    picks = _fields(fit, rows & (fit.picks["leverage"] < 0.8), "residual sigma leverage")
+    if len(picks["sigma"]) < 30:
         return 0.0
     size = abs(picks["residual"]) / picks["sigma"] / np.sqrt(1 - picks["leverage"])
     return float(np.log(max(np.median(size) / 0.6, _LEAST)))
@@ -151,8 +156,8 @@ def _prior_precision() -> Floats:
 
 def _tails(fit: Fit, rows: Bools, prior: ErrorModel) -> dict[str, float]:
     """The most probable degrees of freedom and blunders, from the residuals of picks that have little leverage."""
-    picks = fit.picks[rows & (fit.picks["leverage"] < 0.5)]
-    picks = picks[:: len(picks) // 4000 + 1]
+    some = np.flatnonzero(rows & (fit.picks["leverage"] < 0.5))
+    picks = _fields(fit, some[:: len(some) // 4000 + 1], "residual sigma leverage")
     square, sigma = picks["residual"] ** 2 / (1 - picks["leverage"]), picks["sigma"]
     wide = np.array([(width + 3 * sigma) / np.pi / ((width + 3 * sigma) ** 2 + square) for width in _WIDTHS_S], "f4")
     shares, trials = np.array(_SHARES, "f4")[:, None, None], []

@@ -65,6 +65,7 @@ class Program(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our own threads do the parallel work
         os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")  # for netCDF, as in `io.stored`
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # a second allocator only clears more pages
         handler, level, thresholds = _Messages(), log.level, gc.get_threshold()
         gc.set_threshold(200_000)  # imports make many objects and no garbage
         atexit.unregister(gc.freeze)

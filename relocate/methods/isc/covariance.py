@@ -1,7 +1,7 @@
 """Correlated errors: the data covariance from a variogram, and the projection that makes the data independent."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from numba import njit
@@ -15,6 +15,9 @@ from ttengine.geometry import RADIUS_KM, upward
 
 GENERIC = {10: 0.063, 25: 0.104, 50: 0.149, 100: 0.191, 200: 0.236, 400: 0.296, 600: 0.333, 1000: 0.375}
 """The variogram of Bondár and McLaughlin (2009) in s², by separation in km. Its sill is 0.6 s²."""
+_SMALL_BLOCK = 250
+_NODES, _FARTHEST_LINKS = 1 << 15, 60
+"""Of a kernel's table, which is even in the square root of the chord."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,12 @@ class Kernel:
         for variance, length in zip(self.variance_s2, self.length_km, strict=True):
             total += variance * np.exp(np.maximum(chord_km / -length, -60))  # no denormals
         return total
+
+    @cached_property
+    def table(self) -> tuple[Floats, float]:
+        """Its values, and the nodes for each km of the chord's square root."""
+        per_root = (_NODES - 2) / np.sqrt(min(2 * RADIUS_KM, _FARTHEST_LINKS * self.link_km))
+        return self(np.square(np.arange(_NODES) / per_root)), per_root
 
 
 def kernel_of(path: str) -> Kernel:
@@ -81,93 +90,118 @@ class Whitener:
         order, size = np.argsort(label, kind="stable"), np.bincount(label)
         order, size = order[size[label[order]] > 1], size[size > 1]
         ends, starts = np.append(0, np.cumsum(size)), np.append(0, np.cumsum(size**2))
-        event, matrices = picks.event[order[ends[:-1]]], np.zeros(starts[-1])
+        event, matrices = picks.event[order[ends[:-1]]], np.empty(starts[-1])
         if kernel:
-            exponentials = kernel.variance_s2, kernel.length_km
-            ranks = _inverse_roots(place[order], self.sigma_s[order], ends, starts, *exponentials, kept, matrices)
+            ranks = _factorise(place[order], self.sigma_s[order], ends, starts, *kernel.table, kept, matrices)
             self.rank -= np.bincount(event, size - ranks, n).astype(int)
+        self._whole = kept >= 1
         self._blocks = bounds(event, n), ends, order - edges[picks.event[order]], starts, matrices
 
     def __call__(self, events: Ints, rows: Ints, owner: Ints, table: Floats) -> Floats:
         """The table of these events' picks as independent data of unit error. Redundant rows become zero."""
         table = table / self.sigma_s[rows, None]
-        _whiten(events, bounds(owner, len(events)), *self._blocks, table)
+        _whiten(events, bounds(owner, len(events)), *self._blocks, self._whole, table)
         return table
 
 
 @njit(nogil=True, cache=True, fastmath=True)
-def _inverse_roots(
-    place: Floats, sigma: Floats, ends: Ints, starts: Ints, variance: Floats, length: Floats, kept: float, out: Floats
+def _factorise(
+    place: Floats, sigma: Floats, ends: Ints, starts: Ints, kernel: Floats, per_root: float, kept: float, out: Floats
 ) -> Ints:
-    """Each block's Wᵀ, and its rank: from Cholesky's factor, or from the greatest eigenvalues if `kept` is under 1."""
-    ranks = ends[1:] - ends[:-1]
+    """Each block's Cholesky factor, or W from its greatest eigenvalues if `kept` is under 1; and its rank."""
+    ranks, (x, y, z), weight = ends[1:] - ends[:-1], np.ascontiguousarray(place.T), 1 / sigma
     for block in range(len(ranks)):
-        n, at, errors = ranks[block], place[ends[block] :], sigma[ends[block] :]
-        correlation, root = np.empty((n, n)), out[starts[block] : starts[block + 1]].reshape(n, n)
+        n, first = ranks[block], np.uint64(ends[block])
+        matrix = out[starts[block] : starts[block + 1]].reshape(n, n)
         for i in range(n):
-            correlation[i, i] = 1 + 1e-6
-            for j in range(i):
-                chord = np.sqrt((at[i, 0] - at[j, 0]) ** 2 + (at[i, 1] - at[j, 1]) ** 2 + (at[i, 2] - at[j, 2]) ** 2)
-                total = 0.0
-                for k in range(len(length)):
-                    total += variance[k] * np.exp(-chord / length[k]) if chord < 20 * length[k] else 0.0
-                correlation[i, j] = correlation[j, i] = total / (errors[i] * errors[j])
+            row, k = matrix[i], first + np.uint64(i)
+            for j in range(np.uint64(i)):
+                square = (x[k] - x[first + j]) ** 2 + (y[k] - y[first + j]) ** 2 + (z[k] - z[first + j]) ** 2
+                row[j] = min(np.sqrt(np.sqrt(square)) * per_root, len(kernel) - 2)
+            for j in range(np.uint64(i)):
+                node = np.uint32(row[j])
+                covariance = kernel[node] + (row[j] - node) * (kernel[node + np.uint32(1)] - kernel[node])
+                row[j] = covariance * weight[k] * weight[first + j]
+            row[i], row[i + 1 :] = 1 + 1e-6, 0
         if kept >= 1:
-            factor = np.linalg.cholesky(correlation)
-            for j in range(n):
-                column = root[j]
-                for i in range(j, n):
-                    total, row = 1.0 * (i == j), factor[i]
-                    for k in range(np.uint32(j), np.uint32(i)):
-                        total -= row[k] * column[k]
-                    column[i] = total / row[i]
+            _cholesky(matrix)
             continue
-        size, axes = np.linalg.eigh(correlation.astype(np.float32))  # twice as fast as doubles
+        size, axes = np.linalg.eigh((matrix + np.tril(matrix, -1).T).astype(np.float32))  # twice as fast as doubles
         rank, total = 0, 0.0
         while rank < n and total < kept * n and size[n - 1 - rank] > 1e-6 * size[n - 1]:
-            for i in range(n):
-                root[i, rank] = axes[i, n - 1 - rank] / np.sqrt(size[n - 1 - rank])
+            matrix[rank] = axes[:, n - 1 - rank] / np.sqrt(size[n - 1 - rank])
             rank, total = rank + 1, total + size[n - 1 - rank]
-        ranks[block] = rank
+        matrix[rank:], ranks[block] = 0, rank
     return ranks
 
 
 @njit(nogil=True, cache=True, fastmath=True)
+def _cholesky(matrix: Floats) -> None:
+    """Of the lower triangle, in place. For most blocks, LAPACK's copies would cost more than it saves."""
+    if len(matrix) > _SMALL_BLOCK:
+        matrix[:] = np.linalg.cholesky(matrix + np.tril(matrix, -1).T)
+        return
+    for i in range(len(matrix)):
+        row = matrix[i]
+        for j in range(i + 1):
+            total, other = row[j], matrix[j]
+            for k in range(np.uint32(j)):
+                total -= row[k] * other[k]
+            row[j] = total / other[j] if j < i else np.sqrt(max(total, 1e-6))
+
+
+@njit(nogil=True, cache=True, fastmath=True)
 def _whiten(
-    events: Ints, firsts: Ints, blocks: Ints, ends: Ints, members: Ints, starts: Ints, matrices: Floats, table: Floats
+    events: Ints,
+    firsts: Ints,
+    blocks: Ints,
+    ends: Ints,
+    members: Ints,
+    starts: Ints,
+    matrices: Floats,
+    whole: bool,
+    table: Floats,
 ) -> None:
-    """W times the rows of each block, in place."""
-    sums = np.empty((5, len(members)))
+    """W times the five columns of each block, in place. If they are kept `whole`, W is the inverse of the factor."""
+    known = np.empty((5, len(members)))
     for k in range(len(events)):
         for block in range(blocks[events[k]], blocks[events[k] + 1]):
             rows, n = members[ends[block] : ends[block + 1]], ends[block + 1] - ends[block]
-            sums[:, :n] = 0
-            for i in range(n):
-                weights = matrices[starts[block] + i * n :]
-                for column in range(5):
-                    value, total = table[firsts[k] + rows[i], column], sums[column]
-                    for j in range(np.uint32(n)):
-                        total[j] += value * weights[j]
             for i in range(n):
                 for column in range(5):
-                    table[firsts[k] + rows[i], column] = sums[column, i]
+                    known[column, i] = table[firsts[k] + rows[i], column]
+            for i in range(n):
+                weights, a, b, c, d, e = matrices[starts[block] + i * n :], 0.0, 0.0, 0.0, 0.0, 0.0
+                for j in range(np.uint32(i if whole else n)):
+                    a, b, c = a + weights[j] * known[0, j], b + weights[j] * known[1, j], c + weights[j] * known[2, j]
+                    d, e = d + weights[j] * known[3, j], e + weights[j] * known[4, j]
+                for column, total in enumerate((a, b, c, d, e)):
+                    if whole:
+                        total = known[column, i] = (known[column, i] - total) / weights[i]
+                    table[firsts[k] + rows[i], column] = total
 
 
 @njit(nogil=True, cache=True)
 def _link(edges: Ints, phase: Ints, place: Floats, link_km: float) -> Ints:
     """Single-linkage clusters among each event's picks of one phase: for each pick, the first of its cluster."""
-    label, queue = np.full(len(phase), -1), np.empty(len(phase), np.int64)
+    label, queue = np.arange(len(phase)), np.empty(len(phase), np.int64)
     for event in range(len(edges) - 1):
-        for seed in range(edges[event], edges[event + 1]):
-            if label[seed] >= 0:
-                continue
-            label[seed], queue[0], waiting = seed, seed, int(phase[seed] >= 0)
+        order = edges[event] + np.argsort(phase[edges[event] : edges[event + 1]], kind="mergesort")
+        first = stop = 0  # the picks of this phase that have no cluster yet
+        while first < len(order):
+            while stop < len(order) and phase[order[stop]] == phase[order[first]]:
+                stop += 1
+            queue[0], waiting, first = order[first], int(phase[order[first]] >= 0), first + 1
             while waiting:
                 waiting -= 1
-                i = queue[waiting]
-                for j in range(seed + 1, edges[event + 1]):
-                    if label[j] < 0 and phase[j] == phase[i]:
-                        x, y, z = place[i, 0] - place[j, 0], place[i, 1] - place[j, 1], place[i, 2] - place[j, 2]
-                        if x * x + y * y + z * z < link_km**2:
-                            label[j], queue[waiting], waiting = seed, j, waiting + 1
+                i, left = queue[waiting], stop
+                for at in range(stop - 1, first - 1, -1):
+                    j = order[at]
+                    x, y, z = place[i, 0] - place[j, 0], place[i, 1] - place[j, 1], place[i, 2] - place[j, 2]
+                    if x * x + y * y + z * z < link_km**2:
+                        label[j], queue[waiting], waiting = label[i], j, waiting + 1
+                    else:
+                        left -= 1
+                        order[left] = j
+                first = left
     return label
