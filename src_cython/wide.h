@@ -23,6 +23,24 @@
 #define ROLLED
 #endif
 
+/* A NaN gives `low`, so the result is always a safe index. */
+static inline float clamped(float x, float low, float high) {
+    x = x > low ? x : low;
+    return x < high ? x : high;
+}
+
+/* to += factor * from, for a multiple of eight floats. Where n is a constant, `to` can stay in registers. */
+#ifdef __GNUC__
+typedef float Eight __attribute__((vector_size(32), aligned(4), may_alias));
+static inline void add_block(float *to, float factor, const float *from, int n) {
+    for (int i = 0; i < n; i += 8) *(Eight *)(to + i) += factor * *(const Eight *)(from + i);
+}
+#else
+static inline void add_block(float *to, float factor, const float *from, int n) {
+    for (int i = 0; i < n; i++) to[i] += factor * from[i];
+}
+#endif
+
 /* Within 1e-13 of the angle, with one division and no branch. The polynomial is a fit at Chebyshev's nodes. */
 static inline double arctangent(double y, double x) {
     const double pi = 3.14159265358979323846;

@@ -54,15 +54,21 @@ def error_bars(covariance: Floats, depth_fixed: Bools, freedom: Floats | None = 
 
     `freedom` is the degrees of freedom with which the covariance's scale is known, if it is not known exactly.
     """
-    nn, ee, ne = covariance[:, 0, 0], covariance[:, 1, 1], covariance[:, 0, 1]
-    mean, half = (nn + ee) / 2, np.hypot((nn - ee) / 2, ne)
     one, two = (chdtri(m, 1 - CONFIDENCE) if freedom is None else m * fdtri(m, freedom, CONFIDENCE) for m in (1, 2))
     return {
-        "ellipse_major_km": np.sqrt(two * (mean + half)),
-        "ellipse_minor_km": np.sqrt(two * np.maximum(mean - half, 0)),
-        "ellipse_azimuth_deg": np.degrees(np.arctan2(2 * ne, nn - ee) / 2) % 180,
+        **ellipse(covariance[:, 0, 0], covariance[:, 1, 1], covariance[:, 0, 1], two),
         "depth_error_km": np.where(depth_fixed, np.nan, np.sqrt(one * covariance[:, 2, 2])),
         "time_error_s": np.sqrt(one * covariance[:, 3, 3]),
+    }
+
+
+def ellipse(nn: Floats, ee: Floats, ne: Floats, radius2: Floats | float) -> dict[str, Floats]:
+    """Its columns, from second moments north and east, and the square of its radius in standard errors."""
+    mean, half = (nn + ee) / 2, np.hypot((nn - ee) / 2, ne)
+    return {
+        "ellipse_major_km": np.sqrt(radius2 * (mean + half)),
+        "ellipse_minor_km": np.sqrt(radius2 * np.maximum(mean - half, 0)),
+        "ellipse_azimuth_deg": np.degrees(np.arctan2(2 * ne, nn - ee) / 2) % 180,
     }
 
 

@@ -17,12 +17,6 @@ static inline int checked_in(long index, long size, const char *function) {
 #define checked(index, size) (index)
 #endif
 
-/* A NaN gives `low`, so the result is always a safe index. */
-static inline float clamped(float x, float low, float high) {
-    x = x > low ? x : low;
-    return x < high ? x : high;
-}
-
 /* The angle plus the multiple of 2 pi that brings it into [from, from + 2 pi). */
 static inline float wrapped(float angle, float from) {
     float turns = clamped((angle - from) * (0.5f / PI_F) + 8.0f, 0.0f, 32.0f);
@@ -242,7 +236,6 @@ WIDE static void map_along(const Samples *restrict s, const float *restrict fram
 /* In eight lanes, so that it vectorises and still gives the same bits on every machine. */
 static inline double sum_products(int n, const float *a, const float *b) {
 #ifdef __GNUC__
-    typedef float Eight __attribute__((vector_size(32), aligned(4), may_alias));
     Eight lane = {0};
     for (int i = 0; i < n; i += 8) lane += *(const Eight *)(a + i) * *(const Eight *)(b + i);
 #else

@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from relocate.methods.bayes.likelihood import STRETCH, Times, residuals
+from relocate._posterior import Residuals
+from relocate.methods.bayes.likelihood import STRETCH, Times
 from ttengine.base.arrays import Bools, Floats, Ints
 
 _METRIC = np.array([1.0, 1.0, STRETCH])
@@ -49,16 +50,15 @@ class Anchors:
         return traced_s - expected
 
     def _predicted(self, points: Floats, fit: tuple[Floats, Floats, Floats]) -> Floats:
-        out, none = np.empty((len(self.curve), len(points)), np.float32), np.zeros_like(self.observed)
-        residuals(Times(self.table, self.depths, self.curve, self.station, none, *fit), points, out)
-        return -out.T.astype(float)
+        times = Times(self.table, self.depths, self.curve, self.station, np.zeros_like(self.observed), *fit)
+        return -Residuals(times).residuals(np.ascontiguousarray(points))
 
     def _solve(self) -> tuple[Floats, Floats, Floats]:
         """Kriging with a linear variogram. The nugget and the finite trend keep it regular for any anchors."""
-        count, middle = len(self.points), np.median(self.points, axis=0)
+        count, middle = len(self.points), _median(self.points)
         offsets = self.points - middle
         apart = cdist(offsets * _METRIC, offsets * _METRIC)
-        size = max(float(np.median(apart)), 1e-3)
+        size = max(float(_median(apart.ravel())), 1e-3)
         slopes = offsets * (_METRIC**2 * _TREND / size)
         system = np.ones((count + 1, count + 1))
         system[:count, :count], system[count, count] = slopes @ offsets.T - apart + 1e-3 * size * np.eye(count), 0
@@ -69,9 +69,16 @@ class Anchors:
         return self.points, reach, np.ascontiguousarray(coefficients.T, np.float32)
 
 
+def _median(rows: Floats) -> Floats:
+    """`np.median` takes ten times as long over so few."""
+    ranked = np.sort(rows, axis=0)
+    return (ranked[len(rows) // 2] + ranked[(len(rows) - 1) // 2]) / 2
+
+
 def farthest_points(candidates: Floats, taken: Floats, count: int) -> Floats:
     """Candidates in turn that lie farthest from those taken, measured by the shape of their own cloud."""
-    size, axes = np.linalg.eigh(np.cov(candidates.T))
+    apart = candidates - candidates.mean(axis=0)
+    size, axes = np.linalg.eigh(apart.T @ apart / (len(apart) - 1))
     whiten = axes / np.sqrt(np.maximum(size, 0.05 * size[-1] + 1e-12))
     cloud = candidates @ whiten
     nearest, chosen = cdist(taken @ whiten, cloud).min(axis=0), []

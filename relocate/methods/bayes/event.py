@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import chdtrc
 
+from relocate._posterior import Density, systematic
 from relocate.methods.bayes import errors
 from relocate.methods.bayes.anchors import Anchors, farthest_points
 from relocate.methods.bayes.frame import Frame
-from relocate.methods.bayes.likelihood import EDT, GAUSSIAN, LAPLACE, Noise, residuals
+from relocate.methods.bayes.likelihood import EDT, GAUSSIAN, LAPLACE, Noise
 from relocate.methods.bayes.settings import Bayes
-from relocate.methods.bayes.summary import find_peaks, summarise, systematic
-from relocate.methods.bayes.zoom import Density, Grid, zoom
+from relocate.methods.bayes.summary import find_peaks, summarise
+from relocate.methods.bayes.zoom import Grid, zoom
 from ttengine.base.arrays import Bools, Floats, Ints
 
 _START_NODES = 19
@@ -90,9 +91,8 @@ class Event:
             grid, resolved = zoom(posterior, self.maximum, self.method.grid_nodes, self.width_km)
             peaks = find_peaks(posterior, grid, 5, 10.0)
             self.maximum, self.time_s = peaks.points[0], float(posterior(peaks.points[:1])[1][0])
-            left = np.empty((n, 1), np.float32)
-            residuals(posterior.times, peaks.points[:1], left)
-            misfit = float((sign * np.square(white @ (left[:, 0] - self.time_s))).sum())
+            left = posterior.residuals(peaks.points[:1])[0] - self.time_s
+            misfit = float(sign @ np.square(white @ left))
             too_large = self.loads_s is None and gaussian and freedom > 0 and chdtrc(freedom, misfit) < _IMPLAUSIBLE
             self.scale = (misfit / freedom) ** 0.5 if too_large else 1.0
             if abs(self.scale / scale - 1) < 0.03:
@@ -104,10 +104,9 @@ class Event:
             posterior, grid, peaks, self.frame, time_sigma, self.method.samples, draws
         )
         self.columns |= {"n_peaks": len(peaks.mass), "misfit_ratio": misfit / freedom if freedom > 0 else np.nan}
-        at_side = (np.minimum(grid.points - posterior.low, posterior.high - grid.points) < grid.step)[:, :2].any(axis=1)
         self.remarks = {
             "several peaks": len(peaks.mass) > 1,
-            "posterior cut off at a side of the prior": grid.mass[at_side].sum() > 0.01,
+            "posterior cut off at a side of the prior": grid.mass_at_sides > 0.01,
             "posterior not resolved; raise grid_nodes": not resolved,
             "errors scaled up to match the residuals": scale > 1,
             "maximum at the top of the prior": grid.step[2] > 0 and self.maximum[2] <= depths_km[0],

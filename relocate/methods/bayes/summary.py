@@ -6,12 +6,12 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtri
 
-from relocate.assess.quality import CONFIDENCE, error_bars
-from relocate.methods.bayes.cells import basins
+from relocate._posterior import Density, basins, offsets, systematic
+from relocate.assess.quality import CONFIDENCE, ellipse
 from relocate.methods.bayes.frame import Frame
-from relocate.methods.bayes.zoom import Density, Grid
+from relocate.methods.bayes.zoom import Grid
 from ttengine.base.arrays import Floats, Ints
-from ttengine.geometry import RADIUS_KM, coordinates, offset_km
+from ttengine.geometry import compass, coordinates
 
 HDR_LEVELS = np.array([0.5, 0.68, 0.9, 0.95, 0.99])
 MOST_PEAKS = 4
@@ -54,12 +54,6 @@ def find_peaks(posterior: Density, grid: Grid, rounds: int, rival_within: float)
     return Peaks(points[order], mass[heavy[order]], grid.points[rivals[:2]])
 
 
-def systematic(weight: Floats, count: int) -> Ints:
-    """Indices at even steps of cumulative weight."""
-    total = np.cumsum(weight)
-    return np.searchsorted(total, (np.arange(count) + 0.5) * (total[-1] / count))
-
-
 def summarise(
     posterior: Density, grid: Grid, peaks: Peaks, frame: Frame, time_sigma_s: float, samples: int, n_draws: int
 ) -> tuple[dict[str, float], dict[str, Floats]]:
@@ -69,12 +63,12 @@ def summarise(
     no bias. All events share one table of random numbers, so that none depends on its place in a run.
     """
     jitter, normal = _quasi_random(n_draws)
-    cell = grid.order[systematic(grid.mass[grid.order], len(normal))]
-    points = np.vstack([grid.points[cell] + jitter * grid.step, peaks.points])
-    (density, origin), vectors, best = posterior(points), frame.vectors(points), len(cell)
-    latitude, longitude = coordinates(vectors, sphere=frame.sphere)
-    across = offset_km(latitude[best], longitude[best], latitude, longitude, sphere=frame.sphere)
-    places = np.column_stack([*across, points[:, 2], origin])
+    ranked_mass = grid.mass[grid.order]
+    cell = grid.order[systematic(ranked_mass, len(normal))]
+    points = np.vstack([grid.points.take(cell, axis=0) + jitter * grid.step, peaks.points])
+    (density, origin), best = posterior(points), len(cell)
+    placed = offsets(points, np.array(compass(*frame.geographic(points[best]), sphere=frame.sphere)) @ frame.axes.T)
+    places = np.column_stack([placed[:, 0] - placed[best, 0], placed[:, 1] - placed[best, 1], points[:, 2], origin])
     draws, window = places[:best], posterior.noise.window_s
     draws[:, 3] = np.clip(draws[:, 3] + time_sigma_s * normal, -window, window) - origin[best]
     weight = np.exp(np.minimum(density[:best] - grid.density[cell], 5.0)) + 1e-300
@@ -82,15 +76,16 @@ def summarise(
     density = density[:best] - density[best]
 
     mean = weight @ draws
-    covariance = (draws - mean).T @ ((draws - mean) * weight[:, None])
+    apart = np.ascontiguousarray(draws.T) - mean[:, None]
+    covariance = (apart * weight) @ apart.T
     ranked = np.argsort(-density)
     chosen = ranked[systematic(weight[ranked], samples)][_shuffle(samples)]
-    volume = np.cos(grid.points[grid.order, 0] / RADIUS_KM) * np.prod(grid.step[grid.step > 0])
-    sizes = np.interp(HDR_LEVELS, np.cumsum(grid.mass[grid.order]), np.cumsum(volume))
+    volume = grid.width[grid.order] * np.prod(grid.step[grid.step > 0])
+    sizes = np.interp(HDR_LEVELS, np.cumsum(ranked_mass), np.cumsum(volume))
     tops = np.full((MOST_PEAKS, 4), np.nan)
     tops[: len(peaks.mass)] = np.column_stack([places[best:, :3], peaks.mass])
     arrays = {
-        "samples": draws[chosen],
+        "samples": draws.take(chosen, axis=0),
         "sample_log_density": density[chosen],
         "mean": mean,
         "covariance": covariance,
@@ -98,10 +93,10 @@ def summarise(
         "hdr_size": sizes,
         "peaks": tops,
     }
-    centre = coordinates(weight @ vectors[:best], sphere=frame.sphere)
+    centre = coordinates(weight @ placed[:best, 2:] @ frame.axes, sphere=frame.sphere)
     fixed = not grid.step[2]
     columns = {
-        **_ellipse(draws[:, :2], weight),
+        **_ellipse(draws[:, 0], draws[:, 1], covariance[:2, :2] + np.outer(mean[:2], mean[:2]), weight),
         "depth_error_km": np.nan if fixed else _bound(abs(draws[:, 2] - points[best, 2]), weight),
         "time_error_s": _bound(abs(draws[:, 3]), weight),
         "mean_latitude": float(centre[0]),
@@ -113,13 +108,11 @@ def summarise(
     return columns, arrays
 
 
-def _ellipse(offsets: Floats, weight: Floats) -> dict[str, float]:
+def _ellipse(north: Floats, east: Floats, moments: Floats, weight: Floats) -> dict[str, float]:
     """About the maximum, with the shape of the second moments about it, and as large as holds 90% of the mass."""
-    moments = np.zeros((1, 4, 4))
-    moments[0, :2, :2] = flat = offsets.T @ (offsets * weight[:, None]) + 1e-12 * np.eye(2)
-    radius2 = _bound(((offsets @ np.linalg.inv(flat)) * offsets).sum(axis=1), weight)
-    bars = error_bars(moments * radius2 / (-2 * np.log(1 - CONFIDENCE)), np.ones(1, bool))
-    return {name: float(column[0]) for name, column in bars.items() if name.startswith("ellipse")}
+    nn, ne, _, ee = (moments + 1e-12 * np.eye(2)).ravel().tolist()
+    radius2 = _bound(ee * north**2 - 2 * ne * north * east + nn * east**2, weight) / max(nn * ee - ne**2, 1e-300)
+    return {name: float(value) for name, value in ellipse(nn, ee, ne, radius2).items()}
 
 
 def _bound(values: Floats, weight: Floats) -> float:

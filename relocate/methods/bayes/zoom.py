@@ -1,12 +1,13 @@
 """Zooming in on a posterior by halves, until the grid resolves it."""
 
+import math
 from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
 
-from relocate.methods.bayes.cells import MOST_CELLS_A_SIDE, coarseness, widen
-from relocate.methods.bayes.likelihood import EDT, Noise, Times, evaluate
+from relocate._posterior import MOST_CELLS_A_SIDE, Density, coarseness
+from relocate.methods.bayes.likelihood import EDT
 from ttengine.base.arrays import Bools, Floats, Ints
 from ttengine.geometry import RADIUS_KM
 
@@ -19,55 +20,33 @@ _BLUR_S_KM = 0.05
 
 
 @dataclass(frozen=True)
-class Density:
-    """One event's posterior within the bounds of its prior."""
-
-    times: Times
-    noise: Noise
-    low: Floats
-    high: Floats
-
-    def __call__(self, points: Floats) -> tuple[Floats, Floats]:
-        """The log density, and the best origin time."""
-        density, origin = np.empty((2, len(points)))
-        evaluate(self.times, self.noise, 0.0, np.ascontiguousarray(points), density, origin)
-        return density, origin
-
-    def climb(self, point: Floats, step: Floats, rounds: int) -> Floats:
-        """The highest point near this one, by a pattern that shrinks unless its edge is best."""
-        pattern = (_block(4, 4, 4) - 1.5) / 2
-        pattern[21] = 0  # the point itself, in place of one of its nearest neighbours
-        for _ in range(3 * rounds):
-            trials = np.clip(point + pattern * step, self.low, self.high)
-            best = trials[self(trials)[0].argmax()]
-            if not (abs(best - point) > 0.7 * step).any():
-                step, rounds = step * 0.45, rounds - 1
-            point = best
-            if not rounds:
-                break
-        return point
-
-
-@dataclass(frozen=True)
 class Grid:
-    corner: Floats
+    shape: Ints
     step: Floats
     cell: Ints
+    points: Floats
     density: Floats
-    origin_s: Floats
     links: Ints
     inside: Bools
     complete: bool
     """It holds the posterior."""
 
     @cached_property
-    def points(self) -> Floats:
-        return self.corner + (self.cell + 0.5) * self.step
+    def width(self) -> Floats:
+        """Of each cell, from west to east, over that at the frame's equator."""
+        return np.cos((self.points[:, 0] / RADIUS_KM).astype(np.float32)).astype(float)
 
     @cached_property
     def mass(self) -> Floats:
-        mass = np.exp(self.density - self.density.max()) * np.cos(self.points[:, 0] / RADIUS_KM)
+        mass = np.exp(np.maximum(self.density - self.density.max(), -80).astype(np.float32)) * self.width
         return mass / mass.sum()
+
+    @property
+    def mass_at_sides(self) -> float:
+        north, east, _ = self.cell.T
+        return float(
+            self.mass @ ((north == 0) | (east == 0) | (north == self.shape[0] - 1) | (east == self.shape[1] - 1))
+        )
 
     @cached_property
     def order(self) -> Ints:
@@ -96,9 +75,8 @@ def zoom(posterior: Density, start: Floats, nodes: int, width_km: Floats | None 
     capacity = max(nodes**3, 4 * FIRST_NODES**3)
 
     def level(seeds: Ints, shape: Ints, blur_s: float) -> Grid:
-        room = min(max(capacity, len(seeds) + 6), int(np.prod(shape, dtype=float)) + 6)
-        step = span / shape
-        return Grid(low, step, *widen(posterior.times, posterior.noise, blur_s, low, step, shape, seeds, room))
+        room = min(max(capacity, len(seeds) + 6), math.prod(shape.tolist()) + len(seeds) + 6)
+        return Grid(shape, span / shape, *posterior.widen(blur_s, shape, np.ascontiguousarray(seeds), room))
 
     def blur(shape: Ints) -> float:
         seconds = _BLUR_S_KM * float((span / shape).max())
@@ -108,10 +86,10 @@ def zoom(posterior: Density, start: Floats, nodes: int, width_km: Floats | None 
     if width_km is not None and not grid.complete:
         return zoom(posterior, start, nodes)
     while True:
-        ratio = coarseness(grid.cell, grid.density, grid.links, grid.inside) / limits * free
+        ratio = coarseness(grid.cell, grid.density, grid.links, grid.inside.view(np.uint8)) / limits * free
         need = ratio.max(axis=0) * (2 * shape <= MOST_CELLS_A_SIDE)
         split = need > max(1.0, need.max() / 2)
-        kept = grid.cell[grid.inside]
+        kept = grid.cell.compress(grid.inside, axis=0)
         while split.any() and len(kept) * 2 ** split.sum() > capacity / 1.5:
             split[np.where(split, need, np.inf).argmin()] = False
         if split.any():
