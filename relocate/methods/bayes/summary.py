@@ -110,7 +110,7 @@ def summarise(
 
 def _ellipse(north: Floats, east: Floats, moments: Floats, weight: Floats) -> dict[str, float]:
     """About the maximum, with the shape of the second moments about it, and as large as holds 90% of the mass."""
-    nn, ne, _, ee = (moments + 1e-12 * np.eye(2)).ravel().tolist()
+    nn, ne, _, ee = (moments + 1e-12 * np.eye(2)).ravel()
     radius2 = _bound(ee * north**2 - 2 * ne * north * east + nn * east**2, weight) / max(nn * ee - ne**2, 1e-300)
     return {name: float(value) for name, value in ellipse(nn, ee, ne, radius2).items()}
 
