@@ -26,6 +26,11 @@ cdef inline void column_in(const Surface* surface, Cell cell, Column* column) no
     blend_column(&surface.crust_map, surface.crust, cell.node, cell.north, cell.east, column)
 
 
+cdef inline void prefetch_ends(const Surface* surface, const double* pair) noexcept nogil:
+    prefetch_column(&surface.crust_map, surface.crust, <float>(pair[0] * DEGREE), <float>(pair[1] * DEGREE))
+    prefetch_column(&surface.crust_map, surface.crust, <float>(pair[3] * DEGREE), <float>(pair[4] * DEGREE))
+
+
 cdef inline double moho_at(const Surface* surface, Vector point) noexcept nogil:
     cdef Cell cell = cell_at(&surface.crust_map, point)
     cdef float depth = 0

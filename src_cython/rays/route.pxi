@@ -182,6 +182,38 @@ cdef inline double least_direct_time(const Route* route, double distance) noexce
     return distance * sqrt(min(least_in(route.stack.layers + low.k, wave), low.e2[wave], least_in_caps(route)))
 
 
+cdef inline double steepness(double sine) noexcept nogil:
+    """cos / (sin + cos) of a ray's angle from the vertical."""
+    return sqrt(1 - sine * sine) / (sine + sqrt(1 - sine * sine))
+
+
+cdef void aim_direct(const Route* route, double distance, double limit, double steep, double steep_x, double flat_x, double w,
+                     Arrivals* found) noexcept nogil:
+    """Keep the direct ray that reaches `distance`, between the flattest and one of this `steepness`. `w` is a guess.
+
+    Against its steepness in the fastest layer, X is close to a ratio of linear functions, and is one if the other
+    layers are thin or far slower. So each step is that of such a ratio through the last three rays.
+    """
+    cdef double fastest = limit / (1 - P_MARGIN), flat = steepness(1 - P_MARGIN), p = limit, a, b, other, other_x
+    cdef Sum ray = Sum(0, 0)
+    cdef int step
+    for step in range(80):
+        if not flat < w < steep or step > 8 and step & 1:
+            w = sqrt(flat * steep)
+        p = min(fastest * (1 - w) / length(w, 1 - w), limit)
+        ray = shoot(route, p)
+        if fabs(ray.x - distance) <= 1e-4 * distance + 1e-10:
+            break
+        if ray.x > distance:
+            other, other_x, flat, flat_x = flat, flat_x, w, ray.x
+        else:
+            other, other_x, steep, steep_x = steep, steep_x, w, ray.x
+        a = (distance - flat_x) * (other_x - steep_x) * (other - flat)
+        b = (distance - steep_x) * (other_x - flat_x) * (other - steep)
+        w = (b * flat - a * steep) / (b - a)
+    add_arrival(found, route, p, ray.tau, distance, -1, False)
+
+
 cdef void solve_direct(const Route* route, double distance, double lowest, Arrivals* found) noexcept nogil:
     """The ray that goes from one end to the other without turning, at p over `lowest` times the limit."""
     cdef const Stretch* leg = &route.legs[0]
@@ -190,7 +222,7 @@ cdef void solve_direct(const Route* route, double distance, double lowest, Arriv
         return
     cdef double inner = least_between(route.stack, leg.wave, upper_end(leg), low)
     cdef double limit = sqrt(min(inner, least_in_caps(route))) * (1 - P_MARGIN)
-    cdef Sum first, last = shoot(route, limit), middle
+    cdef Sum first, last = shoot(route, limit)
     if distance >= last.x:
         if distance <= last.x + END_TOLERANCE and distance > 0:
             add_arrival(found, route, limit, last.tau, distance, -1, False)
@@ -200,25 +232,16 @@ cdef void solve_direct(const Route* route, double distance, double lowest, Arriv
                 route.stack.layers[low.k].bottom[leg.wave] >= route.stack.layers[low.k].top[leg.wave]):
             add_arrival(found, route, limit, last.tau, distance, distance - last.x, False)  # under a fast lid
         return
-    cdef double pa = lowest * limit, pb = limit
-    first = shoot(route, pa)
-    if distance < first.x:
-        return
-    if distance == first.x:
-        add_arrival(found, route, pa, first.tau, distance, -1, False)
-        return
     cdef double height = low.z - upper_end(leg).z
+    first = shoot(route, lowest * limit) if lowest > 0 or distance == 0 else Sum(0, 0)
+    if distance <= first.x:
+        if distance == first.x:
+            add_arrival(found, route, lowest * limit, first.tau, distance, -1, False)
+        return
     cdef int i
     for i in range(route.n_caps):
         height += route.caps[i].h
-    cdef double guess = limit * distance / sqrt(distance * distance + height * height)  # a straight ray
-    if pa < guess < pb:
-        middle = shoot(route, guess)
-        if middle.x > distance:
-            pb, last = guess, middle
-        else:
-            pa, first = guess, middle
-    refine(route, distance, pa, first, pb, last, found)
+    aim_direct(route, distance, limit, steepness(lowest), first.x, last.x, height / (height + distance), found)
 
 
 cdef inline int add_term(const Stack* stack, Term* terms, int n, const Level* level, int wave, double times) noexcept nogil:

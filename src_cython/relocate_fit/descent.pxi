@@ -137,12 +137,12 @@ cdef double centre_time(Work* work, Point* at) noexcept nogil:
     return 1.5 * typical_residual(work, False, False)
 
 
-cdef void descend(Work* work, Point* at, double blur, double reach, bint depth_held=False) noexcept nogil:
+cdef void descend(Work* work, Point* at, double blur, double reach, bint depth_held=False, bint ready=False) noexcept nogil:
     """Go down to the nearest least cost, no further than `reach` km.
 
     The errors begin wider by `blur` s and narrow step by step, so that no good pick is lost to a poor start. If
     most residuals are then far larger than the errors allow, these get a common scale over 1. A step that does not
-    help is taken back, and the next is shorter.
+    help is taken back, and the next is shorter. If `ready`, the picks are already weighed and factorised here.
     """
     cdef Point trial
     cdef double step[4]
@@ -154,13 +154,16 @@ cdef void descend(Work* work, Point* at, double blur, double reach, bint depth_h
         least = fmin(least, work.picks[i].sigma)
     if blur > 0:
         at.scale = 1
-    evaluate(work, at, blur)
+    if not ready:
+        evaluate(work, at, blur)
     work.event.moving = True
     for _ in range(work.rules.max_steps):
         if fresh:
-            set_gradients(work)
-            factorise(work, at.scale)
+            if not ready:
+                set_gradients(work)
+                factorise(work, at.scale)
             eliminate(work, at, NULL)
+            ready = False
         work.event.steps += 1
         gain = take_step(work, at, fmin(across, reach), 0 if depth_held else fmin(down, reach), &trial, step)
         length = sqrt(step[NORTH] ** 2 + step[EAST] ** 2)

@@ -165,22 +165,33 @@ cdef inline double standing(const Event* event, const Point* at) noexcept nogil:
     return at.cost + IN_THE_WATER * (at.depth < event.sea_floor)
 
 
-cdef void offset_between(const Point* a, const Point* b, double* out) noexcept nogil:
+cdef double square_to(const Work* work, const Point* at, const Point* other, double* apart) noexcept nogil:
+    """Of the distance to another point, in standard errors by the last factor. `apart` gets its offset."""
     cdef double north[3]
     cdef double east[3]
-    compass(a.up, north, east)
-    out[NORTH], out[EAST] = RADIUS * dot(b.up, north), RADIUS * dot(b.up, east)
-    out[TIME], out[DOWN] = b.time - a.time, b.depth - a.depth
+    cdef double factor[16]
+    cdef double push, stiffness, value, square = 0
+    cdef int j, k
+    compass(at.up, north, east)
+    apart[NORTH], apart[EAST] = RADIUS * dot(other.up, north), RADIUS * dot(other.up, east)
+    apart[TIME], apart[DOWN] = other.time - at.time, other.depth - at.depth
+    depth_cost(work.event, at.depth, &push, &stiffness)
+    factorise_four(work, 0, stiffness, factor)
+    for j in range(4):
+        value = 0
+        for k in range(j, 4):
+            value += factor[4 * k + j] * apart[k]
+        square += value * value
+    return square
 
 
 cdef void weigh_rivals(Work* work, Point* at) noexcept nogil:
     """Take the best of the minima, and note the next best. The one that was found first keeps a tie."""
     cdef Event* event = work.event
     cdef Point found[4]
-    cdef double factor[16]
     cdef double apart[4]
-    cdef double push, stiffness, square, value
-    cdef int count = 1, best = 0, j, k, m, moving = event.moving
+    cdef double square, value
+    cdef int count = 1, best = 0, k, moving = event.moving
     found[0] = at[0]
     if event.bottom > event.top:
         count += scan_depths(work, at, found + 1)
@@ -194,16 +205,8 @@ cdef void weigh_rivals(Work* work, Point* at) noexcept nogil:
     evaluate(work, at, 0)
     set_gradients(work)
     factorise(work, at.scale)
-    depth_cost(event, at.depth, &push, &stiffness)
-    factorise_four(work, 0, stiffness, factor)
     for k in range(count):
-        offset_between(at, found + k, apart)
-        square = 0
-        for j in range(4):
-            value = 0
-            for m in range(j, 4):
-                value += factor[4 * m + j] * apart[m]
-            square += value * value
+        square = square_to(work, at, found + k, apart)
         value = fmax(standing(event, found + k) - standing(event, at), 0)
         if square > 6 + 2 * value and value < event.rival_cost:  # else the error bars already allow for it
             event.rival_cost = value
@@ -261,11 +264,13 @@ cdef void leave_kink(Work* work, Point* at) noexcept nogil:
 cdef void locate(Work* work, int effort) noexcept nogil:
     """Efforts: 0 only descends; 1 also looks for other minima; 2 begins afresh; 3 does so with the grid search."""
     cdef Event* event = work.event
-    cdef Point at, free
+    cdef Point start, at, free
+    cdef double apart[4]
     cdef bint has_depth = event.bottom > event.top
     memcpy(at.up, event.up, sizeof(at.up))
     memcpy(at.terms, event.terms, sizeof(at.terms))
     at.depth, at.time, at.scale = clip(event.depth, event.top, event.bottom), event.time, event.scale
+    start = at
     set_errors(work, at.up, at.depth)
     if effort:
         event.with_prior = has_depth
@@ -284,8 +289,9 @@ cdef void locate(Work* work, int effort) noexcept nogil:
     if effort:
         weigh_rivals(work, &at)
         if has_depth and depth_is_resolved(work, &at):
-            free, event.with_prior = at, False
-            descend(work, &free, 0, INFINITY)
+            free = at
+            free.cost, event.with_prior = at.cost - prior_cost(event, at.depth), False
+            descend(work, &free, 0, INFINITY, False, True)
             if free.depth > event.top + 0.05 * (at.depth - event.top):
                 at = free
             else:
@@ -295,4 +301,5 @@ cdef void locate(Work* work, int effort) noexcept nogil:
         descend(work, &at, 0, event.reach)
     if has_depth and event.reach > 0:
         leave_kink(work, &at)
+    event.moved = sqrt(square_to(work, &at, &start, apart))
     finish(work, &at)
