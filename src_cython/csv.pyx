@@ -6,13 +6,15 @@
 import numpy as np
 
 from libc.math cimport fabs, isnan, signbit
-from libc.stdint cimport int32_t, int64_t, uint32_t, INT64_MIN
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t, INT64_MIN
 from libc.string cimport memcpy
 
 cdef enum:
     NUMBER, TIME, TEXT
     NUMBER_BYTES = 17
     TIME_BYTES = 27
+
+cdef double ROUNDER = 2.0 ** 52  # adding it rounds to a whole number
 
 cdef struct Column:
     int kind
@@ -23,15 +25,12 @@ cdef struct Column:
 def are_short(const double[::1] values):
     """Whether each is NaN, or below 10⁹ in size with at most six decimals."""
     cdef double size
-    cdef bint fits = True
-    cdef Py_ssize_t k
+    cdef Py_ssize_t k, long_ones = 0
     with nogil:
         for k in range(values.shape[0]):
             size = fabs(values[k])
-            if not (isnan(size) or size < 1e9 and <int64_t>(size * 1e6 + 0.5) / 1e6 == size):
-                fits = False
-                break
-    return fits
+            long_ones += (size == size) & ((size >= 1e9) | ((size * 1e6 + ROUNDER - ROUNDER) / 1e6 != size))
+    return not long_ones
 
 
 def rows(list columns, Py_ssize_t n):
@@ -84,6 +83,11 @@ cdef inline unsigned char *put(unsigned char *at, char letter) noexcept nogil:
     return at + 1
 
 
+cdef unsigned char[1001][4] TRIPLES  # three digits, and how many there are without the zeros that end them
+for _number in range(1000):
+    TRIPLES[_number] = [*b"%03d" % _number, len((b"%03d" % _number).rstrip(b"0"))]
+
+
 cdef inline unsigned char *put_digits(unsigned char *at, uint32_t number, int count) noexcept nogil:
     cdef int k
     for k in range(count - 1, -1, -1):
@@ -93,20 +97,25 @@ cdef inline unsigned char *put_digits(unsigned char *at, uint32_t number, int co
 
 
 cdef inline unsigned char *put_number(unsigned char *at, double value) noexcept nogil:
+    """The usual number takes no branch. It may write beyond its end, but within NUMBER_BYTES and its separator."""
     if isnan(value):
         return at
-    cdef int64_t micro = <int64_t>(fabs(value) * 1e6 + 0.5), power = 10
-    cdef uint32_t whole = micro // 1_000_000, fraction = micro % 1_000_000
-    cdef int count = 1
-    while whole >= power:
-        count, power = count + 1, power * 10
+    cdef uint64_t micro = <int64_t>(fabs(value) * 1e6 + 0.5), power = 10_000
+    cdef uint32_t whole = micro // 1_000_000, high = micro // 1000 % 1000, low = micro % 1000
+    cdef int count = 4, zeros = (whole < 100) + (whole < 10)
     at[0] = b"-"
-    at = put_digits(at + (signbit(value) != 0), whole, count)
-    if fraction:
-        at = put_digits(put(at, b"."), fraction, 6)
-        while (at - 1)[0] == b"0":
-            at -= 1
-    return at
+    at += signbit(value) != 0
+    if whole < 1000:
+        memcpy(at, <unsigned char *>TRIPLES + 4 * whole + zeros, 4)
+        at += 3 - zeros
+    else:
+        while whole >= power:
+            count, power = count + 1, power * 10
+        at = put_digits(at, whole, count)
+    at[0] = b"."
+    memcpy(at + 1, TRIPLES[high], 4)
+    memcpy(at + 4, TRIPLES[low], 4)
+    return at + (high + low > 0) + (3 + TRIPLES[low][3] if low else TRIPLES[high][3])
 
 
 cdef inline unsigned char *put_time(unsigned char *at, int64_t micro) noexcept nogil:

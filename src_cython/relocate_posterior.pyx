@@ -7,7 +7,7 @@ Earth's radius.
 
 import numpy as np
 
-from libc.math cimport INFINITY, expf, fabs, sqrt
+from libc.math cimport INFINITY, cosf, expf, fabs, hypot, sqrt
 from libc.stdint cimport uint64_t
 from libc.stdlib cimport calloc, free
 
@@ -61,22 +61,6 @@ cdef inline int fill_block(Points* at, const double* points, Py_ssize_t left) no
         at.north[k], at.east[k], at.depth[k] = points[row], points[row + 1], points[row + 2]
     place_points(at)
     return n
-
-
-def offsets(const double[:, ::1] points, const double[:, ::1] axes):
-    """Rows of km north and east of the place whose compass, in the frame, is `axes`; then of the unit vector in the frame."""
-    cdef double[:, ::1] out = np.empty((points.shape[0], 5))
-    cdef Py_ssize_t first = 0, k, n
-    cdef Points at
-    with nogil:
-        while first < points.shape[0]:
-            n = fill_block(&at, &points[first, 0], points.shape[0] - first)
-            measure_points(&at, &axes[0, 0])
-            for k in range(n):
-                out[first + k, 0], out[first + k, 1] = at.north[k], at.east[k]
-                out[first + k, 2], out[first + k, 3], out[first + k, 4] = 1 + at.x[k], at.y[k], at.z[k]
-            first += n
-    return np.asarray(out)
 
 
 cdef class Residuals:

@@ -57,7 +57,9 @@ def _table(reference: ModelPredictor, name: str, levels: int) -> Floats:
     times[..., 1] /= KM_PER_DEG
     times[..., 0] -= times[..., 1] * km + times[..., 2] * depth  # each node's tangent plane
     for view in (times[:, ::-1].swapaxes(0, 1),) * 4 + (times.swapaxes(0, 1), times, times, times[::-1], times[::-1]):
-        view[1:] = np.where(np.isnan(view[1:]), view[:-1], view[1:])
+        absent = np.isnan(view[..., 0])
+        i, j = np.nonzero(absent[1:] & ~absent[:-1])
+        view[i + 1, j] = view[i, j]
     time, along, down = np.moveaxis(times, -1, 0)
     time = time + along * km + down * depth
     straight = np.maximum(np.hypot(km, depth), 1e-9)

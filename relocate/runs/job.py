@@ -134,7 +134,7 @@ class Job:
                 frame = chunks.arrivals.read(first, stop).drop(columns=KEY)
                 report.add(no_events, frame)
                 placed.add(frame)
-                codes = codes.append(pd.Index(frame["station"])).unique()
+                codes = codes.append(pd.Index(frame["station"].unique())).unique()
                 yield frame
 
         def stations() -> Iterator[pd.DataFrame]:

@@ -72,8 +72,17 @@ class Spill:
 
     def _joined(self, parts: list[pa.Table], order: str) -> pd.DataFrame:
         table = pa.concat_tables(parts or [self.schema.empty_table()])
-        # `take` copies, so the files can be unmapped.
-        return table.take(np.argsort(table[order].to_numpy(), kind="stable")).to_pandas(use_threads=False)
+        keys = table[order].to_numpy()
+        # Both ways copy, so that the files can be unmapped.
+        if (keys[1:] < keys[:-1]).any():
+            return table.take(np.argsort(keys, kind="stable")).to_pandas(use_threads=False)
+        columns = [
+            column
+            if pa.types.is_floating(column.type)
+            else pa.concat_arrays(column.chunks or [pa.array([], column.type)])
+            for column in table.columns
+        ]
+        return pa.table(columns, schema=table.schema).to_pandas(use_threads=False)
 
     def blocks(self, order: str) -> Iterator[pd.DataFrame]:
         """Each block as it was written, sorted by a column, with the columns of all."""

@@ -2,6 +2,7 @@
 #include "wide.h"
 
 #define BLOCK 32
+#define GROUP 4
 #define EDT_PARTNERS 32 /* each pick is paired with this many that follow it: all pairs, up to 65 picks */
 #define EACH ROLLED for (int k = 0; k < BLOCK; k++)
 
@@ -58,19 +59,22 @@ WIDE static void measure_points(Points *restrict at, const double *restrict axes
     }
 }
 
-static inline int level_above(const double *depths, int low, int high, double depth) {
-    for (int left = high - low + 1; left > 1; left -= left >> 1) low += depths[low + (left >> 1)] <= depth ? left >> 1 : 0;
-    return low;
+static inline void blend_four(float *restrict out, const float *restrict a, const float *restrict b, float share) {
+    float blend[4];
+    for (int j = 0; j < 4; j++) blend[j] = a[j] + share * (b[j] - a[j]);
+    memcpy(out, blend, sizeof(blend));
 }
 
 /* Observed less predicted, a row for each pick. `basis` has a row for each anchor and three more. */
 WIDE static void find_residuals(const Curves *restrict c, const Points *restrict at, float (*restrict basis)[BLOCK],
                                 float (*restrict out)[BLOCK]) {
     float x[BLOCK], y[BLOCK], z[BLOCK], depth[BLOCK], share[BLOCK], trend[3][BLOCK];
-    int level[BLOCK], node[BLOCK];
+    int level[BLOCK];
     const int n_anchors = c->n_anchors, stride = 2 * c->n_depths;
     const float last = c->n_distances - 1.001f;
-    for (int k = 0; k < BLOCK; k++) level[k] = level_above(c->depths, 0, c->n_depths - 2, at->depth[k]);
+    EACH level[k] = 0;
+    for (int left = c->n_depths - 1; left > 1; left -= left >> 1) /* all the searches by halves at once */
+        for (int k = 0; k < BLOCK; k++) level[k] += -(c->depths[level[k] + (left >> 1)] <= at->depth[k]) & left >> 1;
     for (int k = 0; k < BLOCK; k++) {
         const double *above = c->depths + level[k];
         share[k] = (float)(at->depth[k] - above[0]) / (float)(above[1] - above[0]);
@@ -93,28 +97,32 @@ WIDE static void find_residuals(const Curves *restrict c, const Points *restrict
         const float low = (float)c->reach[3 + axis], high = (float)c->reach[6 + axis];
         EACH basis[n_anchors + axis][k] = clamped(trend[axis][k], low, high);
     }
-    for (int i = 0; i < c->n_picks; i++) {
-        const float sx = c->station[4 * i], sy = c->station[4 * i + 1], sz = c->station[4 * i + 2], site = c->station[4 * i + 3];
-        const float *restrict table = c->table + c->curve[i] * c->n_distances * stride;
-        const float *restrict factors = c->coefficients + (size_t)i * (n_anchors + 4);
-        float along[BLOCK], straight[BLOCK], near[4 * BLOCK], far[4 * BLOCK], correction[BLOCK];
-        EACH {
-            float u = x[k] - sx, v = y[k] - sy, w = z[k] - sz, chord2 = u * u + v * v + w * w, down = depth[k] - site;
-            float root = clamped(sqrtf(sqrtf(sqrtf(chord2))) * c->per_root, 0, last);
-            along[k] = root - (float)(int)root, node[k] = (int)root * stride + 2 * level[k];
-            straight[k] = sqrtf(chord2 + down * down + c->softening);
+    for (int first = 0; first < c->n_picks; first += GROUP) { /* each stage for several picks, so that none waits for the last */
+        const int n = c->n_picks - first < GROUP ? c->n_picks - first : GROUP;
+        const float *restrict station = c->station + 4 * first;
+        float along[GROUP][BLOCK], straight[GROUP][BLOCK], corners[GROUP][4 * BLOCK];
+        int node[GROUP][BLOCK];
+        for (int i = 0; i < n; i++)
+            EACH {
+                float u = x[k] - station[4 * i], v = y[k] - station[4 * i + 1], w = z[k] - station[4 * i + 2];
+                float chord2 = u * u + v * v + w * w, down = depth[k] - station[4 * i + 3];
+                float root = clamped(sqrtf(sqrtf(sqrtf(chord2))) * c->per_root, 0, last);
+                along[i][k] = root - (float)(int)root, node[i][k] = (int)root * stride + 2 * level[k];
+                straight[i][k] = sqrtf(chord2 + down * down + c->softening);
+            }
+        for (int i = 0; i < n; i++) {
+            const float *restrict table = c->table + c->curve[first + i] * c->n_distances * stride;
+            for (int k = 0; k < BLOCK; k++) blend_four(corners[i] + 4 * k, table + node[i][k], table + node[i][k] + stride, along[i][k]);
         }
-        for (int k = 0; k < BLOCK; k++) {
-            memcpy(near + 4 * k, table + node[k], 4 * sizeof(float));
-            memcpy(far + 4 * k, table + node[k] + stride, 4 * sizeof(float));
-        }
-        for (int k = 0; k < BLOCK; k++) correction[k] = factors[n_anchors + 3];
-        for (int a = 0; a < n_anchors + 3; a++) add_block(correction, factors[a], basis[a], BLOCK);
-        EACH {
-            float a = near[4 * k] + site * near[4 * k + 1], b = far[4 * k] + site * far[4 * k + 1];
-            a += share[k] * (near[4 * k + 2] + site * near[4 * k + 3] - a);
-            b += share[k] * (far[4 * k + 2] + site * far[4 * k + 3] - b);
-            out[i][k] = c->observed[i] - straight[k] * (a + along[k] * (b - a)) - correction[k];
+        for (int i = 0; i < n; i++) {
+            const float *restrict factors = c->coefficients + (size_t)(first + i) * (n_anchors + 4), site = station[4 * i + 3];
+            float left[BLOCK];
+            for (int k = 0; k < BLOCK; k++) left[k] = factors[n_anchors + 3];
+            for (int a = 0; a < n_anchors + 3; a++) add_block(left, factors[a], basis[a], BLOCK);
+            EACH {
+                float above = corners[i][4 * k] + site * corners[i][4 * k + 1], below = corners[i][4 * k + 2] + site * corners[i][4 * k + 3];
+                out[first + i][k] = c->observed[first + i] - straight[i][k] * (above + share[k] * (below - above)) - left[k];
+            }
         }
     }
 }

@@ -41,7 +41,8 @@ class Anchors:
 
     def add(self, points: Floats, traced_s: Floats, *, afresh: bool = False) -> Floats:
         """Take in times (point, pick), NaN where there is no ray; return how far off the interpolation was there."""
-        plain, expected = (self._predicted(points, fit) for fit in (self._plain, self._fit))
+        plain = self._predicted(points, self._plain)
+        expected = plain if self._fit is self._plain else self._predicted(points, self._fit)
         traced_s = np.where(np.isnan(traced_s), expected, traced_s)
         keep = slice(0 if afresh else None)
         self.points = np.vstack([self.points[keep], points])
@@ -55,6 +56,10 @@ class Anchors:
 
     def _solve(self) -> tuple[Floats, Floats, Floats]:
         """Kriging with a linear variogram. The nugget and the finite trend keep it regular for any anchors."""
+        if len(self.points) == 1:
+            constant = np.zeros((len(self.curve), 4), np.float32)
+            constant[:, 3] = self.corrections[0]
+            return *self._plain[:2], constant
         count, middle = len(self.points), _median(self.points)
         offsets = self.points - middle
         apart = cdist(offsets * _METRIC, offsets * _METRIC)

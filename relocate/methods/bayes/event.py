@@ -9,7 +9,7 @@ from relocate._posterior import Density, systematic
 from relocate.methods.bayes import errors
 from relocate.methods.bayes.anchors import Anchors, farthest_points
 from relocate.methods.bayes.frame import Frame
-from relocate.methods.bayes.likelihood import EDT, GAUSSIAN, LAPLACE, Noise
+from relocate.methods.bayes.likelihood import EDT, GAUSSIAN, LAPLACE, Noise, Whitening
 from relocate.methods.bayes.settings import Bayes
 from relocate.methods.bayes.summary import find_peaks, summarise
 from relocate.methods.bayes.zoom import Grid, zoom
@@ -57,10 +57,11 @@ class Event:
     columns: dict[str, float] = field(default_factory=dict)
     arrays: dict[str, Floats] = field(default_factory=dict)
     remarks: dict[str, bool] = field(default_factory=dict)
+    _whitening: Whitening | None = None
 
     def find_start(self, used: Bools, picks: PickErrors, depths_km: Floats) -> Floats:
         """Find a rough maximum that outliers do not move. Returns the points to trace rays from, that one first."""
-        posterior = self._posterior(used, self._noise(LAPLACE, picks.sigma_s, np.diag(1 / picks.sigma_s)), depths_km)
+        posterior = self._posterior(used, self._noise(LAPLACE, picks.sigma_s, Whitening.of(picks.sigma_s)), depths_km)
         grid = zoom(posterior, self.maximum, _START_NODES)[0]
         peaks = find_peaks(posterior, grid, 1, 20.0)
         self.maximum = peaks.points[0]
@@ -71,34 +72,26 @@ class Event:
 
     def solve(self, used: Bools, picks: PickErrors, depths_km: Floats) -> Floats:
         """Find the posterior. Returns the points at which to test its travel times, the maximum first, if any."""
-        model, gaussian = self.method.growth, self.method.likelihood == "gaussian"
-        white: Floats = np.diag(1 / picks.sigma_s)
-        n = len(white)
-        shared: Floats = np.empty((0, n))
-        if self.loads_s is not None:
-            shared = errors.shared_directions(picks.sigma_s, self.loads_s)
-        elif gaussian and picks.shared_s.any() and (model.ps or model.like or model.unlike):
-            position = self.anchors.station[used, :3]
-            matrix = errors.correlation(model, position, picks.range_km, picks.site, picks.family, picks.phase)
-            white = errors.whitening(model, matrix, picks.shared_s, picks.sigma_s)
-        white, sign = np.vstack([white, shared]), np.repeat([1, -1], [n, len(shared)])
+        gaussian, n = self.method.likelihood == "gaussian", len(picks.sigma_s)
+        if self.loads_s is None or self._whitening is None:  # the error model's weights are the same in every pass
+            self._whitening = self._whiten(used, picks, gaussian)
         sigma = picks.sigma_s if self.loads_s is None else np.hypot(picks.sigma_s, np.linalg.norm(self.loads_s, axis=1))
-        freedom = n - 3 - (depths_km[1] > depths_km[0])
+        white, freedom = self._whitening, n - 3 - (depths_km[1] > depths_km[0])
         for _ in range(2):
             scale = self.scale
-            noise = self._noise(GAUSSIAN if gaussian else EDT, sigma * scale, white / scale)
+            noise = self._noise(GAUSSIAN if gaussian else EDT, sigma, white, scale)
             posterior = self._posterior(used, noise, depths_km)
             grid, resolved = zoom(posterior, self.maximum, self.method.grid_nodes, self.width_km)
             peaks = find_peaks(posterior, grid, 5, 10.0)
             self.maximum, self.time_s = peaks.points[0], float(posterior(peaks.points[:1])[1][0])
             left = posterior.residuals(peaks.points[:1])[0] - self.time_s
-            misfit = float(sign @ np.square(white @ left))
+            misfit = white.square(left)
             too_large = self.loads_s is None and gaussian and freedom > 0 and chdtrc(freedom, misfit) < _IMPLAUSIBLE
             self.scale = (misfit / freedom) ** 0.5 if too_large else 1.0
             if abs(self.scale / scale - 1) < 0.03:
                 break
 
-        time_sigma = scale * float((sign * np.square(white.sum(axis=1))).sum() ** -0.5)
+        time_sigma = scale * white.square(np.ones(n)) ** -0.5
         draws = max(3000, 3 * self.method.samples) if self.method.published else max(1500, self.method.samples * 3 // 2)
         self.columns, self.arrays = summarise(
             posterior, grid, peaks, self.frame, time_sigma, self.method.samples, draws
@@ -122,15 +115,22 @@ class Event:
         low, high = np.append(self.frame.low, depths_km[0]), np.append(self.frame.high, depths_km[1])
         return Density(self.anchors.times(used), noise, low, high)
 
-    def _noise(self, kind: int, sigma_s: Floats, white: Floats) -> Noise:
-        rows, columns = np.nonzero(abs(white) * sigma_s > 1e-4)
-        share = (white.sum(axis=1) * np.where(np.arange(len(white)) < len(sigma_s), 1, -1)) @ white
-        starts = np.searchsorted(rows, np.arange(len(white) + 1))
+    def _whiten(self, used: Bools, picks: PickErrors, gaussian: bool) -> Whitening:
+        model = self.method.growth
+        if self.loads_s is not None:
+            return Whitening.of(picks.sigma_s, errors.shared_directions(picks.sigma_s, self.loads_s))
+        if not (gaussian and picks.shared_s.any() and (model.ps or model.like or model.unlike)):
+            return Whitening.of(picks.sigma_s)
+        position = self.anchors.station[used, :3]
+        matrix = errors.correlation(model, position, picks.range_km, picks.site, picks.family, picks.phase)
+        return Whitening.of_matrix(errors.whitening(model, matrix, picks.shared_s, picks.sigma_s), picks.sigma_s)
+
+    def _noise(self, kind: int, sigma_s: Floats, white: Whitening, scale: float = 1.0) -> Noise:
         sigma, share, values = (
-            part.astype(np.float32) for part in (sigma_s, share / share.sum(), white[rows, columns])
+            part.astype(np.float32) for part in (sigma_s * scale, white.time_shares, white.values / scale)
         )
         priors = self.method.time_window_s, *(self.depth_prior or self.method.depth_gaussian)
-        return Noise(kind, sigma, share, starts, np.ascontiguousarray(columns), values, *priors)
+        return Noise(kind, sigma, share, white.starts, white.columns, values, *priors)
 
 
 def _cloud(grid: Grid, power: float = 0.8) -> Floats:

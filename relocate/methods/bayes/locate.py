@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from relocate import _fit
-from relocate.core.batch import Batch, Hypocentres, Picks, Solution, bounds, predict_or_first, ranges
+from relocate.core.batch import Batch, Picks, Solution, bounds, predict_or_first, ranges
 from relocate.core.phases import FIRST_ARRIVALS, families
 from relocate.inversion import terms
 from relocate.inversion.depth_limits import DepthLimits
@@ -20,7 +20,7 @@ from relocate.methods.bayes.anchors import Anchors
 from relocate.methods.bayes.curves import tables
 from relocate.methods.bayes.errors import model_sigma
 from relocate.methods.bayes.event import Event, PickErrors
-from relocate.methods.bayes.frame import Frame
+from relocate.methods.bayes.frame import Frame, hypocentres
 from relocate.methods.bayes.settings import Bayes
 from relocate.methods.bayes.summary import COLUMNS, array_shapes
 from relocate.select.picks import restarted, too_few_picks
@@ -132,10 +132,13 @@ class _Search:
             event, used = self.events[k], self._used(k)
             step = event.solve if number else event.find_start
             probes.append(step(used, errors[self.edges[k] + np.flatnonzero(used)], depths))
-            found.latitude[k], found.longitude[k] = event.frame.geographic(event.maximum)
-            found.depth_km[k], found.time_s[k] = event.maximum[2], event.time_s
+        own = [self.events[k] for k in events.tolist()]
+        found[events] = hypocentres(
+            [event.frame for event in own], np.arange(len(own)), np.array([event.maximum for event in own])
+        )
+        found.time_s[events] = [event.time_s for event in own]
         solution.iterations[events] += 1
-        events, probes = events[[len(own) > 0 for own in probes]], [own for own in probes if len(own)]
+        events, probes = events[[len(points) > 0 for points in probes]], [points for points in probes if len(points)]
         if not len(events):
             return events
         named, rays, offset, error = self._trace(events, probes, afresh=not number)
@@ -159,8 +162,8 @@ class _Search:
         """Anchor each event at its points. Returns the rays, where each event's begin, and its times' error."""
         first, count, n_probes = self.edges[events], np.diff(self.edges)[events], np.array([*map(len, probes)])
         pick, probe = ranges(np.repeat(first, n_probes), np.repeat(count, n_probes))
-        places = [(*self.events[k].frame.geographic(own), own[:, 2]) for k, own in zip(events, probes, strict=True)]
-        sources = Hypocentres(*np.hstack(places), np.zeros(n_probes.sum()))  # type: ignore[call-arg]
+        frames = [self.events[k].frame for k in events.tolist()]
+        sources = hypocentres(frames, np.repeat(np.arange(len(events)), n_probes), np.vstack(probes))
         named, rays = predict_or_first(self.picks[pick], self.predictor, sources[probe])
         offset, error = np.cumsum(count * n_probes) - count * n_probes, np.zeros(len(events))
         for j, k in enumerate(events):
@@ -190,8 +193,9 @@ class _Search:
         located = solution.failure == ""
         for k in np.flatnonzero(located).tolist():
             event = self.events[k]
-            for name, value in (event.columns | event.arrays).items():
-                (columns | arrays)[name][k] = value
+            for table, own in ((columns, event.columns), (arrays, event.arrays)):
+                for name, value in own.items():
+                    table[name][k] = value
             for text, applies in event.remarks.items():
                 remarks.setdefault(text, np.zeros(n, bool))[k] = applies
         solution.add_remarks(remarks)
@@ -218,13 +222,17 @@ class _Search:
         ]
         depths, table = tables(self.predictor, phases, float(self._depths(events, False).max()))
         vectors, site_km = upward(picks.latitude, picks.longitude, sphere=sphere), picks.station_depth_km
-        region = self.region and Frame.over(self.region, sphere)
-        for k in events:
-            rows, place = slice(self.edges[k], self.edges[k + 1]), (start.latitude[k], start.longitude[k])
-            frame = region or Frame.around(*place, method.search_radius_km, sphere)
+        places = start.latitude[events], start.longitude[events]
+        frames = (
+            [Frame.over(self.region, sphere)] * len(events)
+            if self.region
+            else Frame.around(*places, method.search_radius_km, sphere)
+        )
+        for k, frame, up in zip(events.tolist(), frames, upward(*places, sphere=sphere), strict=True):
+            rows = slice(self.edges[k], self.edges[k + 1])
             station = np.column_stack([frame.cartesian(vectors[rows]), site_km[rows]]).astype(np.float32)
             anchors = Anchors(table, depths, curve[rows], station, picks.time_s[rows].astype(np.float32))
-            self.events[k] = Event(method, frame, anchors, frame.point(*place, start.depth_km[k]))
+            self.events[k] = Event(method, frame, anchors, frame.point(up, start.depth_km[k]))
             anchors.add(self.events[k].maximum[None], rays.time_s[None, rows])
 
     def _used(self, event: int) -> Bools:

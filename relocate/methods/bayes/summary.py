@@ -6,12 +6,12 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtri
 
-from relocate._posterior import Density, basins, offsets, systematic
+from relocate._posterior import Density, basins, offsets, quantile, systematic
 from relocate.assess.quality import CONFIDENCE, ellipse
 from relocate.methods.bayes.frame import Frame
 from relocate.methods.bayes.zoom import Grid
 from ttengine.base.arrays import Floats, Ints
-from ttengine.geometry import compass, coordinates
+from ttengine.geometry import coordinates
 
 HDR_LEVELS = np.array([0.5, 0.68, 0.9, 0.95, 0.99])
 MOST_PEAKS = 4
@@ -43,7 +43,7 @@ class Peaks:
 def find_peaks(posterior: Density, grid: Grid, rounds: int, rival_within: float) -> Peaks:
     summit = basins(grid.order, grid.density, grid.links, PEAK_PROMINENCE)
     mass = np.bincount(summit, grid.mass, len(summit))
-    tops = grid.order[(summit == np.arange(len(summit)))[grid.order] & grid.inside[grid.order]]
+    tops = grid.order[((summit == np.arange(len(summit))) & grid.inside)[grid.order]]
     heavy = tops[np.argsort(-mass[tops], kind="stable")][:MOST_PEAKS]
     heavy = np.append(tops[0], heavy[(mass[heavy] >= PEAK_MASS) & (heavy != tops[0])])[:MOST_PEAKS]
     points = np.array([posterior.climb(grid.points[top], grid.step, rounds) for top in heavy])
@@ -67,7 +67,7 @@ def summarise(
     cell = grid.order[systematic(ranked_mass, len(normal))]
     points = np.vstack([grid.points.take(cell, axis=0) + jitter * grid.step, peaks.points])
     (density, origin), best = posterior(points), len(cell)
-    placed = offsets(points, np.array(compass(*frame.geographic(points[best]), sphere=frame.sphere)) @ frame.axes.T)
+    placed = offsets(points, best, frame.axes[:, 2])
     places = np.column_stack([placed[:, 0] - placed[best, 0], placed[:, 1] - placed[best, 1], points[:, 2], origin])
     draws, window = places[:best], posterior.noise.window_s
     draws[:, 3] = np.clip(draws[:, 3] + time_sigma_s * normal, -window, window) - origin[best]
@@ -97,8 +97,8 @@ def summarise(
     fixed = not grid.step[2]
     columns = {
         **_ellipse(draws[:, 0], draws[:, 1], covariance[:2, :2] + np.outer(mean[:2], mean[:2]), weight),
-        "depth_error_km": np.nan if fixed else _bound(abs(draws[:, 2] - points[best, 2]), weight),
-        "time_error_s": _bound(abs(draws[:, 3]), weight),
+        "depth_error_km": np.nan if fixed else quantile(abs(draws[:, 2] - points[best, 2]), weight, CONFIDENCE),
+        "time_error_s": quantile(abs(draws[:, 3]), weight, CONFIDENCE),
         "mean_latitude": float(centre[0]),
         "mean_longitude": float(centre[1]),
         "mean_depth_km": mean[2],
@@ -111,13 +111,10 @@ def summarise(
 def _ellipse(north: Floats, east: Floats, moments: Floats, weight: Floats) -> dict[str, float]:
     """About the maximum, with the shape of the second moments about it, and as large as holds 90% of the mass."""
     nn, ne, _, ee = (moments + 1e-12 * np.eye(2)).ravel()
-    radius2 = _bound(ee * north**2 - 2 * ne * north * east + nn * east**2, weight) / max(nn * ee - ne**2, 1e-300)
+    radius2 = quantile(ee * north**2 - 2 * ne * north * east + nn * east**2, weight, CONFIDENCE) / max(
+        nn * ee - ne**2, 1e-300
+    )
     return {name: float(value) for name, value in ellipse(nn, ee, ne, radius2).items()}
-
-
-def _bound(values: Floats, weight: Floats) -> float:
-    order = np.argsort(values)
-    return float(values[order[np.searchsorted(np.cumsum(weight[order]), CONFIDENCE)]])
 
 
 @cache

@@ -6,10 +6,9 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from relocate._posterior import MOST_CELLS_A_SIDE, Density, coarseness
+from relocate._posterior import MOST_CELLS_A_SIDE, Density, coarseness, masses
 from relocate.methods.bayes.likelihood import EDT
 from ttengine.base.arrays import Bools, Floats, Ints
-from ttengine.geometry import RADIUS_KM
 
 FIRST_NODES = 11
 """A side of the first grid, which covers the whole prior. Two halvings make it as fine as one of 41 nodes."""
@@ -32,21 +31,21 @@ class Grid:
     """It holds the posterior."""
 
     @cached_property
+    def _masses(self) -> tuple[Floats, Floats, float]:
+        return masses(self.cell, self.shape, self.points, self.density)
+
+    @property
+    def mass(self) -> Floats:
+        return self._masses[0]
+
+    @property
     def width(self) -> Floats:
         """Of each cell, from west to east, over that at the frame's equator."""
-        return np.cos((self.points[:, 0] / RADIUS_KM).astype(np.float32)).astype(float)
-
-    @cached_property
-    def mass(self) -> Floats:
-        mass = np.exp(np.maximum(self.density - self.density.max(), -80).astype(np.float32)) * self.width
-        return mass / mass.sum()
+        return self._masses[1]
 
     @property
     def mass_at_sides(self) -> float:
-        north, east, _ = self.cell.T
-        return float(
-            self.mass @ ((north == 0) | (east == 0) | (north == self.shape[0] - 1) | (east == self.shape[1] - 1))
-        )
+        return self._masses[2]
 
     @cached_property
     def order(self) -> Ints:

@@ -47,7 +47,7 @@ def csv_rows(frame: pd.DataFrame) -> bytes:
     """UTF-8 lines. Numbers keep every digit, so round them first; times are ISO 8601 with microseconds."""
     if frame.empty:
         return b""
-    return _csv.rows([_for_kernel(column.combine_chunks()) for column in to_arrow(frame).columns], len(frame))
+    return _csv.rows([_for_kernel(column) for _, column in frame.items()], len(frame))
 
 
 def run_together(lines: pa.StringArray) -> bytes:
@@ -66,9 +66,11 @@ def _buffers(text: pa.StringArray) -> tuple[np.ndarray, np.ndarray]:
     return np.frombuffer(offsets, np.int32, len(text) + 1, 4 * text.offset), np.frombuffer(letters or b"", np.uint8)
 
 
-def _for_kernel(column: pa.Array) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
-    if column.type == pa.float64() and _csv.are_short(values := column.to_numpy(zero_copy_only=False)):
+def _for_kernel(series: pd.Series) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
+    if series.dtype == np.float64 and _csv.are_short(values := np.ascontiguousarray(series.to_numpy())):
         return values
+    column = pa.array(series, from_pandas=True)
+    column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
     if pa.types.is_timestamp(column.type):
         times = column.cast(pa.timestamp("us"), safe=False).to_numpy(zero_copy_only=False)
         if not ((times < np.datetime64("0000", "us")) | (times >= np.datetime64("10000", "us"))).any():
