@@ -35,8 +35,8 @@ def projected(
 
     A weight is that of a pick's own and shared errors together. Each event is put at latitude and longitude 0.
     """
-    codes, names = pd.factorize(arrivals.get("phase_used", arrivals["phase"]).array, use_na_sentinel=False)
-    phase = pd.Categorical.from_codes(codes, pd.Index(names).fillna("?"), validate=False)
+    codes, names = pd.factorize(arrivals.get("phase_used", arrivals["phase"]).astype("str").fillna(""))
+    phase = pd.Categorical.from_codes(codes, names, validate=False)
     arc, turn = (np.radians(np.nan_to_num(numbers_in(arrivals, name))) for name in ("distance_deg", "azimuth_deg"))
     stated = np.array([settings.get(f"sigma_{name}_s", FIT) != FIT for name in ("other", "p", "s")])[families(phase)]
     columns = {

@@ -31,7 +31,6 @@ from ttengine.base.errors import log
 from ttengine.base.io.atomic import replacing
 from ttengine.model.earth import EarthModel
 from ttengine.model.learned import Sensors, reach_km
-from ttengine.model.sites import SAME_SITE_KM
 from ttengine.rays.tracer import RayPredictor
 from ttengine.tomography.pyramid import Pyramid
 
@@ -189,19 +188,8 @@ class Course:
 
     def _as_terms(self, constant_s: Floats, kriged: list[tuple[terms.Lattice, Floats, Floats]]) -> terms.LearnedTerms:
         """On top of the terms that the first model has."""
-        sensors, old, model = self.choice.sensors, self.predictor.model.site_terms, self.predictor.model
-        if old and not isinstance(old, terms.LearnedTerms):  # those hold at any height, so for ours at ours
-            both = np.repeat(sensors, 2, axis=0)
-            constant_s = constant_s + old.at(both[:, 0], both[:, 1], np.tile([0, 1], len(sensors)))
-            places = np.column_stack(
-                [old.latitude, old.longitude, np.nan_to_num(model.ground_km(old.latitude, old.longitude))]
-            )
-            other = Sensors(sensors[:, 0], sensors[:, 1], 0 * sensors[:, 2], SAME_SITE_KM)(
-                old.latitude, old.longitude, 0 * old.latitude
-            ) == len(sensors)
-            old = terms.as_terms(places[other], old.delay_s[other], self.choice.spacing_km, [])
-        learned = terms.as_terms(sensors, constant_s, self.choice.spacing_km, kriged)
-        return learned.plus(old) if isinstance(old, terms.LearnedTerms) else learned
+        learned = terms.as_terms(self.choice.sensors, constant_s, self.choice.spacing_km, kriged)
+        return terms.on_top(learned, self.predictor.model)
 
     def _terms(self, predictor: RayPredictor, constant_s: Floats) -> tuple[EarthModel, EarthModel, float]:
         """The model with terms from the events that are not kept aside, and with those from all.

@@ -4,7 +4,7 @@ The covariance is that of a constant plus independent values at the nodes of lat
 exponential, and sparse. So the kriging is one more linear system, solved together with the hypocentres.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -12,7 +12,9 @@ from scipy import sparse
 
 from relocate.studies.learn.blocks import Block, Blocks
 from ttengine.base.arrays import Floats, Ints
-from ttengine.model.learned import LearnedTerms, corners
+from ttengine.model.earth import EarthModel
+from ttengine.model.learned import LearnedTerms, Sensors, corners
+from ttengine.model.sites import SAME_SITE_KM
 
 NAME = "the learned part"
 _CONSTANT, _LATTICE = 0.5, 0.65
@@ -96,3 +98,18 @@ def as_terms(
     latitude, longitude, depth = sensors.T
     delay = constant_s.astype(float).reshape(-1, 2)
     return LearnedTerms(NAME, latitude, longitude, delay, depth, spacing_km, edges, *map(np.concatenate, columns))
+
+
+def on_top(learned: LearnedTerms, model: EarthModel) -> LearnedTerms:
+    """With the terms that the model has added to them."""
+    if not (old := model.site_terms):
+        return learned
+    if isinstance(old, LearnedTerms):
+        return learned.plus(old)
+    # Plain terms hold at any height: at that of our sensors, and else on the ground.
+    own = np.column_stack([old.at(learned.latitude, learned.longitude, np.array(wave)) for wave in (0, 1)])
+    ours = Sensors(learned.latitude, learned.longitude, 0 * learned.depth_km, SAME_SITE_KM)
+    other = ours(old.latitude, old.longitude, 0 * old.latitude) == len(learned.latitude)
+    places = np.column_stack([old.latitude, old.longitude, np.nan_to_num(model.ground_km(old.latitude, old.longitude))])
+    rest = as_terms(places[other], old.delay_s[other], learned.spacing_km, [])
+    return replace(learned, delay_s=learned.delay_s + own).plus(rest)

@@ -10,7 +10,8 @@ from worlds import KM, ORIGIN, misses_km, position, travel
 import relocate
 import ttengine
 from relocate import Bulletin, InputError
-from relocate.studies.learn import course, page
+from relocate.studies.learn import course, page, terms
+from ttengine.model.sites import SiteTerms
 
 CENTRE, N_STATIONS = (40.0, 20.0), 14
 DELAYS_S = np.random.default_rng(3).normal(0, 0.15, N_STATIONS)
@@ -173,3 +174,17 @@ def test_too_few_events_and_strange_known_ones_are_refused(lesson):
         relocate.learn(network(1, 5)[0])
     with pytest.raises(InputError, match="none of the 3 known events"):
         relocate.learn(lesson[0], known=network(9, 3)[1].assign(latitude=0.0))
+
+
+@pytest.mark.parametrize("n_old", [1, 2])
+def test_a_models_own_station_terms_stay_under_the_learned_ones(n_old):
+    old = SiteTerms(
+        "old", np.array([10.0, 30])[:n_old], np.array([20.0, 40])[:n_old], np.array([[1, 2.0], [3, 4]])[:n_old]
+    )
+    sensors = np.array([[10.001, 20, -1.5], [50, 60, 0]])
+    new = terms.as_terms(sensors, np.array([0.1, 0.2, 0.3, 0.4]), np.array([100.0]), [])
+    both = terms.on_top(new, replace(ttengine.build_model("ak135"), site_terms=old))
+    ends = np.column_stack([np.zeros((6, 3)), np.repeat([*sensors, [30, 40, 0]], 2, axis=0)])
+    assert both.along(ends, np.tile([0, 1], 3))[:, 0] == pytest.approx(
+        [1.1, 2.2, 0.3, 0.4, *([3, 4] if n_old > 1 else [0, 0])]
+    )
