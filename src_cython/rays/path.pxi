@@ -15,10 +15,11 @@ cdef double STEEP = 0.08  # (q / p)**2 from which a path hardly feels the layers
 
 cdef struct Piece:
     double z  # at the start
+    double time
     const Layer* layer  # NULL in a cap
     float sigma
     float q0, q1  # positive downwards; they differ in sign if the ray turns
-    float time, spread  # spread is dX/dp
+    float spread  # dX/dp
     float cells, least_cells  # of the 3-D model that it crosses, and the samples that the ellipticity needs
     float roof_km, floor_km  # its layer's
     int wave
@@ -44,7 +45,7 @@ cdef inline void add_piece(Path* path, const Layer* layer, int wave, double sigm
     cdef double p2 = path.p * path.p, run = path.p * sigma, rise = (0.25 if q0 * q1 < 0 else 0.5) * sigma * (fabs(q0) + fabs(q1))
     cdef Piece* piece = path.pieces + checked(path.n, path.capacity)
     piece.sigma, piece.z, piece.q0, piece.q1, piece.layer = <float>sigma, z, <float>q0, <float>q1, layer
-    piece.time = <float>(sigma * (p2 + (q0 * q0 + q0 * q1 + q1 * q1) * (1.0 / 3.0)))
+    piece.time = sigma * (p2 + (q0 * q0 + q0 * q1 + q1 * q1) * (1.0 / 3.0))
     piece.spread = <float>(sigma * (1 + p2 / (q0 * q1)))
     piece.wave, piece.cells, piece.least_cells, piece.roof_km, piece.floor_km = PLAIN, 0, 0, 0, 0
     if layer != NULL:

@@ -14,7 +14,7 @@ cdef inline void add_sample(const Path* path, int i, double time, double weight,
     cdef const Piece* piece = path.pieces + i
     cdef const Passed* passed = path.passed + i
     checked(n, MAX_SAMPLES)
-    holders.late[n], holders.time[n], holders.sigma[n] = <float>(time - path.times[i]), piece.time, piece.sigma
+    holders.late[n], holders.time[n], holders.sigma[n] = <float>(time - path.times[i]), <float>piece.time, piece.sigma
     holders.q0[n], holders.q1[n], holders.spread[n], holders.sinks[n] = piece.q0, piece.q1, piece.spread, piece.layer != NULL
     samples.angle[n], samples.z[n] = <float>(path.p * passed.sigma), <float>piece.z
     samples.spread[n], samples.spread_left[n] = <float>passed.spread, <float>(path.spread - passed.spread)
@@ -28,7 +28,7 @@ cdef void sample(Path* path, double time, Samples* samples) noexcept nogil:
     cdef Passed* passed = path.passed
     cdef double per_second = 1 / max(path.time, 1e-300), total = 0, run, per_cell, start, stretch = time * per_second
     cdef double edges[SLOTS]
-    cdef float most = <float>(MOST_SAMPLES * per_second), fewest = <float>(path.fewest * per_second)
+    cdef double most = MOST_SAMPLES * per_second, fewest = path.fewest
     cdef Holders holders
     cdef int marks[SLOTS]
     cdef int stops[MAX_SAMPLES]  # of runs of pieces of one wave, with no reflection in them
@@ -36,7 +36,7 @@ cdef void sample(Path* path, double time, Samples* samples) noexcept nogil:
     samples.source = -1
     for i in range(path.n):
         passed[i].samples = total
-        total += max(piece[i].least_cells, min(piece[i].cells, most * piece[i].time), fewest * piece[i].time)
+        total += max(<double>piece[i].least_cells, min(<double>piece[i].cells, most * piece[i].time), fewest * piece[i].time * per_second)
         if i and (piece[i].wave != piece[i - 1].wave or piece[i].q0 * piece[i - 1].q1 <= 0) and runs < MAX_SAMPLES - 1:
             stops[runs] = i
             runs += 1
@@ -47,7 +47,9 @@ cdef void sample(Path* path, double time, Samples* samples) noexcept nogil:
     for number in range(runs + (path.n > 0)):
         stop, start = stops[number], passed[first].samples
         run = passed[stop].samples - start
-        count = min(<int>(run * thinning) + 1, MAX_SAMPLES - 1 - n)
+        # Where `fewest` rules, rounding decides between that many and one more. The published search reproduces its
+        # first release only while it decides alike, so plain 1-D rays must keep every bit of their distance and time.
+        count = min(<int>(run * thinning + 1e-6 * path.coarse) + 1, MAX_SAMPLES - 1 - n)
         if samples.source < 0 and piece[first].wave != PLAIN and count > 0:
             add_sample(path, first, times[first], 0, samples, &holders, n)
             samples.source, n = n, n + 1

@@ -241,7 +241,7 @@ cdef int trace_pair(const World* world, const Stack* reference, const Phase* pla
     cdef Frame frame
     frame.up = direction(pair[0], pair[1], world.squash, &north, &east)
     cdef double n = dot(&station, &north), e = dot(&station, &east), across = sqrt(n * n + e * e)
-    cdef double distance = arctangent(across if across > 1e-14 else 0.0, dot(&station, &frame.up))
+    cdef double distance = atan2(across if across > 1e-14 else 0.0, dot(&station, &frame.up))
     n, e = (n / across, e / across) if across > 1e-14 else (1.0, 0.0)
     frame.ahead, frame.left = mix(n, &north, e, &east), mix(e, &north, -n, &east)
     out.distance, out.azimuth = distance / DEGREE, arctangent(e, n) / DEGREE + 360
