@@ -82,6 +82,27 @@ def main(data: Path | None) -> None:
             if not rough:
                 profile(large, model)
                 vector_share()
+        if data:
+            real_month(data, Path(scratch) / "earth.h5")
+
+
+def real_month(data: Path, model: Path) -> None:
+    """Each method on the NEIC's bulletin of October 2005, less the cost of its first five events."""
+    import relocate
+
+    month, few = data / "catalogues/neic_2005_10", model.with_name("few")
+    bulletin = relocate.read_bulletin(month)
+    few.mkdir()
+    bulletin.events[:5].to_csv(few / "events.csv", index=False)
+    bulletin.arrivals[bulletin.event_rows() < 5].to_csv(few / "arrivals.csv", index=False)
+    flags = "--stations", data / "stations/isc_stalist.gz", "--model", model, "-o", model.with_name("month"), "--force"
+    for method in ("grid", "linear", "isc", "bayes"):
+        line = *flags, "-j", 1, "--method", method
+        start_up, before = min(measure("relocate", "run", few, *line).cpu_s for _ in range(2)), taup_call_s()
+        each = (measure("relocate", "run", month, *line).cpu_s - start_up) / len(bulletin.arrivals)
+        print(
+            f"a real month by {method}: {each * 1e6:.0f} µs per arrival, 1/{(before + taup_call_s()) / 2 / each:.0f} of a TauP call"
+        )
 
 
 def profile(bulletin: Path, model: Path) -> None:
@@ -132,4 +153,6 @@ def vector_share() -> None:
         code = subprocess.run(["objdump", "-d", _rays.__file__], capture_output=True, text=True, check=True).stdout
         for name, body in re.findall(r"<(\w+)\.avx2>:\n(.*?)\n\n", code, re.S):
             sums = re.findall(r"v(?:add|sub|mul|div|sqrt)\w+ .*", body)
-            print(f"  {name}: {sum('ymm' in line for line in sums)} of {len(sums)} arithmetic instructions are 8 wide")
+            print(
+                f"  {name}: {sum('ymm' in line for line in sums)} of {len(sums)} arithmetic instructions are 256 bits wide"
+            )
