@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from relocate.core.bulletin import Bulletin, among, check_unique, stack, values
+from relocate.core.columns import conform
 from relocate.core.stations import StationIndex
 from relocate.read.assemble import Reading
 from relocate.read.files import Source, expand, unreported
@@ -16,6 +17,7 @@ from relocate.read.others import read_catalogue
 from relocate.read.placed import PlacedStations
 from ttengine import stations as station_lists
 from ttengine.base.errors import InputError
+from ttengine.stations.table import STATIONS
 
 
 def read_bulletin(*sources: Source | Bulletin | Any, stations: Any = (), author: str | None = None) -> Bulletin:
@@ -73,14 +75,14 @@ def read_stations(paths: Any | Iterable[Any]) -> pd.DataFrame:
     """One station list or several, as one table in which an earlier list comes before a later."""
     single = isinstance(paths, str | PathLike | pd.DataFrame) or hasattr(paths, "networks")
     table = station_lists.read_stations(*([paths] if single else paths or ()))
-    return Bulletin(pd.DataFrame(), pd.DataFrame(), table).stations
+    return conform(table, STATIONS, "stations")
 
 
 def gather_stations(listed: pd.DataFrame, own: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """The lists, then the bulletins' own stations, then one placed row for each station that is still lacking."""
-    rows = Bulletin(pd.DataFrame(), pd.DataFrame(), stack([*own, listed[:0]]).drop_duplicates()).stations
+    rows = conform(stack([*own, listed[:0]]).drop_duplicates(), STATIONS, "stations")
     is_placed = values(rows, "placed", False)
     known = station_lists.in_order([listed, rows[~is_placed]])
     placed = rows[is_placed & ~among(rows["station"], known["station"])]
     placed = placed[~placed.duplicated([name for name in ("station", "network") if name in placed])]
-    return Bulletin(pd.DataFrame(), pd.DataFrame(), stack([known, placed])).stations
+    return conform(stack([known, placed]), STATIONS, "stations")

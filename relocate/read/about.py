@@ -1,4 +1,4 @@
-"""`settings.toml`, whose table `run` says what wrote a folder."""
+"""What a folder holds beside its tables: `settings.toml`, whose table `run` says what wrote it, and `errors.toml`."""
 
 import re
 import tomllib
@@ -12,6 +12,8 @@ from ttengine.base.errors import InputError
 from ttengine.base.io.text import read_text
 
 SETTINGS, ERRORS = "settings.toml", "errors.toml"
+ARRAYS, ARRAYS_FORMAT, ARRAYS_VERSION = "posteriors.h5", "relocate-posteriors", 1
+FORMAT = "relocate-result"
 VERSION = 2
 """Of results and ground-truth tests. The settings of version 1 mean the preset paper."""
 MAX_NESTING = 20
@@ -44,13 +46,12 @@ def read_errors(name: str | Path) -> ErrorModel:
     return ErrorModel.from_dict(read_toml(path), str(path))
 
 
+def stored_errors(folder: Path) -> ErrorModel | None:
+    """Those of a result, if it has any."""
+    return read_errors(folder) if (folder / ERRORS).exists() else None
+
+
 def check_version(folder: Path) -> None:
     """Refuse a folder of tables that a later release wrote."""
     if (path := folder / SETTINGS).is_file() and "format_version" in read_text(path):
         read_toml(path)
-
-
-FORMAT = "relocate-result"
-
-
-ARRAYS, ARRAYS_FORMAT, ARRAYS_VERSION = "posteriors.h5", "relocate-posteriors", 1

@@ -9,19 +9,20 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from relocate.core.bulletin import Bulletin, instants, seconds
-from relocate.core.columns import as_meant, exclude, values, without_unreal
+from relocate.core.bulletin import Bulletin, duration, instants, seconds
+from relocate.core.columns import EVENTS, as_meant, exclude, values, without_unreal
 from relocate.read.origins import choose, describe, magnitude_columns
 from ttengine.base.arrays import Bools, Floats, Ints
 from ttengine.base.errors import log, where
 from ttengine.base.io.layout import join
 from ttengine.base.io.lines import Lines, mask
-from ttengine.base.io.times import UTC, compose
+from ttengine.base.io.times import UTC, TimeReader, compose
 from ttengine.geometry import KM_PER_DEG, destination
 
 Columns: TypeAlias = dict[str, pa.Array | np.ndarray]
 MAX_PICKS = 200_000
 """Of one event. One with more fails, and the others go on."""
+DEPTH_LIMITS_KM = next(column.limits for column in EVENTS if column.name == "depth_km")
 CORRECTED = "picks have a station correction in their bulletin, which is not applied; pass --corrections for that"
 HELD = "origins have a fixed epicentre or time in the bulletin, and are located freely here"
 _LEAST_S_PER_DEG = 6.0
@@ -85,22 +86,20 @@ def frame(columns: Columns) -> pd.DataFrame:
     return pa.table(arrays).to_pandas(use_threads=False)
 
 
-def blanks(n: int) -> pa.Array:
-    return pa.repeat("", n)
-
-
 def take(text: pa.Array, rows: Ints) -> pa.Array:
     """`text[rows]`, blank for row -1."""
     return text.take(pa.array(rows, mask=rows < 0)).fill_null("")
 
 
-def remarks(rows: Bools, text: str, others: pa.Array | str = "") -> pa.Array:
-    return pc.if_else(pa.array(rows, pa.bool_()), text, others)
+def inside(lines: Lines, begins: Bools, ends: Bools) -> Bools:
+    """The lines that follow one that `begins`, up to the next that `ends` or the end of their file."""
+    marks = begins | ends
+    return np.append(begins[marks], False)[lines.under(marks)] & ~marks
 
 
 def reasons(lines: Lines, others: pa.Array | None = None) -> pa.Array:
     """The `excluded` column for these lines: their faults, else the other reasons."""
-    marks = blanks(len(lines)) if others is None else others
+    marks = pa.repeat("", len(lines)) if others is None else others
     if problems := lines.problems():
         texts = [f"{where(lines.paths[lines.file[n]].name, lines.line[n])}: {why}" for n, why in problems.items()]
         marks = pc.replace_with_mask(marks, pa.array(np.isin(np.arange(len(lines)), list(problems))), pa.array(texts))
@@ -114,7 +113,7 @@ def hypocentres(lines: Lines, time: np.ndarray, latitude: pa.Array, longitude: p
         "time": time,
         "latitude": lines.checked(latitude, "latitude", -90, 90),
         "longitude": lines.checked(longitude, "longitude", -360, 360),
-        "depth_km": lines.checked(depth, "depth", -10, 2900),
+        "depth_km": lines.checked(depth, "depth", *DEPTH_LIMITS_KM),
         "excluded": reasons(lines),
     }
 
@@ -124,10 +123,19 @@ def time_at(lines: Lines, *spans: tuple[int, int]) -> np.ndarray:
     return compose(*(lines.number(*span) for span in spans))
 
 
+def parse_times(text: pa.Array) -> np.ndarray:
+    """datetime64[us]; NaT where the text is no date and time."""
+    return TimeReader()(text).cast(pa.timestamp("us")).to_numpy(zero_copy_only=False)
+
+
+def full_year(year: Floats, first: int = 1960) -> Floats:
+    """From two digits, in the hundred years that start with `first`."""
+    return first + (year - first) % 100
+
+
 def near(origin: np.ndarray, clock_s: Floats) -> np.ndarray:
     """The instant with this time of day that is within 12 hours of the origin."""
-    clock = np.round(clock_s * 1e6).astype("m8[us]")
-    ahead = (origin.astype("M8[D]") + clock - origin).astype(np.int64)
+    ahead = (origin.astype("M8[D]") + duration(clock_s) - origin).astype(np.int64)
     day = 86_400_000_000
     return np.where(np.isnan(clock_s), np.datetime64("NaT"), origin + ((ahead + day // 2) % day - day // 2))
 
@@ -179,9 +187,9 @@ def assemble(
     of `hypocentres`, and may have `author`, `depth_fixed` and `rank`, the highest of which is preferred. `magnitudes`
     has `value`, `type` and may have `author` and `rank`. Any other columns pass through.
     """
-    none: Columns = {"event": np.zeros(0, int), "time": np.zeros(0, "M8[us]"), "excluded": blanks(0)}
+    none: Columns = {"event": np.zeros(0, int), "time": np.zeros(0, "M8[us]"), "excluded": pa.repeat("", 0)}
     origins = origins or none | dict.fromkeys(("latitude", "longitude", "depth_km"), np.zeros(0))
-    arrivals = arrivals or none | dict.fromkeys(("station", "phase"), blanks(0))
+    arrivals = arrivals or none | dict.fromkeys(("station", "phase"), pa.repeat("", 0))
     n, event = len(events["event_id"]), np.asarray(arrivals["event"], np.int64)
     reported = frame(origins)
     chosen = choose(reported, n, reading.author)

@@ -6,9 +6,9 @@ import pyarrow.compute as pc
 
 from relocate.core.bulletin import Bulletin
 from relocate.core.reasons import NOT_USED
-from relocate.read.assemble import Reading, assemble, bearings, hypocentres, lookup, near, reasons, remarks, time_at
+from relocate.read.assemble import Reading, assemble, bearings, hypocentres, lookup, near, reasons, time_at
 from relocate.read.marks import ONSETS, POLARITIES, spelt_out
-from ttengine.base.io.layout import join, otherwise
+from ttengine.base.io.layout import join, only, otherwise
 from ttengine.base.io.lines import Lines, groups, mask, numbers
 
 EVENT = r"^HY\d{8} "
@@ -38,17 +38,15 @@ def read(lines: Lines, reading: Reading) -> Bulletin:
     fields, row, parts = fields[filled], row[filled], groups(name.filter(filled), _NAME)
     heads = lines[np.append(np.flatnonzero(first), 0)[lines.under(first)[row]]]
     clock = numbers(fields.text(16, 24))
-    fields.blame(~((clock >= 0) & (clock < 250000)), "time '{}' is not hhmmss", fields.text(16, 24))
-    clock = np.where(
-        (clock >= 0) & (clock < 250000), clock // 1e4 * 3600 + clock // 100 % 100 * 60 + clock % 100, np.nan
-    )
-    whole = mask(
-        pc.match_substring_regex(join(parts["phase"], parts["motion"]), r"K.*[ab]c$")
-    )  # PKPbc is no compression
+    valid = (clock >= 0) & (clock < 250000)
+    fields.blame(~valid, "time '{}' is not hhmmss", fields.text(16, 24))
+    clock = np.where(valid, clock // 1e4 * 3600 + clock // 100 % 100 * 60 + clock % 100, np.nan)
+    with_motion = join(parts["phase"], parts["motion"])
+    whole = mask(pc.match_substring_regex(with_motion, r"K.*[ab]c$"))  # PKPbc is no compression
     arrivals = {
         "event": event[row],
         "station": heads.text(3, 7),
-        "phase": pc.if_else(whole, join(parts["phase"], parts["motion"]), parts["phase"]),
+        "phase": pc.if_else(whole, with_motion, parts["phase"]),
         "time": near(lookup(time[main], event[row]), np.round(clock, 3)),
         "amplitude_nm": np.where(first[row], heads.number(49, 55), np.nan),
         "period_s": np.where(first[row], heads.number(45, 48), np.nan),
@@ -57,7 +55,7 @@ def read(lines: Lines, reading: Reading) -> Bulletin:
     }
     latitude, longitude = (lookup(origins[name][main], event[row]) for name in ("latitude", "longitude"))
     arrivals |= bearings(arrivals, latitude, longitude, heads.number(33, 38), heads.number(40, 44))
-    arrivals["excluded"] = reasons(fields, remarks(first[row] & heads.has(31, "X"), NOT_USED))
+    arrivals["excluded"] = reasons(fields, only(first[row] & heads.has(31, "X"), NOT_USED))
 
     sizes, official = lines[lines.matches(r"^E ")], lines[lines.matches(r"^A ")]
     magnitudes = {

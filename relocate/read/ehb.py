@@ -8,9 +8,21 @@ import pyarrow.compute as pc
 
 from relocate.core.bulletin import Bulletin, duration
 from relocate.core.reasons import NOT_USED
-from relocate.read.assemble import HELD, Columns, Reading, assemble, hypocentres, lookup, reasons, remarks, time_at
+from relocate.read.assemble import (
+    DEPTH_LIMITS_KM,
+    HELD,
+    Columns,
+    Reading,
+    assemble,
+    full_year,
+    hypocentres,
+    lookup,
+    reasons,
+    time_at,
+)
 from relocate.read.marks import ONSETS, relative_weights, rounding_error, spelt_out
 from ttengine.base.arrays import Floats, Ints
+from ttengine.base.io.layout import only, otherwise
 from ttengine.base.io.lines import Lines, mask
 from ttengine.base.io.times import compose
 from ttengine.geometry import SQUASH, wrap_longitude
@@ -41,12 +53,11 @@ def read_res(lines: Lines, reading: Reading) -> Bulletin:
     heads.blame(np.isnat(time), "its origin has no date and time")
     origins = {"event": np.arange(len(heads)), "time": time, "depth_fixed": heads.number(43, 44) > 0}
     origins["latitude"], origins["longitude"] = _place(heads, 57, "")
-    origins |= {"depth_km": heads.checked(heads.text(73, 78), "depth", -10, 2900), "excluded": reasons(heads)}
-    isc_id = tail[opens].text(385, 600)
+    origins |= {"depth_km": heads.checked(heads.text(73, 78), "depth", *DEPTH_LIMITS_KM), "excluded": reasons(heads)}
     events = {
-        "event_id": pc.if_else(pc.equal(isc_id, ""), number.filter(opens), isc_id),
+        "event_id": otherwise(tail[opens].text(385, 600), number.filter(opens)),  # the ISC's, if it is given
         "solution": solution.filter(opens),
-        "event_type": remarks(explosion[opens], "explosion"),
+        "event_type": only(explosion[opens], "explosion"),
     }
 
     picks.blame(np.isnat(time)[event], "its origin has no date and time")
@@ -69,20 +80,20 @@ def read_res(lines: Lines, reading: Reading) -> Bulletin:
     weight, unused = tail.number(335, 339), tail.has(334, "13")
     weighted = np.isin(event, event[weight > 0])
     arrivals["pick_weight"] = relative_weights(np.where(weighted & ~unused, weight, np.nan), event)
-    arrivals["excluded"] = reasons(picks, remarks(unused, NOT_USED))
+    arrivals["excluded"] = reasons(picks, only(unused, NOT_USED))
     reading.note(heads.number(43, 44) == 2, HELD)
     return assemble(reading, events, origins, arrivals, _magnitudes(heads, origins["event"], mb=79, MS=83))
 
 
 def read_hdf(lines: Lines, reading: Reading) -> Bulletin:
     rows = lines[~lines.matches(r"^\s*$")]
-    year = FIRST_YEAR + (rows.number(7, 8) - FIRST_YEAR) % 100
+    year = full_year(rows.number(7, 8), FIRST_YEAR)
     time = compose(year, *(rows.number(*span) for span in ((9, 11), (12, 14), (16, 18), (19, 21), (22, 27))))
     origins = hypocentres(rows, time, rows.text(29, 36), rows.text(37, 44), rows.text(45, 50))
     solution, event = rows.text(2, 4), np.arange(len(rows))
     origins |= {"event": event, "depth_fixed": mask(pc.match_substring_regex(solution, _FIXED))}
     events = {"event_id": rows.text(148, 400), "solution": solution}
-    events["event_type"] = remarks(rows.has(5, "X"), "explosion")
+    events["event_type"] = only(rows.has(5, "X"), "explosion")
     return assemble(reading, events, origins, None, _magnitudes(rows, event, mb=57, MS=61, Mw=65))
 
 

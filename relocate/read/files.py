@@ -12,7 +12,7 @@ from relocate.core.columns import ARRIVALS, EVENTS, optional
 from relocate.read import others
 from relocate.read.assemble import Reading, listing
 from relocate.read.formats import FORMATS, Format, identify
-from relocate.read.tables import TABLE_NAMES, Tables, find_table, is_table_folder, kind_of_table, tables_in
+from relocate.read.tables import ROLES, TABLE_NAMES, Tables, find_table, is_table_folder, kind_of_table, tables_in
 from ttengine import stations
 from ttengine.base.errors import InputError, log
 from ttengine.base.io.archive import TextFile, is_archive, text_files
@@ -21,7 +21,6 @@ from ttengine.base.io.table import header_of
 from ttengine.base.io.text import NotText, head
 
 Source = str | PathLike[str]
-_ROLES = ("events", "arrivals", "stations")
 
 
 def expand(sources: Iterable[Source]) -> list[Path]:
@@ -43,16 +42,13 @@ def expand(sources: Iterable[Source]) -> list[Path]:
 
 def pieces(path: Path, author: str | None = None) -> Iterator[Bulletin]:
     """One entry of `expand` in pieces of whole events, each from a few MB of text. A table folder is one piece."""
-    return stream([path], Reading(author))
-
-
-def stream(paths: Iterable[Path], reading: Reading) -> Iterator[Bulletin]:
-    """As `pieces`, for many: small files share a piece, and no two events share an id."""
-    yield from unreported(paths, reading)
+    reading = Reading(author)
+    yield from unreported([path], reading)
     reading.report()
 
 
 def unreported(paths: Iterable[Path], reading: Reading) -> Iterator[Bulletin]:
+    """As `pieces`, for many, and the caller reports the `reading`. Small files share a piece."""
     return (part.read() if isinstance(part, Tables) else part for part in parts(paths, reading))
 
 
@@ -78,12 +74,12 @@ def parts(paths: Iterable[Path], reading: Reading) -> Iterator[Bulletin | Tables
                 else:
                     raise InputError(f"{file.path}: {_why_not(file)}")
     if loose and not all({"events", "arrivals"} <= set(tables) for tables in loose.values()):  # then they lie apart
-        loose = {Path(): {role: [p for tables in loose.values() for p in tables.get(role, [])] for role in _ROLES}}
+        loose = {Path(): {role: [p for tables in loose.values() for p in tables.get(role, [])] for role in ROLES}}
     for tables in loose.values():
         if not tables.get("events") and not tables.get("arrivals"):
             raise InputError(f"{tables['stations'][0]}: this is a station list; pass it with --stations")
         reading.formats["tables"] += 1
-        yield Tables(*(tables.get(role, []) for role in _ROLES))
+        yield Tables(*(tables.get(role, []) for role in ROLES))
 
 
 def _recognised(paths: Iterable[Path], reading: Reading) -> Iterator[tuple[Format | None, TextFile]]:

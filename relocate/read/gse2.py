@@ -11,14 +11,15 @@ from relocate.read.assemble import (
     assemble,
     bearings,
     hypocentres,
+    inside,
     lookup,
     reasons,
-    remarks,
     take,
     time_at,
 )
 from relocate.read.marks import ISF_TYPES, MODES, ONSETS, POLARITIES, passed_over, spelt_out
 from relocate.read.origins import best
+from ttengine.base.io.layout import only
 from ttengine.base.io.lines import Lines, Words, groups
 
 SIGN = r"(?i)^\s{0,9}DATA_TYPE +BULLETIN +GSE2\.0|^ +Date +Time +Latitude +Longitude +Depth +Ndef"
@@ -30,8 +31,7 @@ def read(lines: Lines, reading: Reading) -> Bulletin:
     event, n = lines.under(opens), int(opens.sum())
     is_origin, is_pick = lines.matches(r"^\d{4}/\d\d/\d\d "), lines.matches(r"^\S.{30}\d{4}/")
     titles = lines.matches(r"(?i)^Sta\s+Dist\s")
-    marks = titles | opens | lines.matches(r"^\s*(\.|STOP)?\s*$")
-    is_pick |= np.append(titles[marks], False)[lines.under(marks)] & ~marks & ~lines.has(1, " (")
+    is_pick |= inside(lines, titles, opens | lines.matches(r"^\s*(\.|STOP)?\s*$")) & ~lines.has(1, " (")
     lines.blame((is_origin | is_pick) & (event < 0), "no EVENT line comes before it")
     rows = lines[is_origin & (event >= 0)]
     time = time_at(rows, (1, 4), (6, 7), (9, 10), (12, 13), (15, 16), (18, 22))
@@ -71,7 +71,7 @@ def read(lines: Lines, reading: Reading) -> Bulletin:
     arrivals |= bearings(arrivals, latitude, longitude, picks.number(7, 12), picks.number(14, 18))
     defining = picks.has(85, "T")
     unused = passed_over(reading, owner, arrivals["phase"], defining, ~defining)
-    arrivals["excluded"] = reasons(picks, remarks(unused, NOT_USED))
+    arrivals["excluded"] = reasons(picks, only(unused, NOT_USED))
 
     starts = (72, 83, 94)
     magnitudes = {

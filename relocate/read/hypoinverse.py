@@ -10,11 +10,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from relocate.core.bulletin import Bulletin
-from relocate.read.assemble import HELD, Columns, Reading, assemble, distances, lookup, reasons, remarks, take
+from relocate.read.assemble import HELD, Columns, Reading, assemble, distances, full_year, lookup, reasons, take
 from relocate.read.marks import ONSETS, POLARITIES, coded_weights, spelt_out
 from relocate.read.origins import best
 from ttengine.base.arrays import Bools, Floats
-from ttengine.base.io.layout import join, otherwise
+from ttengine.base.io.layout import join, only, otherwise
 from ttengine.base.io.lines import Lines, mask
 from ttengine.base.io.times import after_minute
 
@@ -23,8 +23,6 @@ _HEADER = rf"^(19|20)\d\d{_MINUTE}([ \d-]{{3}}\d([ \d]{{2}}[ NS][ \d]{{7}}[ EW]|
 _Y2000 = rf"^[^\s$][^,;\t\n]{{15}}[ \d](19|20)\d\d{_MINUTE}[ \d.-]{{5}}"
 _HYPO71 = rf"^[^$].{{3}}[ IEie][Pp ].[ \d].\d\d{_MINUTE}[ \d.-]{{4}}\d"
 SIGN, SUMMARY_SIGN = rf"{_Y2000}|\A\s*?{_HYPO71}", rf"\A\s*?{_HEADER}"
-_FIRST_YEAR = 1960
-"""Of the century that two-digit years stand for."""
 
 
 def cut(text: str) -> int:
@@ -48,11 +46,12 @@ def read(lines: Lines, reading: Reading) -> Bulletin:
     fixed = np.append(closing.has(35, "-XO"), False)[close]  # in the header, "-" only tells what the locator did
     trial = lookup(_fixed(closing, 30, 34, 2), close)
     origins["depth_km"] = np.where(fixed & ~np.isnan(trial), trial, origins["depth_km"])
-    origins["depth_fixed"] = fixed | np.append(heads.has(82, "XO"), False)[head]
-    reading.note(np.append(closing.has(35, "XO"), False)[close] | np.append(heads.has(82, "XO"), False)[head], HELD)
+    held = np.append(heads.has(82, "XO"), False)[head]
+    origins["depth_fixed"] = fixed | held
+    reading.note(np.append(closing.has(35, "XO"), False)[close] | held, HELD)
     events = {
         "event_id": otherwise(take(heads.text(137, 146), head), take(closing.text(63, 72), close)),
-        "event_type": remarks(np.append(heads.has(81, "QB"), False)[head], "quarry blast"),
+        "event_type": only(np.append(heads.has(81, "QB"), False)[head], "quarry blast"),
     }
     sizes = np.column_stack([_fixed(heads, *span, 2) for span in ((148, 150), (71, 73), (37, 39))])
     magnitudes = {"event": np.repeat(event[heads.place], 3), "value": np.where(sizes == 0, np.nan, sizes).ravel()}
@@ -94,7 +93,7 @@ def _arrivals(rows: Lines, new: Bools, event: np.ndarray) -> tuple[Columns, Floa
     def number(old: tuple[int, int], newer: tuple[int, int], places: int = 0) -> Floats:
         return np.where(new, _fixed(rows, *newer, places), _fixed(rows, *old, places))
 
-    year = np.where(new, rows.number(18, 21), _FIRST_YEAR + (rows.number(10, 11) - _FIRST_YEAR) % 100)
+    year = np.where(new, rows.number(18, 21), full_year(rows.number(10, 11)))
     minute = [year, *(number((at, at + 1), (at + 10, at + 11)) for at in (12, 14, 16, 18))]
     clock = np.where(new, 0, np.nan_to_num(_fixed(rows, 66, 70, 2)))
     remark, second = (

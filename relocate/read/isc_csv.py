@@ -7,12 +7,12 @@ import pyarrow.compute as pc
 
 from relocate.core.bulletin import Bulletin
 from relocate.core.reasons import NOT_USED
-from relocate.read.assemble import Reading, assemble, hypocentres, reasons, remarks
+from relocate.read.assemble import Reading, assemble, hypocentres, inside, parse_times, reasons
 from relocate.read.isf import without_markup
 from relocate.read.marks import passed_over
+from ttengine.base.io.layout import join, only, otherwise
 from ttengine.base.io.lines import Lines, Words, mask, numbers
 from ttengine.base.io.text import with_commas
-from ttengine.base.io.times import TimeReader
 
 HEADER = r"(?i)^[ \t]*EVENTID *,.*\bSTA *,.*ISCPHASE.*\n"
 
@@ -25,9 +25,8 @@ def tidied(text: str) -> str:
 def read(lines: Lines, reading: Reading) -> Bulletin:
     is_header = lines.matches(HEADER.removesuffix(r"\n"))
     layouts = [[name.strip().upper() for name in text.split(",")] for text in lines[is_header].whole.to_pylist()]
-    marks = is_header | lines.matches(r"(?i)^\s*(STOP[\s,]*$|DATA_TYPE)")
-    inside = np.append(is_header[marks], False)[lines.under(marks)] & ~marks
-    picks = lines[inside & ~lines.matches(r"^[\s,]*$|^--EVENT")]
+    ends = lines.matches(r"(?i)^\s*(STOP[\s,]*$|DATA_TYPE)")
+    picks = lines[inside(lines, is_header, ends) & ~lines.matches(r"^[\s,]*$|^--EVENT")]
     layout, cells = lines.under(is_header)[picks.place], Words(picks.whole, ",")
     width = np.array([len(names) for names in layouts], np.int64)[layout]
     picks.blame(Words(pc.utf8_rtrim(picks.whole, ", "), ",").count > width, "it has more cells than the header")
@@ -38,8 +37,7 @@ def read(lines: Lines, reading: Reading) -> Bulletin:
         return cells[np.array(places, np.int64)[layout]]
 
     def time(nth: int) -> np.ndarray:
-        text = pc.binary_join_element_wise(column("DATE", nth), column("TIME", nth), " ")
-        return TimeReader()(text).cast(pa.timestamp("us")).to_numpy(zero_copy_only=False)
+        return parse_times(join(column("DATE", nth), column("TIME", nth), between=" "))
 
     ids = column("EVENTID")
     event = pd.factorize(pc.dictionary_encode(ids).indices.to_numpy() * len(lines.paths) + picks.file)[0]
@@ -47,16 +45,16 @@ def read(lines: Lines, reading: Reading) -> Bulletin:
     place = (column(name, nth).take(first) for name, nth in (("LAT", 1), ("LON", 1), ("DEPTH", 0)))
     origins = hypocentres(picks[first], time(1)[first], *place)
     origins |= {"event": np.arange(len(first)), "author": column("AUTHOR").take(first)}
-    kind = pc.coalesce(*(pc.if_else(pc.equal(text, ""), None, text) for text in (column("TYPE", 1), column("TYPE"))))
+    kind = otherwise(column("TYPE", 1), column("TYPE"))
     magnitudes = {"event": origins["event"], "value": numbers(column("MAG"))[first]}
-    magnitudes |= {"type": kind.fill_null("").take(first), "author": column("AUTHOR", 1).take(first)}
+    magnitudes |= {"type": kind.take(first), "author": column("AUTHOR", 1).take(first)}
 
-    phase, channel, onset = column("ISCPHASE"), column("CHN"), time(0)
+    channel, onset = column("CHN"), time(0)
     picks.blame(np.isnat(onset) & mask(pc.not_equal(column("TIME"), "")), "'{}' is no time", column("TIME"))
     arrivals = {
         "event": event,
         "station": column("STA"),
-        "phase": pc.if_else(pc.equal(phase, ""), column("REPPHASE"), phase),
+        "phase": otherwise(column("ISCPHASE"), column("REPPHASE")),
         "time": onset,
         "channel": pc.if_else(pc.equal(channel, "???"), "", channel),
         "amplitude_nm": numbers(column("AMPLITUDE")),
@@ -67,5 +65,5 @@ def read(lines: Lines, reading: Reading) -> Bulletin:
     }
     defining = mask(pc.match_substring_regex(column("TDEF"), "(?i)^t"))
     unused = passed_over(reading, event, arrivals["phase"], defining, ~defining & ~np.isnan(numbers(column("RES"))))
-    arrivals["excluded"] = reasons(picks, remarks(unused, NOT_USED))
+    arrivals["excluded"] = reasons(picks, only(unused, NOT_USED))
     return assemble(reading, {"event_id": ids.take(first)}, origins, arrivals, magnitudes)

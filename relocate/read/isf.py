@@ -19,14 +19,13 @@ from relocate.read.assemble import (
     lookup,
     near,
     reasons,
-    remarks,
     take,
     time_at,
 )
 from relocate.read.marks import ISF_TYPES, MODES, ONSETS, POLARITIES, passed_over, spelt_out
 from relocate.read.origins import best
 from ttengine.base.arrays import Bools, Floats, Ints
-from ttengine.base.io.layout import otherwise
+from ttengine.base.io.layout import only, otherwise
 from ttengine.base.io.lines import Lines, groups, mask, numbers
 
 SIGN = r"(?i)^\s{0,9}DATA_TYPE +BULLETIN +I[MS][SF]|^ +Date +Time +Err +RMS +Latitude"
@@ -99,7 +98,7 @@ def read(lines: Lines, reading: Reading) -> Bulletin:
     defining, residual = picks.has(74, "T"), ~np.isnan(picks.number(42, 46))
     seen = (residual | ~np.isin(owner, owner[residual])) & ~np.isnat(arrivals["time"])  # by the locator
     unused = passed_over(reading, owner, arrivals["phase"], defining, ~defining & seen)
-    arrivals["excluded"] = reasons(picks, otherwise(why, remarks(unused, NOT_USED)))
+    arrivals["excluded"] = reasons(picks, otherwise(why, only(unused, NOT_USED)))
 
     sizes = lines[content & (section == _MAGNITUDES) & ~is_origin & ~is_pick]
     magnitudes = {"event": event[sizes.place], "type": sizes.text(1, 5), "value": sizes.number(7, 10)}

@@ -5,10 +5,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from relocate.core.bulletin import Bulletin
-from relocate.read.assemble import Reading, assemble, hypocentres
+from relocate.read.assemble import Reading, assemble, hypocentres, parse_times
 from ttengine.base.arrays import Bools, Floats, Ints
 from ttengine.base.io.lines import Lines, Words, mask, numbers
-from ttengine.base.io.times import TimeReader, after_minute, compose
+from ttengine.base.io.times import after_minute, compose
 
 _REAL = r"[ \t]+-?[\d.]+"
 HYPODD_START_SIGN = rf"\A\s*\d{{8}}[ \t]+\d{{1,8}}({_REAL}){{7}}[ \t]+\d+"
@@ -58,8 +58,8 @@ def read_mloc(lines: Lines, reading: Reading) -> Bulletin:
 def read_epicentres(lines: Lines, reading: Reading) -> Bulletin:
     """ISO time, latitude, longitude and name, as Gibbons and others publish them with their correlation times."""
     rows, words = _rows(lines, 4)
-    time = TimeReader()(words[0]).cast(pa.timestamp("us")).to_numpy(zero_copy_only=False)
-    return _events(reading, rows, words[3], time, (words[1], words[2], words[-1]), np.full(len(rows), np.nan))
+    place = words[1], words[2], pa.repeat("", len(rows))
+    return _events(reading, rows, words[3], parse_times(words[0]), place, np.full(len(rows), np.nan))
 
 
 def _rows(lines: Lines, fields: int) -> tuple[Lines, Words]:

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from relocate.core.bulletin import Bulletin, seconds, stack
 from relocate.core.reasons import NOT_USED
 from relocate.read.assemble import (
+    DEPTH_LIMITS_KM,
     Columns,
     Reading,
     assemble,
@@ -20,7 +21,6 @@ from relocate.read.assemble import (
     hypocentres,
     lookup,
     reasons,
-    remarks,
     take,
     time_at,
 )
@@ -29,7 +29,7 @@ from relocate.read.marks import passed_over, rounding_error
 from relocate.read.origins import best
 from ttengine.base.arrays import Bools, Floats
 from ttengine.base.errors import InputError, where
-from ttengine.base.io.layout import around
+from ttengine.base.io.layout import around, only
 from ttengine.base.io.lines import Lines, Words, mask
 
 SIGN = r"^F +MNF|^H [ =] \d{4}[/ ][ \d]\d[/ ][ \d]\d [ \d]\d[ :]"
@@ -55,7 +55,7 @@ def read(lines: Lines, reading: Reading) -> Bulletin:
     settled = np.append(rows.has(76, _CONSTRAINED), True)[prime]  # mloc then passes over the D records
     depths = depths[depths.has(3, "=") & depths.has(11, _CONSTRAINED) & ~settled[event[depths.place]]]
     depths = depths[depths.firsts(np.ones(len(depths), bool), event[depths.place])]
-    origins["depth_km"][prime[event[depths.place]]] = depths.checked(depths.text(5, 9), "depth", -10, 2900)
+    origins["depth_km"][prime[event[depths.place]]] = depths.checked(depths.text(5, 9), "depth", *DEPTH_LIMITS_KM)
 
     picks = lines[record & lines.has(1, "P")]
     owner, wide = event[picks.place], published[picks.place]
@@ -67,7 +67,7 @@ def read(lines: Lines, reading: Reading) -> Bulletin:
     arrivals |= bearings(arrivals, *epicentre, distance, azimuth)
     unused = passed_over(reading, owner, arrivals["phase"], wide & picks.has(3, "+"), wide & picks.has(3, "-"))
     flag = pc.if_else(wide & picks.has(3, "+-"), "", picks.text(3, 3))
-    arrivals["excluded"] = reasons(picks, remarks(unused, NOT_USED, around("flagged '", flag, "' in the bulletin")))
+    arrivals["excluded"] = reasons(picks, only(unused, NOT_USED, around("flagged '", flag, "' in the bulletin")))
 
     first = best(event[names.place], n, names.has(3, "="))
     given = take(names.text(12, 51), first)

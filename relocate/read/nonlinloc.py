@@ -13,16 +13,16 @@ from relocate.read.assemble import (
     assemble,
     distances,
     hypocentres,
+    inside,
     lookup,
     reasons,
-    remarks,
     take,
 )
 from relocate.read.identifiers import event_name
 from relocate.read.marks import ONSETS, POLARITIES, coded_weights, passed_over, spelt_out
 from relocate.read.origins import best
 from ttengine.base.arrays import Ints
-from ttengine.base.io.layout import otherwise
+from ttengine.base.io.layout import only, otherwise
 from ttengine.base.io.lines import Lines, Words, groups, mask, numbers
 from ttengine.base.io.times import after_minute
 from ttengine.geometry import KM_PER_DEG
@@ -64,16 +64,14 @@ def read_hyp(lines: Lines, reading: Reading) -> Bulletin:
     place = (pc.if_else(flat[rows.place], "", words[n]) for n in (9, 11, 13))
     origins = hypocentres(rows, time, *place) | {"event": event[rows.place]}
 
-    begins = lines.matches(r"^PHASE\s+ID\s")
-    marks = begins | opens | lines.matches(r"^END_(PHASE|NLLOC)")
-    inside = np.append(begins[marks], False)[lines.under(marks)] & ~marks
-    picks = lines[inside & ~lines.matches(r"^\s*$") | lines.matches(OBS_SIGN)]
+    listed = inside(lines, lines.matches(r"^PHASE\s+ID\s"), opens | lines.matches(r"^END_(PHASE|NLLOC)"))
+    picks = lines[listed & ~lines.matches(r"^\s*$") | lines.matches(OBS_SIGN)]
     arrivals = _arrivals(picks, owner := event[picks.place])
     found = Words(groups(picks.whole, r"\s>\s(?P<found>.*)")["found"])  # time, residual, weight, x, y, z, distance
     weight, failed = numbers(found[2]), lines.matches(r'^NLLOC\s.*"\s+"(REJECTED|ABORTED|IGNORED)"')
     reading.note(failed, "events were rejected or given up by NonLinLoc; their picks are read all the same")
     unused = passed_over(reading, owner, arrivals["phase"], weight > 0, (weight == 0) & (numbers(found[0]) > 0))
-    arrivals["excluded"] = otherwise(arrivals["excluded"], remarks(unused & (arrivals["pick_weight"] != 0), NOT_USED))
+    arrivals["excluded"] = otherwise(arrivals["excluded"], only(unused & (arrivals["pick_weight"] != 0), NOT_USED))
     aborted = lines.matches(r'^NLLOC\s.*"\s+"(ABORTED|IGNORED)"')[opens][origins["event"]]
     for name in ("latitude", "longitude", "depth_km"):
         origins[name][aborted] = np.nan

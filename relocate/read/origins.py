@@ -7,7 +7,8 @@ import pyarrow.compute as pc
 
 from relocate.core.bulletin import instants, values
 from ttengine.base.arrays import Ints
-from ttengine.base.io.times import UTC
+from ttengine.base.io.lines import Words, numbers
+from ttengine.base.io.times import UTC, TimeReader
 from ttengine.geometry import wrap_longitude
 
 _OTHERS = ("time", "latitude", "longitude", "depth_km", "author")
@@ -61,9 +62,6 @@ def describe(origins: pd.DataFrame, chosen: Ints) -> pd.DataFrame:
 
 def other_origins(events: pd.DataFrame) -> pd.DataFrame:
     """The column `other_origins`, with `other_ellipses`, as a table whose `event` is a row of `events`."""
-    from ttengine.base.io.lines import Words, numbers
-    from ttengine.base.io.times import TimeReader
-
     listed = pc.split_pattern(pa.array(values(events, "other_origins", ""), from_pandas=True).cast(pa.string()), ";")
     cells = Words(listed.flatten(), "|")
     iso = pc.if_else(pc.match_substring_regex(cells[0], r"^\d{4}-"), cells[0], None)

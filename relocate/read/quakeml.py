@@ -16,12 +16,12 @@ import pyarrow.compute as pc
 
 from relocate.core.bulletin import Bulletin
 from relocate.core.reasons import NOT_USED
-from relocate.read.assemble import CORRECTED, HELD, Columns, Reading, assemble, bearings, remarks
+from relocate.read.assemble import CORRECTED, HELD, Columns, Reading, assemble, bearings
 from relocate.read.identifiers import AUTHOR, event_name, origin_key
 from relocate.read.marks import at_those_stations, coded_weights, passed_over, relative_weights
 from relocate.read.records import Records
 from ttengine.base.io.archive import TextFile
-from ttengine.base.io.layout import otherwise
+from ttengine.base.io.layout import only, otherwise
 from ttengine.base.io.xml import as_text, elements, text_at
 from ttengine.geometry import KM_PER_DEG
 
@@ -200,7 +200,7 @@ class _Piece:
         theirs = relative_weights(np.where(weighed & ~clock, weight, np.nan), event)
         picks["pick_weight"] = np.where(np.isnan(own) | (theirs == 0), theirs, own)
         stray = passed_over(self.reading, event, picks["phase"], associated == 1, (associated == 0) & ~clock)
-        picks["excluded"] = otherwise(picks.pop("excluded"), remarks(stray, NOT_USED))
+        picks["excluded"] = otherwise(picks.pop("excluded"), only(stray, NOT_USED))
         picks["location"] = pc.replace_substring_regex(picks["location"], r"^\s+$", "")
 
 

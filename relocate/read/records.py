@@ -1,4 +1,4 @@
-"""For formats that are read record by record, not by line: rows of text in, a bulletin out."""
+"""For formats that are read record by record, not by line: rows of text in, typed columns out."""
 
 from collections.abc import Sequence
 from pathlib import Path

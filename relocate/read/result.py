@@ -10,7 +10,15 @@ import pandas as pd
 from relocate.core.bulletin import ARRIVALS, EVENTS, conform, exclude, stack
 from relocate.core.result import Relocation
 from relocate.core.settings import paper_preset
-from relocate.read.about import ARRAYS, ARRAYS_FORMAT, ARRAYS_VERSION, ERRORS, FORMAT, SETTINGS, read_errors, read_toml
+from relocate.read.about import (
+    ARRAYS,
+    ARRAYS_FORMAT,
+    ARRAYS_VERSION,
+    FORMAT,
+    SETTINGS,
+    read_toml,
+    stored_errors,
+)
 from relocate.read.tables import find_table
 from ttengine.base.errors import InputError
 from ttengine.base.io.schema import Column, Schema
@@ -73,8 +81,7 @@ def read_relocation(folder: str | PathLike[str]) -> Relocation:
     if (folder / ARRAYS).exists():
         with opening(folder / ARRAYS, ARRAYS_FORMAT, ARRAYS_VERSION) as file:
             arrays = {key: numbers(file, key, file[key].dtype) for key in file if key != "event_id"}
-    errors = read_errors(folder) if (folder / ERRORS).exists() else None
-    return Relocation(events, arrivals, listed, settings=settings, arrays=arrays, errors=errors)
+    return Relocation(events, arrivals, listed, settings=settings, arrays=arrays, errors=stored_errors(folder))
 
 
 def result_blocks(folder: Path, name: str) -> Iterator[pd.DataFrame]:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from relocate.core.bulletin import Bulletin, check_unique, events_named, instants, stack
-from relocate.core.columns import ARRIVALS, EVENTS, arrival_blocks, arrival_layout, event_blocks, optional
+from relocate.core.columns import ARRIVALS, EVENTS, arrival_blocks, arrival_layout, conform, event_blocks, optional
 from relocate.read.about import check_version
 from ttengine.base.errors import InputError, log
 from ttengine.base.io.header import key_of, match_names, missing_names
@@ -23,7 +23,8 @@ QUIET_S = 120
 """Picks with no event_id that follow so long a pause are of another event."""
 _PICKS = optional(ARRIVALS, "event_id")
 _SUFFIXES = (".csv", ".parquet", ".tsv", ".txt", ".csv.gz", ".tsv.gz", ".txt.gz")
-TABLE_NAMES = {name + suffix for name in ("events", "arrivals", "stations") for suffix in _SUFFIXES}
+ROLES = ("events", "arrivals", "stations")
+TABLE_NAMES = {name + suffix for name in ROLES for suffix in _SUFFIXES}
 
 
 def find_table(folder: Path, name: str) -> Path | None:
@@ -74,11 +75,11 @@ class Tables:
     def of_folder(cls, folder: Path) -> Self:
         """Those of our names; what is lacking is sought by its header, since associators have names of their own."""
         check_version(folder)
-        found = {name: [path] for name in ("events", "arrivals", "stations") if (path := find_table(folder, name))}
+        found = {name: [path] for name in ROLES if (path := find_table(folder, name))}
         if "events" not in found or "arrivals" not in found:
             others = tables_in(folder)
             others = {"arrivals": others.get("picks", [])} | others
-            for name in [name for name in ("events", "arrivals", "stations") if name not in found]:
+            for name in [name for name in ROLES if name not in found]:
                 found[name] = others.get(name, [])
                 if len(found[name]) > 1 and name != "stations":
                     names = " and ".join(path.name for path in found[name][:2])
@@ -101,7 +102,7 @@ class Tables:
         for path in self.arrivals:
             yield from [self._grouped[path]] if path in self._grouped else arrival_blocks(path)
         if not self.arrivals:
-            yield Bulletin(pd.DataFrame(), pd.DataFrame()).arrivals
+            yield conform(pd.DataFrame(), ARRIVALS, "arrivals")
 
     def read(self) -> Bulletin:
         check_unique((events := stack(self.event_blocks()))["event_id"], self.name)

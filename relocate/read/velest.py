@@ -5,22 +5,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from relocate.core.bulletin import Bulletin, duration
-from relocate.read.assemble import Reading, assemble, hypocentres, lookup, reasons
+from relocate.read.assemble import Reading, assemble, full_year, hypocentres, lookup, reasons
 from relocate.read.marks import coded_weights
 from ttengine.base.io.lines import Lines, Words, groups, mask, numbers
 from ttengine.base.io.times import after_minute
 
 EVENT = SIGN = r"^[ \d]\d[ \d]\d[ \d]\d [ \d]\d[ \d]\d +-?\d*\.\d+ +\d*\.\d+[NS] *\d*\.\d+[EW]"
 _HEAD = r"^.{11} +(?P<second>\S+) +(?P<latitude>[\d.]+)(?P<ns>[NS]) *(?P<longitude>[\d.]+)(?P<ew>[EW])(?P<rest>.*)"
-_FIRST_YEAR = 1960
-"""Of the century that two-digit years stand for."""
 
 
 def read(lines: Lines, reading: Reading) -> Bulletin:
     opens = lines.matches(EVENT)
     heads, parts = lines[opens], groups(lines[opens].whole, _HEAD)
-    year = _FIRST_YEAR + (heads.number(1, 2) - _FIRST_YEAR) % 100
-    minute = [year, *(heads.number(at, at + 1) for at in (3, 5, 8, 10))]
+    minute = [full_year(heads.number(1, 2)), *(heads.number(at, at + 1) for at in (3, 5, 8, 10))]
     time, rest = after_minute(minute, heads.checked(parts["second"], "second", -60, 120)), Words(parts["rest"])
     origins = hypocentres(heads, time, parts["latitude"], parts["longitude"], rest[0]) | {
         "event": np.arange(len(heads))

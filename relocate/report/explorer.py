@@ -1,4 +1,4 @@
-"""What the page's scripts get: every event as a dot, some in detail, the stations, the coasts and the sections."""
+"""What the page's scripts get of the events, each as a dot and some in detail; and the coasts round them."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -15,6 +15,7 @@ from relocate.read.origins import other_origins
 from relocate.report import packing
 from relocate.report.chart import Range, reach
 from relocate.report.detail import ERROR_BARS, EVENT_NUMBERS, EVENT_TEXTS
+from relocate.report.maps import east_scale, joined
 from ttengine.base.arrays import Floats, Ints
 from ttengine.geometry import wrap_longitude
 from ttengine.plot.coast import coastlines
@@ -90,7 +91,7 @@ def coasts_round(limits: tuple[Range, Range], picks: pd.DataFrame) -> dict[str, 
     (west, east), (south, north) = limits
     farthest = np.nan_to_num(numbers_in(picks, "distance_deg")).max(initial=0)
     whole, far, room = east - west >= 90, farthest > 5, float(np.clip(farthest, 0.5, 5))
-    wide = room / max(np.cos(np.radians((south + north) / 2)), 0.2)
+    wide = room / east_scale((south + north) / 2)
     region = west - wide, east + wide, max(south - room, -90), min(north + room, 90)
     lines = {
         "near": [] if whole else coastlines(region, closer=True),
@@ -104,12 +105,6 @@ def coasts_round(limits: tuple[Range, Range], picks: pd.DataFrame) -> dict[str, 
         longitude = wrap_longitude(longitude, sum(region[:2]) / 2 - 180) if name == "near" else longitude
         coasts[name] = [packing.stepped(column, "u2") for column in (longitude, latitude)]
     return coasts
-
-
-def joined(lines: Sequence[Floats]) -> Floats:
-    """With a row of NaN after each."""
-    points = np.concatenate([np.empty((0, 2)), *lines])
-    return np.insert(points, np.cumsum([len(line) for line in lines], dtype=int), np.nan, axis=0)
 
 
 def milliseconds(frame: pd.DataFrame, name: str = "time") -> Floats:

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from relocate.report.chart import DIVERGING, FAINT, INK, Chart, Panel, Range, nice, reach
-from relocate.report.explorer import joined
 from relocate.report.sections import Section
 from ttengine.base.arrays import Floats, Ints
 from ttengine.geometry import KM_PER_DEG, wrap_longitude
@@ -17,13 +16,18 @@ _ALL_DOTS, _ALL_VECTORS = 5000, 600
 """Beyond so many events, only the best recorded one in each small cell gets a dot, or a vector."""
 
 
+def east_scale(latitude: float) -> float:
+    """A degree of longitude on a map, in degrees of latitude. It stays wide enough to draw at the poles."""
+    return max(np.cos(np.radians(latitude)), 0.2)
+
+
 def extent(latitude: Floats, longitude: Floats) -> tuple[Range, Range]:
     """West and east, and south and north, of a map round these points. Longitudes may run past 180."""
     around = np.sort(wrap_longitude(longitude))
     gaps = np.diff(around, append=around[0] + 360)
     west, width = float(around[(gaps.argmax() + 1) % len(around)]), 360 - float(gaps.max())
     middle, centre = float(latitude.min() + latitude.max()) / 2, west + width / 2
-    shrink = max(np.cos(np.radians(middle)), 0.2)
+    shrink = east_scale(middle)
     tall = max(1.2 * float(np.ptp(latitude)), 0.002) if len(latitude) > 1 else 10.0
     wide = max(1.2 * width * shrink, tall * _WIDTH / 560)
     tall = max(tall, wide * 400 / _WIDTH)
@@ -38,7 +42,7 @@ def extent(latitude: Floats, longitude: Floats) -> tuple[Range, Range]:
 def base_map(x: Range, y: Range) -> tuple[Chart, Panel]:
     """With coastlines, true to scale at the middle latitude."""
     tall = y[1] - y[0]
-    height = float(np.clip(_WIDTH * tall / (x[1] - x[0]) / max(np.cos(np.radians(sum(y) / 2)), 0.2), 100, 920))
+    height = float(np.clip(_WIDTH * tall / (x[1] - x[0]) / east_scale(sum(y) / 2), 100, 920))
     figure = Chart(1000, height + 40)
     names = (lambda value: degrees_name(float(wrap_longitude(value)), "WE"), lambda value: degrees_name(value, "SN"))
     steps = _step((x[1] - x[0]) / 10), _step(tall / 7)
@@ -47,6 +51,12 @@ def base_map(x: Range, y: Range) -> tuple[Chart, Panel]:
         lon, lat = joined(shores).T
         trace(axes, lon, lat, "#9aa5b1", 0.8)
     return figure, axes
+
+
+def joined(lines: Sequence[Floats]) -> Floats:
+    """With a row of NaN after each."""
+    points = np.concatenate([np.empty((0, 2)), *lines])
+    return np.insert(points, np.cumsum([len(line) for line in lines], dtype=int), np.nan, axis=0)
 
 
 def trace(axes: Panel, longitude: Floats, latitude: Floats, colour: str, width: float) -> None:

@@ -14,7 +14,7 @@ from relocate.core.bulletin import instants, numbers_in, values
 from relocate.core.phases import OTHER, P_WAVE, S_WAVE, families
 from relocate.core.result import ACCEPTED, Relocation
 from relocate.report.chart import FAINT, INK, SERIES, Range
-from relocate.report.maps import degrees_name, extent
+from relocate.report.maps import degrees_name, east_scale, extent
 from relocate.report.story import Story
 from ttengine.base.arrays import Floats
 from ttengine.base.errors import InputError
@@ -80,7 +80,7 @@ def frame_map(ax: Axes, x: Range, y: Range, shore: str = "#9aa5b1", zorder: int 
     """With coastlines and degrees, true to scale at the middle latitude."""
     shores = [line + np.array([turn, 0]) for line in coastlines((*x, *y)) for turn in (-360, 0, 360)]
     ax.add_collection(LineCollection(shores, colors=shore, linewidths=0.5, zorder=zorder), autolim=False)
-    ax.set(xlim=x, ylim=y, aspect=1 / max(np.cos(np.radians(sum(y) / 2)), 0.2))
+    ax.set(xlim=x, ylim=y, aspect=1 / east_scale(sum(y) / 2))
     for axis in ax.xaxis, ax.yaxis:
         axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 3, 5, 6, 10]))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: degrees_name(float(wrap_longitude(value)), "WE")))

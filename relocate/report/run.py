@@ -12,7 +12,7 @@ import pandas as pd
 from relocate.assess.summary import Summary
 from relocate.core.error_model import ErrorModel
 from relocate.core.result import ACCEPTED, FAILED, REJECTED
-from relocate.read.about import ERRORS, read_errors
+from relocate.read.about import stored_errors
 from relocate.read.result import read_settings, result_blocks
 from relocate.read.tables import find_table
 from relocate.report import explorer, statistics, trust
@@ -227,10 +227,6 @@ def about_run(settings: Mapping[str, Any]) -> str:
     model, method = (settings.get(key, "unknown") for key in ("model", "method"))
     preset = f" ({settings['preset']})" if settings.get("preset") else ""
     return f"{f'{source}, relocated' if source else 'Relocated'} in {model} by the method {method}{preset}."
-
-
-def stored_errors(folder: Path) -> ErrorModel | None:
-    return read_errors(folder) if (folder / ERRORS).exists() else None
 
 
 def write_report(folder: str | PathLike[str], predictor: Predictor | None = None) -> Path:

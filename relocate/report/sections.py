@@ -11,7 +11,7 @@ from ttengine.base.arrays import Floats, Ints
 from ttengine.geometry import KM_PER_DEG, RADIUS_KM, compass, destination, upward, wrap_longitude
 from ttengine.model.earth import EarthModel
 
-_RADIUS_KM = 700.0
+_NEAR_KM = 700.0
 """Events this close to a centre choose its section."""
 _HALF_WIDTH_KM = 2 * KM_PER_DEG
 _SLAB_KM = 70.0
@@ -48,11 +48,11 @@ def choose_sections(events: pd.DataFrame) -> list[Section]:
     while len(sections) < 3 and left.any():
         seed = np.flatnonzero(left & (cell == np.bincount(cell[left], 1 + 9 * (depth[left] > _SLAB_KM)).argmax()))
         closeness = unit @ unit[seed[np.argmax(unit[seed] @ unit[seed].sum(axis=0))]]
-        near = np.flatnonzero(closeness > np.cos(_RADIUS_KM / RADIUS_KM))
+        near = np.flatnonzero(closeness > np.cos(_NEAR_KM / RADIUS_KM))
         near = near[np.isfinite(depth[near])]
         if sections and len(near) < 20:
             break
-        left &= closeness < np.cos(3 * _RADIUS_KM / RADIUS_KM)
+        left &= closeness < np.cos(3 * _NEAR_KM / RADIUS_KM)
         middle = near[np.argmax(unit[near] @ unit[near].sum(axis=0))]
         centre = float(lat[middle]), float(lon[middle])
         azimuth, dipping = _direction(np.column_stack(along_section_km(unit[near], *centre, 0.0)), depth[near])

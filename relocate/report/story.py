@@ -16,6 +16,7 @@ from relocate.core.bulletin import numbers_in, stack, values
 from relocate.core.error_model import ErrorModel
 from relocate.core.result import ACCEPTED, REJECTED
 from relocate.core.stations import station_labels
+from relocate.read.about import stored_errors
 from relocate.read.origins import other_origins
 from relocate.read.result import read_settings, result_blocks
 from relocate.report import explorer
@@ -23,7 +24,7 @@ from relocate.report.chart import printable
 from relocate.report.detail import ERROR_BARS, Detail
 from relocate.report.maps import extent
 from relocate.report.page import Page, number
-from relocate.report.run import about_run, stored_errors
+from relocate.report.run import about_run
 from ttengine.base.errors import InputError
 from ttengine.geometry import KM_PER_DEG, offset_km
 
