@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from relocate.core.bulletin import Bulletin, duration, exclude, instants, numbers_in, values
-from relocate.read.assemble import Columns, Reading, assemble
+from relocate.read.assemble import DEPTH_LIMITS_KM, Columns, Reading, assemble
 from relocate.read.origins import best
 from ttengine.base.arrays import Floats
 from ttengine.base.errors import InputError
@@ -24,7 +25,7 @@ _TRACES = (
     Column("source_origin_time", "time", required=True),
     Column("source_latitude_deg", required=True, **LATITUDE),
     Column("source_longitude_deg", required=True, **LONGITUDE),
-    Column("source_depth_km", "number", limits=(-10, 2900)),
+    Column("source_depth_km", "number", limits=DEPTH_LIMITS_KM),
     Column("station_code", "text", required=True, filled=True),
     Column("station_network_code", "text"),
     Column("station_location_code", "text"),
@@ -41,9 +42,7 @@ _TRACES = (
 def read(files: Iterable[TextFile], reading: Reading) -> Iterator[Bulletin]:
     """A file is one piece, as its traces come in no order."""
     for file in files:
-        named = [re.fullmatch(_PICK, name) for name in next(table_blocks(file.path, _TRACES))[0].columns]
-        phases = {found[0].lower(): found[1].upper() if found[1] in "ps" else found[1] for found in named if found}
-        traces = exclude(*read_table(file.path, (*_TRACES, *(Column(name, "number") for name in phases))))
+        traces, phases = _traces(file.path, reading)
         excluded = values(traces, "excluded", "")
         if not {"trace_sampling_rate_hz", "trace_dt_s"} & set(traces):
             raise InputError(f"{file.path}: it has no column trace_sampling_rate_hz or trace_dt_s; add one")
@@ -78,12 +77,35 @@ def read(files: Iterable[TextFile], reading: Reading) -> Iterator[Bulletin]:
         yield assemble(reading, events, origins, arrivals)
 
 
+def _traces(path: Path, reading: Reading) -> tuple[pd.DataFrame, dict[str, str]]:
+    """The table, and the phase of each of its columns of samples."""
+    header = next(table_blocks(path, _TRACES))[0].columns
+    phases = {name: found[1] for name in header if (found := re.fullmatch(_PICK, name))}
+    cased = [name for name in phases if _case_matters(name, phases)]  # a schema cannot tell these apart
+    typed = [Column(name.lower(), "number") for name in phases if name not in cased]
+    traces = exclude(*read_table(path, (*_TRACES, *typed)))
+    for name in cased:
+        text, traces[name] = traces[name].astype("str").fillna("").str.strip(), numbers_in(traces, name)
+        odd = traces[name].isna() & ~text.str.lower().isin(["", "nan"])
+        reading.note(odd.to_numpy(), f"cells of {name} are not numbers, and give no pick")
+    return traces, {
+        name if name in cased else name.lower(): phase.upper() if phase in "ps" else phase
+        for name, phase in phases.items()
+    }
+
+
+def _case_matters(name: str, names: Iterable[str]) -> bool:
+    """Whether another differs from it by letter case alone, as pP from PP."""
+    return any(other != name and other.lower() == name.lower() for other in names)
+
+
 def _beside(traces: pd.DataFrame, samples: Iterable[str], kind: str) -> Floats:
     """For each trace and each column of samples, the number in such a column as `trace_p_weight`."""
     found = np.full((len(traces), len(samples := list(samples))), np.nan)
     for number, sample in enumerate(samples):
+        flags = re.NOFLAG if _case_matters(sample, samples) else re.IGNORECASE
         for name in traces:
-            if re.fullmatch(sample.removesuffix("arrival_sample") + kind, name, re.IGNORECASE):
+            if re.fullmatch(sample.removesuffix("arrival_sample") + kind, name, flags):
                 found[:, number] = numbers_in(traces, name)
     return found
 

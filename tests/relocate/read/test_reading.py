@@ -199,6 +199,17 @@ def test_seisbench_samples_become_times(read, samples):
     assert read(saved).arrivals.time.dt.microsecond.tolist() == [0, 0, 10_000]
 
 
+def test_seisbench_tells_a_depth_phase_from_a_surface_reflection(read, caplog):
+    head = "source_origin_time,source_latitude_deg,source_longitude_deg,station_code,trace_start_time,trace_dt_s"
+    head += ",trace_P_arrival_sample,trace_pP_arrival_sample,trace_PP_arrival_sample,trace_PP_weight\n"
+    row = "2001-02-03T04:05:00,1,2,{},2001-02-03T04:10:00,0.01,200,{},1500,0.5\n"
+    got = read((head + row.format("ABC", "600") + row.format("DEF", "6oo") + row.format("GHI", "")).encode()).arrivals
+    assert got.phase.tolist() == ["P", "pP", "PP", "P", "PP", "P", "PP"]
+    assert got.time.dt.second[:3].tolist() == [2, 6, 15]
+    assert got.pick_weight[:3].fillna(-1).tolist() == [-1, -1, 0.5]
+    assert "1 cells of trace_pP_arrival_sample are not numbers" in caplog.text
+
+
 def test_tables_take_the_names_of_the_usgs_the_isc_and_seisbench():
     picks = pd.DataFrame(
         {"event_idx": ["1"], "trace_id": "IU.ANMO.00", "peak_time": "2020-01-02T03:04:09", "phase": "P"}
