@@ -186,7 +186,9 @@ class _Piece:
         picks |= bearings(picks, latitude, longitude, distance, np.where(backwards, np.nan, azimuth))
         self._weigh(picks)
         kept = {"event_id": names} | {name: events[name] for name in ("source_id", "region", "event_type", "quakeml")}
-        return assemble(self.reading, kept, origins, picks, self.magnitudes.drain())
+        magnitudes = self.magnitudes.drain()
+        self.reading.note(np.isnan(magnitudes["value"]), "magnitudes have no readable value, and are left out")
+        return assemble(self.reading, kept, origins, picks, magnitudes)
 
     def _weigh(self, picks: Columns) -> None:
         event, own = picks["event"], picks["pick_weight"]

@@ -89,7 +89,7 @@ def _traces(path: Path, reading: Reading) -> tuple[pd.DataFrame, dict[str, str]]
         odd = traces[name].isna() & ~text.str.lower().isin(["", "nan"])
         reading.note(odd.to_numpy(), f"cells of {name} are not numbers, and give no pick")
     return traces, {
-        name if name in cased else name.lower(): phase.upper() if phase in "ps" else phase
+        name if name in cased else name.lower(): phase.upper() if phase in ("p", "s") else phase
         for name, phase in phases.items()
     }
 

@@ -143,7 +143,7 @@ def _residuals(picks: pd.DataFrame, x: Floats, ax: Axes) -> None:
         ax.scatter(x[rows], residual[rows].clip(-limit, limit), 18, INK, marker="x", lw=0.7, label="not used")
 
 
-def _ellipse(row: pd.Series) -> tuple[Floats, Floats]:
+def _ellipse(row: Any) -> tuple[Floats, Floats]:
     """Kilometres north and east of its centre."""
     turn, strike = np.linspace(0, 2 * np.pi, 60), np.radians(row.ellipse_azimuth_deg)
     along, across = row.ellipse_major_km * np.cos(turn), row.ellipse_minor_km * np.sin(turn)

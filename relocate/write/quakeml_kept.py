@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from relocate.core.bulletin import instants, values
+from relocate.read.assemble import parse_times
 from relocate.read.identifiers import event_name, origin_key
 from relocate.read.quakeml import ARRIVAL_FIELDS
 from relocate.write.export import Chunk, text_in
@@ -18,7 +19,6 @@ from ttengine.base.arrays import Ints
 from ttengine.base.errors import InputError
 from ttengine.base.io.layout import around, join, otherwise
 from ttengine.base.io.lines import Words, numbers
-from ttengine.base.io.times import TimeReader
 from ttengine.base.io.xml import as_text, elements, text_at
 
 _REWRITTEN = ("origin", "preferredOriginID", "type")
@@ -57,7 +57,7 @@ class Kept:
         names = ("time", "latitude", "longitude", "depth")
         time, *place = (pa.array([text_at(origin, name, "value") for _, origin in self.origins]) for name in names)
         theirs = pd.DataFrame(dict(zip(names[1:], map(numbers, place), strict=True))).assign(
-            time=TimeReader()(time).cast(pa.timestamp("us")).to_numpy(zero_copy_only=False),
+            time=parse_times(time),
             event=[row for row, _ in self.origins],
             name=[origin.get("publicID", "") for _, origin in self.origins],
             preferred=[

@@ -316,3 +316,9 @@ def test_quakeml_tells_of_corrections_and_of_arrivals_with_no_pick(read, caplog)
     read(text.replace("<pickID>smi:local/p3", "<pickID>smi:local/lost"))
     assert "1 picks have a station correction" in caplog.text
     assert "1 arrivals name a pick that their event lacks" in caplog.text
+
+
+def test_an_unreadable_magnitude_is_reported(read, caplog):
+    sizes = "".join(f"<magnitude><mag><value>{value}</value></mag></magnitude>" for value in ("about 4", "3.5"))
+    assert read(quakeml([1] * 4).replace("</event>", sizes + "</event>")).events.magnitude.tolist() == [3.5]
+    assert "1 magnitudes have no readable value" in caplog.text
