@@ -100,9 +100,8 @@ def real_month(data: Path, model: Path) -> None:
         line = *flags, "-j", 1, "--method", method
         start_up, before = min(measure("relocate", "run", few, *line).cpu_s for _ in range(2)), taup_call_s()
         each = (measure("relocate", "run", month, *line).cpu_s - start_up) / len(bulletin.arrivals)
-        print(
-            f"a real month by {method}: {each * 1e6:.0f} µs per arrival, 1/{(before + taup_call_s()) / 2 / each:.0f} of a TauP call"
-        )
+        taup = (before + taup_call_s()) / 2
+        print(f"a real month by {method}: {each * 1e6:.0f} µs per arrival, 1/{taup / each:.0f} of a TauP call")
 
 
 def profile(bulletin: Path, model: Path) -> None:
@@ -153,6 +152,4 @@ def vector_share() -> None:
         code = subprocess.run(["objdump", "-d", _rays.__file__], capture_output=True, text=True, check=True).stdout
         for name, body in re.findall(r"<(\w+)\.avx2>:\n(.*?)\n\n", code, re.S):
             sums = re.findall(r"v(?:add|sub|mul|div|sqrt)\w+ .*", body)
-            print(
-                f"  {name}: {sum('ymm' in line for line in sums)} of {len(sums)} arithmetic instructions are 256 bits wide"
-            )
+            print(f"  {name}: {sum('ymm' in line for line in sums)} of {len(sums)} arithmetic instructions are wide")

@@ -27,8 +27,6 @@ from ttengine.geometry import KM_PER_DEG, coordinates
 from ttengine.predictor import Prediction, Predictor, Status
 
 _PASSES = 9
-_SETTLED = 0.2
-"""An event that fresh rays moved by less, in its standard errors, stays there while its last rays are traced."""
 
 
 class Fit:
@@ -83,7 +81,6 @@ class Fit:
             km, back = np.linalg.norm(step, axis=1), (step * last[events]).sum(axis=1) < 0
             if lap > 0:  # true times have kinks that the tables lack, about which the passes could swing for ever
                 self.events["reach"][events] = np.where(back, 0.4, np.inf if lap < 4 else 0.6) * np.maximum(km, 1e-9)
-                self.events["reach"][events[self.events["moved"][events] < _SETTLED]] = 0
             last[events], again = step, self._refresh(events) if lap < _PASSES - 1 else km < 0
             across = np.hypot(*self.events["rival"][events, :2].T)  # so far off, its cost on the first ties is rough
             rival = (self.events["rival_cost"][events] < np.where(across > 10, 40, 4)) & (not lap)

@@ -11,7 +11,9 @@ cdef enum:
     MAX_STEPS = 60
 
 cdef double TOLERANCE_S = 1e-3  # seconds that further bending may still gain
-cdef double TRUSTED_SHARE = 4e-5  # of the time. A first step that promises less errs by less than the samples do, and is not tried.
+# A first step is taken on trust if it promises less than both of these: a share of the time, and seconds. It then errs
+# by about as much as the samples do. Beyond them a ray may be near a saddle, and far from its least time.
+cdef double TRUSTED_SHARE = 4e-5, TRUSTED_S = 0.02
 cdef double MAX_STEP_KM = 80  # the most that a ray moves in one step
 
 cdef struct Bent:
@@ -87,7 +89,7 @@ cdef Bent bend(const Path* path, const Samples* s, const Frame* frame, const Fie
             bent.delay = INFINITY
             return bent
         stalled = stalled + 1 if fabs(change) < 0.5 * TOLERANCE_S else 0  # it rests on a kink of the grid
-        if left < (TOLERANCE_S if count else max(4 * TOLERANCE_S, TRUSTED_SHARE * path.time)) or stalled >= 2:
+        if left < (TOLERANCE_S if count else max(4 * TOLERANCE_S, min(TRUSTED_SHARE * path.time, TRUSTED_S))) or stalled >= 2:
             bent.delay, bent.converged, rate = time + (min(rate, 1.0) * gain if stalled < 2 else 0), True, min(rate, 1.0) * (stalled < 2)
             break
         if count >= MAX_STEPS or not left < 1e6:

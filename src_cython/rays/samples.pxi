@@ -47,8 +47,8 @@ cdef void sample(Path* path, double time, Samples* samples) noexcept nogil:
     for number in range(runs + (path.n > 0)):
         stop, start = stops[number], passed[first].samples
         run = passed[stop].samples - start
-        # Where `fewest` rules, rounding decides between that many and one more. The published search reproduces its
-        # first release only while it decides alike, so plain 1-D rays must keep every bit of their distance and time.
+        # Where `fewest` rules, rounding decides between that many and one more. The published search reproduces earlier
+        # results only while most plain 1-D rays decide as they did, so those that turn keep every bit of their pieces' times.
         count = min(<int>(run * thinning + 1e-6 * path.coarse) + 1, MAX_SAMPLES - 1 - n)
         if samples.source < 0 and piece[first].wave != PLAIN and count > 0:
             add_sample(path, first, times[first], 0, samples, &holders, n)

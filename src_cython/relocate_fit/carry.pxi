@@ -92,8 +92,8 @@ cdef class Ties:
                     travel_time(&self.work.readings, k, source, source[3], ray)
                     slopes_across(ray, self.work.axes, bearings.north[k], bearings.east[k], row + 9)
                     row[0], row[1] = ray.time if ray.traced > 0 else NAN, row[1] + ray.time_1d - ray.tied_1d
-                    row[5], row[6] = bearings.distance[k] / KM_PER_DEG, arctangent(-bearings.east[k], -bearings.north[k]) * (180 / M_PI) + 180
-                    row[6], row[7] = row[6] if row[6] < 360 else 0.0, row[7] + (ray.along - ray.tied_along) * KM_PER_DEG
+                    row[5], row[6] = bearings.distance[k] / KM_PER_DEG, arctangent(bearings.east[k], bearings.north[k]) * (180 / M_PI) + 360
+                    row[6], row[7] = row[6] - 360 * (row[6] >= 360), row[7] + (ray.along - ray.tied_along) * KM_PER_DEG
                     row[9], row[10], row[11] = row[9] / (1 - source[3] / RADIUS), row[10] / (1 - source[3] / RADIUS), ray.down
                 first += n
 

@@ -115,7 +115,7 @@ cdef double weigh(Work* work, const Point* at, double blur, double phase_blur) n
     cdef int k, n, taken
     while first < stop:
         last, rays, n = first, work.rays + first.first_ray, 0
-        while last < stop and last.stop_ray - first.first_ray <= LANES:
+        while last < stop and last.stop_ray - first.first_ray <= LANES:  # no pick has more than a few rays
             pick, last = last, last + 1
             pick.shared = shared_error(pick, at.terms)
             left, extra = pick.observed - at.time - pick.shared, (phase_blur if pick.depth_phase else blur) ** 2

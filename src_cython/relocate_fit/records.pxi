@@ -61,7 +61,6 @@ cdef struct Event:
     # The rest is output, and input to the next call.
     int with_prior, steps, moving
     double scale  # on all its errors
-    double moved  # in the last call, in its standard errors
     double rival[4]  # the offset of the next best minimum
     double rival_cost  # minus the logarithm of its odds
     double covariance[16]  # of north, east, down and time

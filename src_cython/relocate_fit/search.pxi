@@ -264,13 +264,11 @@ cdef void leave_kink(Work* work, Point* at) noexcept nogil:
 cdef void locate(Work* work, int effort) noexcept nogil:
     """Efforts: 0 only descends; 1 also looks for other minima; 2 begins afresh; 3 does so with the grid search."""
     cdef Event* event = work.event
-    cdef Point start, at, free
-    cdef double apart[4]
+    cdef Point at, free
     cdef bint has_depth = event.bottom > event.top
     memcpy(at.up, event.up, sizeof(at.up))
     memcpy(at.terms, event.terms, sizeof(at.terms))
     at.depth, at.time, at.scale = clip(event.depth, event.top, event.bottom), event.time, event.scale
-    start = at
     set_errors(work, at.up, at.depth)
     if effort:
         event.with_prior = has_depth
@@ -301,5 +299,4 @@ cdef void locate(Work* work, int effort) noexcept nogil:
         descend(work, &at, 0, event.reach)
     if has_depth and event.reach > 0:
         leave_kink(work, &at)
-    event.moved = sqrt(square_to(work, &at, &start, apart))
     finish(work, &at)

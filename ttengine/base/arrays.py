@@ -34,7 +34,7 @@ def _numbered(rows: Bools | Ints | slice) -> Ints | slice:
 
 
 def sort_order(key: np.ndarray, *ties: np.ndarray) -> Ints:
-    """By `key`, then by each of `ties` in turn, then by position. Faster than `np.lexsort` if few keys are equal."""
+    """By a finite `key`, then by each of `ties`, then by position. Faster than `np.lexsort` if few keys are equal."""
     order = np.argsort(key)
     same = np.diff(key[order]) == 0
     if same.any():

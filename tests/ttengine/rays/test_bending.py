@@ -121,3 +121,10 @@ def test_any_numbers_give_a_time_or_a_reason(rough, numbers, phase):
     got = rough.predict(*numbers[:5], phase, numbers[5])
     assert got.status[0] != Status.OK or np.isfinite([*got.time_s, *got.gradient_s_km[0]]).all()
     assert got.status[0] in (Status.OK, Status.NOT_CONVERGED) or np.isnan(got.time_s[0])
+
+
+def test_a_ray_that_starts_near_a_saddle_is_bent_to_the_end(data):
+    """Its first step promises little, yet a path that is 0.3 s faster exists; by Fermat the time can be no later."""
+    parts = {"crust": data / "models/crust1.0", "topography": data / "models/etopo20.nc"}
+    earth = ttengine.load(ttengine.build_model(data / "models/uu-p07.nc", **parts))
+    assert 1427.2 < earth.time(-9.79194783, -48.2186941, 106.49486, 22.74061244, -135.69278874, "S") < 1427.35
