@@ -13,6 +13,7 @@ from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memmove, memset
 
 cdef extern from "rays/sampling.h" nogil:
+    void PREFETCH(const void* address)
     double arctangent(double y, double x)
     float clamped(float x, float low, float high)
     float wrapped(float angle, float start)
@@ -342,6 +343,10 @@ def trace(Medium medium not None, list reference, list background, const int[::1
         with nogil:
             for turn in range(n):
                 i = order[turn]
+                PREFETCH(&pairs[order[min(turn + 2, n - 1)], 0])
+                PREFETCH(&pairs[order[min(turn + 2, n - 1)], 5])
+                PREFETCH(&out[i, 0])
+                PREFETCH(&out[i, 8])
                 if turn + 1 < n and medium.world.surface.crust != NULL:
                     prefetch_ends(&medium.world.surface, &pairs[order[turn + 1], 0])
                 if 0 <= phase[i] < count:
