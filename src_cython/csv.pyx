@@ -33,6 +33,20 @@ def are_short(const double[::1] values):
     return not long_ones
 
 
+def are_plain(const int32_t[::1] offsets, const unsigned char[::1] letters):
+    """Whether each text is blank or starts with a letter or digit, and holds no separator, quote or control character."""
+    cdef Py_ssize_t k
+    cdef unsigned char letter, odd = 0
+    with nogil:
+        for k in range(offsets[0], offsets[offsets.shape[0] - 1]):
+            odd |= (letters[k] < 32) | (letters[k] == b",") | (letters[k] == b";") | (letters[k] == b'"')
+        for k in range(offsets.shape[0] - 1):
+            if offsets[k] < offsets[k + 1]:
+                letter = letters[offsets[k]]
+                odd |= (<unsigned char>(letter - 48) > 9) & (<unsigned char>((letter | 32) - 97) > 25)
+    return not odd
+
+
 def rows(list columns, Py_ssize_t n):
     """Each column is short numbers, µs of the years 0 to 9999, or text as its offsets and bytes. NaN and NaT are blank."""
     cdef const double[::1] numbers

@@ -9,6 +9,7 @@ from relocate.core.bulletin import numbers_in, values
 from relocate.core.phases import OTHER, families
 from relocate.core.stations import station_labels
 from ttengine import phases
+from ttengine.base.arrays import quantiles
 
 _SPREADS, _LEAST_S = 5.0, 0.2
 """A pick misfits beyond so many robust spreads of its event's residuals, and this much at the least."""
@@ -27,8 +28,8 @@ class Misfits:
         if not len(arrivals) or not {"residual_s", "used", "phase_used"} <= set(arrivals):
             return
         residual, used = numbers_in(arrivals, "residual_s"), arrivals["used"].to_numpy(bool)
-        event = pd.factorize(arrivals["event_id"])[0]
-        spread = 1.48 * pd.Series(np.where(used, abs(residual), np.nan)).groupby(event).transform("median").to_numpy()
+        event, sized = pd.factorize(arrivals["event_id"], use_na_sentinel=False)[0], used & ~np.isnan(residual)
+        spread = 1.48 * quantiles(event[sized], abs(residual[sized]), event.max() + 1, (0.5,))[0, event]
         judged = ~np.isnan(residual + spread) & (families(phases.categories(arrivals["phase"])) != OTHER)
         judged &= np.asarray(arrivals.get("excluded", "") == "") & ~values(arrivals, "bad_clock", False)
         off = abs(residual) > np.maximum(_SPREADS * spread, _LEAST_S)

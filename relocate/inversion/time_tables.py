@@ -44,16 +44,26 @@ def _depths(reference: ModelPredictor) -> Floats:
     return np.append(depths[(depths >= HIGHEST_KM) & (depths < bottom)], bottom)
 
 
+def _nodes(reference: ModelPredictor, name: str, levels: int) -> tuple[Floats, Floats]:
+    km, depth = np.broadcast_arrays((np.arange(_N_DISTANCES)[:, None] * ROOT_STEP) ** 4, _depths(reference)[:levels])
+    return km, np.maximum(depth, 1e-3) if name[0] in "ps" and len(name) > 1 else depth  # a depth phase needs a depth
+
+
+@kept_with_model
+def _times(reference: ModelPredictor, name: str, levels: int) -> Floats:
+    km, depth = _nodes(reference, name, levels)
+    return reference.layered(name, np.clip(km / KM_PER_DEG, 1e-7, 180), depth)
+
+
 @kept_with_model
 def _table(reference: ModelPredictor, name: str, levels: int) -> Floats:
     """A branch of P or S gives way to the first arrival where it ends. Other phases go on for two nodes."""
-    km, depth = np.broadcast_arrays((np.arange(_N_DISTANCES)[:, None] * ROOT_STEP) ** 4, _depths(reference)[:levels])
-    arc = np.clip(km / KM_PER_DEG, 1e-7, 180)
-    depth = np.maximum(depth, 1e-3) if name[0] in "ps" and len(name) > 1 else depth  # a depth phase needs a depth
-    times = reference.layered(name, arc, depth)
-    if (first := FIRST_ARRIVALS.get(FAMILIES.get(name, -1), name)) != name:
-        absent = np.isnan(times[..., 0])
-        times[absent] = reference.layered(first, arc[absent], depth[absent])
+    km, depth = _nodes(reference, name, levels)
+    first = FIRST_ARRIVALS.get(FAMILIES.get(name, -1), name)
+    times = _times(reference, first, levels).copy()
+    if first != name:
+        own = _times(reference, name, levels)
+        times = np.where(np.isnan(own[..., :1]), times, own)
     times[..., 1] /= KM_PER_DEG
     times[..., 0] -= times[..., 1] * km + times[..., 2] * depth  # each node's tangent plane
     for view in (times[:, ::-1].swapaxes(0, 1),) * 4 + (times.swapaxes(0, 1), times, times, times[::-1], times[::-1]):

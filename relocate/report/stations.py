@@ -10,8 +10,8 @@ from relocate.core.bulletin import instants, numbers_in, stack, values
 from relocate.core.phases import OTHER, P_WAVE, S_WAVE, families
 from relocate.core.stations import StationIndex, station_labels
 from relocate.report import packing
-from relocate.report.tally import ordering, quantiles, scrambled
-from ttengine.base.arrays import Floats, Ints
+from relocate.report.tally import scrambled
+from ttengine.base.arrays import Floats, Ints, ordering, quantiles
 
 MOST_SAMPLED = 300_000
 """Residuals over all stations. Each station has an equal share, of which a small one uses only a part."""

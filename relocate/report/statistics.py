@@ -5,7 +5,7 @@ import pandas as pd
 
 from relocate.core.phases import OTHER, P_WAVE, S_WAVE
 from relocate.report.chart import FAINT, INK, SERIES, Chart, Panel, nice, panels, reach
-from relocate.report.tally import quantiles
+from ttengine.base.arrays import quantiles
 from ttengine.geometry import KM_PER_DEG
 
 SHIFTS = {"shift_km": "epicentre shift (km)", "depth_shift_km": "depth shift (km)", "time_shift_s": "time shift (s)"}

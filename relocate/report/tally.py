@@ -6,7 +6,6 @@ import pandas as pd
 from relocate.core.bulletin import instants, values
 from relocate.core.phases import families
 from relocate.core.result import ACCEPTED, FAILED, REJECTED, depth_held
-from ttengine.base.arrays import Floats, Ints
 
 MOST_RESIDUALS = 60_000
 CLASSES = ("A", "B", "C", "D", ACCEPTED, REJECTED, FAILED)
@@ -114,18 +113,3 @@ def scrambled(numbers: np.ndarray) -> np.ndarray:
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         key = (key ^ (key >> np.uint64(shift))) * np.uint64(factor)
     return key ^ (key >> np.uint64(31))
-
-
-def ordering(group: Ints, value: np.ndarray) -> Ints:
-    """Keys that sort by group, then by the value as a float32."""
-    bits = np.ascontiguousarray(value, np.float32).view(np.int32)
-    return (group.astype(np.int64) << 32) + (bits ^ (bits >> 31 & 0x7FFFFFFF))
-
-
-def quantiles(group: Ints, value: np.ndarray, n: int, shares: tuple[float, ...] = (0.25, 0.5, 0.75)) -> Floats:
-    """Of each of n groups, to the precision of a float32: shape (shares, n). NaN for an empty group."""
-    count, bits = np.bincount(group, minlength=n), np.sort(ordering(group, value)).astype(np.int32)
-    ranked = np.append((bits ^ (bits >> 31 & 0x7FFFFFFF)).view(np.float32), np.nan)
-    at = np.where(count > 0, np.cumsum(count) - count + np.array(shares)[:, None] * (count - 1), -1)
-    below, above = ranked[np.floor(at).astype(int)], ranked[np.ceil(at).astype(int)]
-    return below + (above - below) * (at % 1)

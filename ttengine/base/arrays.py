@@ -1,4 +1,4 @@
-"""Names for the array types in signatures, and tables made of arrays."""
+"""Names for the array types in signatures, tables made of arrays, and sorting them."""
 
 from dataclasses import dataclass
 from typing import Any, Self
@@ -42,3 +42,18 @@ def sort_order(key: np.ndarray, *ties: np.ndarray) -> Ints:
         rows = order[tied]
         order[tied] = rows[np.lexsort((rows, *(column[rows] for column in (*ties[::-1], key))))]
     return order
+
+
+def ordering(group: Ints, value: np.ndarray) -> Ints:
+    """Keys that sort by group, then by the value as a float32."""
+    bits = np.ascontiguousarray(value, np.float32).view(np.int32)
+    return (group.astype(np.int64) << 32) + (bits ^ (bits >> 31 & 0x7FFFFFFF))
+
+
+def quantiles(group: Ints, value: np.ndarray, n: int, shares: tuple[float, ...] = (0.25, 0.5, 0.75)) -> Floats:
+    """Of each of n groups, to the precision of a float32: shape (shares, n). NaN for an empty group."""
+    count, bits = np.bincount(group, minlength=n), np.sort(ordering(group, value)).astype(np.int32)
+    ranked = np.append((bits ^ (bits >> 31 & 0x7FFFFFFF)).view(np.float32), np.nan)
+    at = np.where(count > 0, np.cumsum(count) - count + np.array(shares)[:, None] * (count - 1), -1)
+    below, above = ranked[np.floor(at).astype(int)], ranked[np.ceil(at).astype(int)]
+    return below + (above - below) * (at % 1)

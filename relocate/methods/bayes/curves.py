@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
+from relocate.core.phases import FAMILIES
 from relocate.core.tables import kept_with_model
 from ttengine.base.arrays import Floats
 from ttengine.geometry import HIGHEST_KM, KM_PER_DEG, RADIUS_KM
@@ -45,23 +46,33 @@ def _depths(reference: ModelPredictor) -> Floats:
     return np.append(np.unique(depths[depths < bottom].round(6)), bottom)
 
 
+def _times(reference: ModelPredictor, name: str, levels: int, station_km: float) -> Floats:
+    """To a raised station, only the near and shallow ones."""
+    arc, depths = _ARC, _depths(reference)[:levels]
+    if station_km:
+        arc, depths = arc[_CHORD < _NEAR_KM], depths[depths < _SHALLOW_KM]
+    return reference.layered(name, arc[:, None], depths, station_km)
+
+
+_kept_times = kept_with_model(_times)
+
+
 @kept_with_model
 def _table(reference: ModelPredictor, name: str, substitute: str, levels: int) -> Floats:
     depths = _depths(reference)[:levels]
 
-    def times(rows: slice, columns: slice, station_km: float) -> Floats:
-        arc, depth = np.broadcast_arrays(_ARC[rows, None], depths[columns])
-        found = reference.layered(name, arc, depth, station_km)
-        if (absent := np.isnan(found[..., 0])).any() and substitute != name:
-            found[absent] = reference.layered(substitute, arc[absent], depth[absent], station_km)
-        return found
+    def times(station_km: float) -> Floats:
+        if name not in FAMILIES and substitute == name:
+            return _times(reference, name, levels, station_km)
+        found = _kept_times(reference, substitute, levels, station_km)
+        own = found if substitute == name else _times(reference, name, levels, station_km)
+        return np.where(np.isnan(own[..., :1]), found, own)
 
     def straight(station_km: float) -> Floats:
         return np.sqrt(_CHORD[:, None] ** 2 + (depths - station_km) ** 2 + SOFTENING_KM2)
 
-    level = _continued(times(slice(None), slice(None), 0.0), depths)
-    near, shallow = slice(np.searchsorted(_CHORD, _NEAR_KM)), slice(np.searchsorted(depths, _SHALLOW_KM))
-    delay = np.nan_to_num(times(near, shallow, -1.0)[..., 0] - level[near, shallow])
+    level, raised = _continued(times(0.0), depths), times(-1.0)[..., 0]
+    delay = np.nan_to_num(raised - level[: raised.shape[0], : raised.shape[1]])
     delay = np.pad(delay, [(0, whole - part) for whole, part in zip(level.shape, delay.shape, strict=True)], "edge")
     slowness, raised = level / straight(0.0), (level + delay) / straight(-1.0)
     for values, station_km in ((slowness, 0.0), (raised, -1.0)):  # at the station itself, take it from 1 km away

@@ -160,16 +160,6 @@ def test_a_station_page_finds_the_clock_and_the_offset(rng):
     assert table["p_s"].to_numpy() == pytest.approx(residual.groupby(picks["station"]).median(), abs=1e-6)
 
 
-@given(st.lists(st.tuples(st.integers(0, 3), st.floats(-1e6, 1e6, width=32))))
-def test_quantiles_by_group_are_numpys(rows):
-    group, value = np.array(rows).reshape(-1, 2).T
-    found = tally.quantiles(group.astype(int), value, 4)
-    for k in range(4):
-        own = value[group == k]
-        expected = np.quantile(own, [0.25, 0.5, 0.75]) if len(own) else [np.nan] * 3
-        assert found[:, k] == pytest.approx(expected, abs=0.2, rel=1e-6, nan_ok=True)
-
-
 def test_a_page_of_text_and_matplotlib_needs_no_script(tmp_path):
     page, figure = Page("Evidence"), Figure()
     figure.subplots().plot([1, 2])

@@ -85,7 +85,9 @@ def _cells(column: pa.Array) -> pa.Array:
         text = column.cast(pa.timestamp("us"), safe=False).cast(pa.string())
         return pc.binary_join_element_wise(pc.binary_replace_slice(text, 10, 11, "T"), "Z", "")
     if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
-        coded = column.cast(pa.string()).dictionary_encode()
+        if _csv.are_plain(*_buffers(text := column.cast(pa.string()))):
+            return text
+        coded = text.dictionary_encode()
         return _text(coded.dictionary).take(coded.indices)
     if pa.types.is_nested(column.type) or pa.types.is_binary(column.type):
         return _text(pa.array([None if item is None else str(item) for item in column.to_pylist()], pa.string()))
