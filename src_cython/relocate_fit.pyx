@@ -97,7 +97,9 @@ cdef class Problem:
     def __init__(self, events, picks, rays):
         cdef double[::1] scratch = np.empty(np.max(events["stop"] - events["first"], initial=1))
         self.events, self.picks, self.rays, self.scratch = events, picks, rays, scratch
-        self.work.scratch, self.work.rays = &scratch[0], &self.rays[0]
+        self.work.scratch = &scratch[0]
+        if self.rays.shape[0]:
+            self.work.rays = &self.rays[0]
 
     def set_tables(self, const float[:, :, :, ::1] tables, const double[::1] depths, double root_step):
         self.kept = tables, depths
