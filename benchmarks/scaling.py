@@ -7,7 +7,7 @@ from statistics import median
 from benchmarks.peers import measure
 from benchmarks.relocation import catalogue, earth, relocation
 
-EVENTS, ROUNDS = 4000, 5
+EVENTS, ROUNDS = 16_000, 3
 """A shared machine's speed drifts, so each round stands between two runs on one thread."""
 
 
