@@ -71,7 +71,7 @@ def distance_azimuth(
 ) -> tuple[Floats, Floats]:
     """Arc from the first point to the second, and its azimuth at the first in [0, 360)."""
     (s1, c1), (s2, c2) = _geocentric_sines(lat1, sphere), _geocentric_sines(lat2, sphere)
-    turn = np.radians(np.subtract(lon2, lon1, dtype=float))
+    turn = np.radians(np.asarray(lon2, float) - np.asarray(lon1, float))
     level, east = c2 * np.cos(turn), c2 * np.sin(turn)
     up, north = s1 * s2 + c1 * level, c1 * s2 - s1 * level
     arc = np.degrees(np.arctan2(np.sqrt(north * north + east * east), up))
@@ -91,6 +91,7 @@ def displace(
     latitude: ArrayLike, longitude: ArrayLike, north_km: ArrayLike, east_km: ArrayLike, *, sphere: bool = False
 ) -> tuple[Floats, Floats]:
     """The point at an offset, measured at the surface. It works at the poles."""
+    north_km, east_km = np.asarray(north_km, float), np.asarray(east_km, float)
     arc, azimuth = np.hypot(north_km, east_km) / KM_PER_DEG, np.degrees(np.arctan2(east_km, north_km))
     return destination(latitude, longitude, arc, azimuth, sphere=sphere)
 
@@ -100,5 +101,5 @@ def offset_km(
 ) -> tuple[Floats, Floats]:
     """North and east from the first point to the second: the inverse of `displace`, and exactly 0 for one point."""
     arc, azimuth = distance_azimuth(lat1, lon1, lat2, lon2, sphere=sphere)
-    km, turn = np.where(np.equal(lat1, lat2) & np.equal(lon1, lon2), 0, arc * KM_PER_DEG), np.radians(azimuth)
+    km, turn = arc * KM_PER_DEG, np.radians(azimuth)
     return km * np.cos(turn), km * np.sin(turn)

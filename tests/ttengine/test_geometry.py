@@ -1,12 +1,14 @@
 """Distances, azimuths and the ellipticity."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from ellipticipy import ellipticity_correction
 from hypothesis import given, strategies as st
 from obspy.taup import TauPyModel
 
 import ttengine
+from ttengine import geometry
 from ttengine.geometry import destination, distance_azimuth
 
 
@@ -67,3 +69,15 @@ def test_going_somewhere_and_measuring_back_agree(latitude, longitude, distance,
     arc, bearing = distance_azimuth(latitude, longitude, *there, sphere=sphere)
     assert arc == pytest.approx(distance, abs=1e-9)
     assert (bearing - azimuth + 180) % 360 - 180 == pytest.approx(0, abs=1e-6)
+
+
+def test_columns_of_tables_pair_by_position_and_not_by_label():
+    a, b, zero = pd.Series([10.0, 20.0], [0, 1]), pd.Series([11.0, 23.0], [1, 0]), pd.Series([0.0, 0.0], [7, 8])
+    assert geometry.distance_azimuth(zero, a, zero, b)[0].tolist() == pytest.approx([1, 3])
+    assert geometry.offset_km(zero, a, zero, b)[1].tolist() == pytest.approx([111.195, 333.585], abs=1e-3)
+    assert geometry.displace(0, 0, zero, b)[1].tolist() == pytest.approx([11 / 111.195, 23 / 111.195], rel=1e-5)
+
+
+@given(st.floats(-90, 90), st.floats(-720, 720))
+def test_a_point_has_no_offset_from_itself(latitude, longitude):
+    assert geometry.offset_km(latitude, longitude, latitude, longitude) == (0, 0)
