@@ -101,5 +101,6 @@ def offset_km(
 ) -> tuple[Floats, Floats]:
     """North and east from the first point to the second: the inverse of `displace`, and exactly 0 for one point."""
     arc, azimuth = distance_azimuth(lat1, lon1, lat2, lon2, sphere=sphere)
-    km, turn = arc * KM_PER_DEG, np.radians(azimuth)
+    same = (np.asarray(lat1) == np.asarray(lat2)) & (np.asarray(lon1) == np.asarray(lon2))
+    km, turn = np.where(same, 0, arc * KM_PER_DEG), np.radians(azimuth)
     return km * np.cos(turn), km * np.sin(turn)
