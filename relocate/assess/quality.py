@@ -62,7 +62,7 @@ def error_bars(covariance: Floats, depth_fixed: Bools, freedom: Floats | None = 
     }
 
 
-def ellipse(nn: Floats, ee: Floats, ne: Floats, radius2: Floats | float) -> dict[str, Floats]:
+def ellipse(nn: Floats | float, ee: Floats | float, ne: Floats | float, radius2: Floats | float) -> dict[str, Floats]:
     """Its columns, from second moments north and east, and the square of its radius in standard errors."""
     mean, half = (nn + ee) / 2, np.hypot((nn - ee) / 2, ne)
     return {
