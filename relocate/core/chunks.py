@@ -5,7 +5,7 @@ import numpy as np
 from relocate.core.bulletin import Bulletin
 from ttengine.base.arrays import Ints
 
-CHUNK_ARRIVALS = 40_000
+CHUNK_ARRIVALS = 80_000
 """About this many are located at once: enough to hide Python's overhead, few enough to share out and to save often."""
 
 
