@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from relocate.core.bulletin import Bulletin, among, stack
-from relocate.core.chunks import CHUNK_ARRIVALS
+from relocate.core.chunks import split
 from relocate.core.error_model import KNOTS_KM, ErrorModel
 from relocate.core.stations import StationIndex
 from relocate.methods.linear.settings import Linear
@@ -44,6 +44,8 @@ _LEAST_ANCHORS, _LEAST_SHARED = 3, 0.6
 _OWN_BY_GAIN = 1.6
 """All errors keep this times what terms by source gain over constants; over 1, as those terms shrink them again."""
 _LEAST_HITS = 5
+_LESSON_ARRIVALS = 20_000
+"""At once. Their rows take far more memory than locating them does."""
 _JUDGED_EVENTS = 600
 
 
@@ -107,7 +109,7 @@ class Course:
         for chunk in self._started():
             waiting.append(_with_ids(chunk, choice.events.index))
             aside.append(_with_ids(waiting[-1], judged))
-            if sum(len(part.arrivals) for part in waiting) > CHUNK_ARRIVALS / 2:
+            if sum(len(part.arrivals) for part in waiting) > _LESSON_ARRIVALS / 2:
                 self._spill(waiting)
         self._spill(waiting)
         self.aside = replace(_joined(aside), stations=self.stations.stations)
@@ -124,9 +126,11 @@ class Course:
     def _spill(self, waiting: list[Bulletin]) -> None:
         if sum(len(part.events) for part in waiting):
             whole = _joined(waiting)
-            for spill, table in zip(self._spills, (whole.events, whole.arrivals), strict=True):
-                spill.write(self._n_chunks, table, np.full(len(table), self._n_chunks))
-            self._n_chunks += 1
+            for rows in split(whole, most=_LESSON_ARRIVALS):
+                part = whole.take(*rows)
+                for spill, table in zip(self._spills, (part.events, part.arrivals), strict=True):
+                    spill.write(self._n_chunks, table, np.full(len(table), self._n_chunks))
+                self._n_chunks += 1
         waiting.clear()
 
     def _relocator(self, predictor: RayPredictor) -> Relocator:
