@@ -135,19 +135,19 @@ class Fit:
     def _layer(self, events: Ints) -> Floats:
         """The nearest kinks of the tables, above and below, that the model itself does not have."""
         real, kinks = np.split(self._walls[events], [self._walls.shape[1] - len(walls_km(self.predictor.reference))], 1)
-        false = ~(abs(real[:, :, None] - kinks[:, None]) <= 1e-5 * abs(kinks[:, None]) + 1e-8).any(axis=1)
+        false = ~np.isclose(real[:, :, None], kinks[:, None]).any(axis=1)
         roof, floor = layer_about(np.where(false, kinks, np.nan), self.found.depth_km[events])
         return np.array([roof + 2e-4, floor - 2e-4])
 
     def _refresh(self, events: Ints) -> Bools:
         """Trace what has drifted, and look again for duplicates and at the ground. Which events must go on?"""
-        record, at, again = self.events, self.found[events], np.zeros(len(self.events), bool)
+        record, at, chosen = self.events, self.found[events], np.zeros(len(self.events), bool)
         due = self.problem.find_stale(events, *layer_about(self._walls[events], at.depth_km), self._rough)
         self._trace(due)
         owner = self.batch.picks.event[self.choices.pick[due]]
         self.outside[owner[self.traced.status[due] == Status.SOURCE_NOT_COVERED]] = True
-        again[events] = True
-        again = self._mark_duplicates(again)
+        chosen[events] = True
+        again = self._mark_duplicates(chosen)
         again[owner] = True
         ground, top = self.limits.ground_km(events, at.latitude, at.longitude), record["top"][events]
         free = record["bottom"][events] > top
